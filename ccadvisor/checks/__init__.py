@@ -1,0 +1,1 @@
+"""How far the data depart from each assumption and from the declared design."""

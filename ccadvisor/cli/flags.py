@@ -1,0 +1,85 @@
+"""Gives a command one flag for each field of a Spec, so that keywords, files and flags share one vocabulary."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from ccadvisor.errors import StudyError
+from ccadvisor.study.spec import Spec, choices
+from ccadvisor.study.tomlfile import read_fields
+
+Command = Callable[..., None]
+
+
+def field_flags(spec: type[Spec], panel: str, omit: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Decorate a command that takes `fields: dict`; it receives the flags that were given, by field name.
+
+    Lists are repeated flags or separated by commas; mappings are repeated KEY=VALUE flags.
+    """
+
+    def decorate(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "fields"]
+        taken = {p.name for p in own} | set(omit)
+        flagged = {name: field for name, field in spec.model_fields.items() if name not in taken}
+
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in flagged}
+            fields = {name: _value(name, flagged[name], raw) for name, raw in given.items() if raw not in (None, [])}
+            command(**arguments, fields=fields)
+
+        parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own]
+        parameters += [_parameter(name, field, panel) for name, field in flagged.items()]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate
+
+
+def merged(file: Path | None, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a TOML file, if there is one, overridden by flags. Mappings are overridden key by key."""
+    result = read_fields(file) if file else {}
+    for name, value in fields.items():
+        stored = result.get(name)
+        result[name] = stored | value if isinstance(stored, dict) and isinstance(value, dict) else value
+    return result
+
+
+def _holds(annotation: Any, container: type) -> bool:
+    return get_origin(annotation) is container or any(_holds(part, container) for part in get_args(annotation))
+
+
+def _parameter(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
+    flag = name.replace("_", "-")
+    text = field.description or ""
+    if words := choices(field.annotation):
+        text += f" One of: {', '.join(words)}."
+    kind: Any = str
+    declaration, metavar = f"--{flag}", "VALUE"
+    if field.annotation is bool:
+        kind, declaration, metavar = bool, f"--{flag}/--no-{flag}", ""
+    elif _holds(field.annotation, Mapping):
+        kind, metavar = list[str], "KEY=VALUE"
+    elif _holds(field.annotation, tuple):
+        kind, metavar = list[str], "A,B"
+    option = typer.Option(declaration, help=text, metavar=metavar or None, show_default=False, rich_help_panel=panel)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+def _value(name: str, field: FieldInfo, raw: Any) -> Any:
+    if _holds(field.annotation, Mapping):
+        for pair in raw:
+            if "=" not in pair:
+                raise StudyError(f"--{name.replace('_', '-')} got '{pair}'. Write it as KEY=VALUE.")
+        return dict(pair.split("=", 1) for pair in raw)
+    if _holds(field.annotation, tuple):
+        return [part.strip() for item in raw for part in item.split(",") if part.strip()]
+    return raw

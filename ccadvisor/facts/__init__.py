@@ -1,0 +1,1 @@
+"""Immutable records of what was advised and found. They are the JSON result and feed every report."""

@@ -1,0 +1,1 @@
+"""Measures derived from the fitted model or from the same rows."""

@@ -1,0 +1,1 @@
+"""Likelihoods, their solver and their variances. Sees only arrays."""

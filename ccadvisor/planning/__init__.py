@@ -1,0 +1,1 @@
+"""Before the data exist: expected ratios, simulated cohorts, design comparison and power."""

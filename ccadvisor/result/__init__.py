@@ -1,0 +1,1 @@
+"""Runs the analysis and gathers its facts."""

@@ -1,0 +1,1 @@
+"""Draws controls from a cohort."""

@@ -1,0 +1,1 @@
+"""What the user declares: the design, the columns and the options."""

@@ -1,0 +1,1 @@
+"""Jinja2 templates for the wording and the layout of reports."""

@@ -1,0 +1,1 @@
+"""Sample studies; README.md gives their sources."""
