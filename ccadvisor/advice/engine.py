@@ -1,0 +1,117 @@
+"""Applies the rules table to a study."""
+
+from ccadvisor.advice import assumptions as ids
+from ccadvisor.advice.assumptions import CATALOGUE
+from ccadvisor.advice.recommendation import recommend
+from ccadvisor.advice.refusals import REFUSALS
+from ccadvisor.advice.rules import RULES, Rule
+from ccadvisor.advice.traits import Traits
+from ccadvisor.advice.usage import unused_fields
+from ccadvisor.errors import StudyError, suggestion
+from ccadvisor.facts.advice import (
+    ESTIMAND_NAMES,
+    ESTIMATOR_NAMES,
+    AdviceFacts,
+    AppliedRule,
+    Assumption,
+    Estimand,
+    Estimator,
+)
+from ccadvisor.study.study import Study
+
+
+def advice_for(study: Study) -> AdviceFacts:
+    """What the design estimates, how, and on what assumptions."""
+    traits = Traits.of(study)
+    for refusal in REFUSALS:
+        if traits.meet(refusal.when):
+            raise StudyError(refusal.message)
+    for key in study.justifications:
+        if key not in CATALOGUE:
+            remedy = suggestion(key, CATALOGUE) or f" Choose from: {', '.join(CATALOGUE)}."
+            raise StudyError(f"justifications names '{key}', which is not an assumption.{remedy}")
+    recommendation = recommend(study, study.risk)
+    if study.sampling is None:
+        return AdviceFacts(study=study, recommendation=recommendation)
+
+    (rule,) = matching_rules(traits)
+    estimand, estimator = _estimand(study, rule), _estimator(study, rule)
+    assumptions = _assumptions(study, rule, estimand)
+    return AdviceFacts(
+        study=study,
+        rule=AppliedRule(id=rule.id, design=rule.design, reason=rule.reason, sources=[s.key for s in rule.sources]),
+        estimand=estimand,
+        own_estimand=rule.estimand,
+        approximation=estimand != rule.estimand or ids.RARE in rule.needs,
+        estimator=estimator,
+        assumptions=assumptions,
+        recommendation=recommendation,
+        unused_fields=unused_fields(study, estimator, {a.id for a in assumptions}),
+    )
+
+
+def matching_rules(traits: Traits) -> list[Rule]:
+    """The rules whose conditions the design meets."""
+    return [rule for rule in RULES if any(traits.meet({"cases": "incident", **when}) for when in rule.when)]
+
+
+def _estimand(study: Study, rule: Rule) -> Estimand:
+    if study.target == "odds_ratio" and study.cases == "prevalent":
+        return "prevalence_odds_ratio"
+    return study.target or rule.estimand
+
+
+def _estimator(study: Study, rule: Rule) -> Estimator:
+    if study.matched_set and rule.estimator in ("case_base_logistic", "robust_poisson"):
+        raise StudyError(
+            f"matched_set is given, but this design is fitted by {ESTIMATOR_NAMES[rule.estimator]}, which has no "
+            "matched form. Leave matched_set out and list the matching factors in covariates."
+        )
+    if study.strata and rule.estimator not in ("cox", "case_cohort_cox"):
+        raise StudyError(
+            "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
+            "matched_set to condition on them, or list them in covariates."
+        )
+    matched = study.matched_set or (study.sampling == "risk_set" and study.time)
+    return "conditional_logistic" if rule.estimator == "logistic" and matched else rule.estimator
+
+
+def _assumptions(study: Study, rule: Rule, estimand: Estimand) -> list[Assumption]:
+    needs, optional = list(rule.needs), [ids.HR, ids.STABLE, ids.RARE]
+    # In a steady state the prevalence odds equal incidence times duration exactly, however common the disease.
+    if estimand != rule.estimand and rule.estimand != "prevalence_odds_ratio":
+        needs.append(ids.RARE)
+    if study.cases == "prevalent":
+        (needs if estimand == "rate_ratio" else optional).extend([ids.STEADY, ids.DURATION])
+    if study.sampling == "test_negative":
+        needs += [ids.CARE, ids.ILLNESS]
+    if study.control_source == "hospital" and study.sampling not in ("full_cohort", "case_crossover"):
+        needs.append(ids.HOSPITAL)
+    needs += ids.VALIDITY
+    return [
+        Assumption(
+            id=key,
+            title=entry.title,
+            statement=entry.statement,
+            required=key in needs,
+            reason=rule.notes.get(key) or (entry.why if key in needs else _why_not(key, study, rule)),
+            justification=study.justifications.get(key),
+        )
+        for key, entry in CATALOGUE.items()
+        if key in needs or key in optional
+    ]
+
+
+def _why_not(assumption: str, study: Study, rule: Rule) -> str:
+    measure = ESTIMAND_NAMES[rule.estimand]
+    if assumption in (ids.STEADY, ids.DURATION):
+        return f"It is needed only to read the {measure} as a rate ratio."
+    if assumption == ids.RARE:
+        return f"The design estimates the {measure} however common the outcome is."
+    if study.cases == "prevalent":
+        return f"The {measure} describes the population at one moment."
+    if assumption == ids.HR:
+        return f"The {measure} compares groups over the whole period, whatever the course of the hazard ratio."
+    if rule.estimand == "rate_ratio":
+        return "Cases are compared with others at risk at the same time, so a trend in exposure does no harm."
+    return "Exposure is taken at the start, and its prevalence may fall or rise as cases leave the cohort."

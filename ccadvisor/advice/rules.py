@@ -1,0 +1,262 @@
+"""The rules table. Every design that is not refused meets the condition of exactly one rule."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE, TRANSIENT
+from ccadvisor.advice.sources import GREENLAND, KERR, RODRIGUES, VANDENBROUCKE, Source
+from ccadvisor.advice.traits import Condition
+from ccadvisor.facts.advice import Estimand, Estimator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """A design meets the rule when it meets any condition in `when`; cases are incident unless one says otherwise.
+
+    `notes` replaces the usual reason why an assumption is, or is not, needed.
+    """
+
+    id: str
+    design: str
+    when: tuple[Condition, ...]
+    estimand: Estimand
+    estimator: Estimator
+    needs: tuple[str, ...]
+    reason: str
+    sources: tuple[Source, ...]
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+
+_OVER_TIME = ("density", "test_negative")
+_NOT_RESCUED = {RARE: "Rarity neither is needed nor helps: it does not make up for a change in exposure prevalence."}
+_FEW_EXCLUDED = {RARE: "Barring later cases from being controls is harmless only when few people become cases."}
+_OR_CONSTANT_RATE = (
+    "Time is not controlled, so a trend in exposure biases the estimate, unless the rate in the unexposed is constant."
+)
+
+RULES = (
+    Rule(
+        id="risk_set_matched",
+        design="Risk-set sampling, with matched sets or index times",
+        when=({"sampling": "risk_set", "excluded": False, "time_matched": True},),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR,),
+        reason="Each case is compared with people at risk at the same moment, so the odds ratio within a set is the "
+        "hazard ratio at that moment. If that ratio is constant, it is the rate ratio.",
+        sources=(GREENLAND, KERR),
+    ),
+    Rule(
+        id="risk_set_unmatched",
+        design="Risk-set sampling, with neither sets nor times recorded",
+        when=({"sampling": "risk_set", "excluded": False, "time_matched": False},),
+        estimand="rate_ratio",
+        estimator="logistic",
+        needs=(HR, STABLE),
+        reason="Controls were matched on time, but the analysis cannot keep that matching. The pooled odds ratio is "
+        "the rate ratio only if exposure prevalence is stable; otherwise it is biased towards 1.",
+        sources=(GREENLAND, KERR),
+    ),
+    Rule(
+        id="later_cases_excluded_fixed",
+        design="Controls drawn during follow-up of a fixed cohort, with later cases excluded",
+        when=({"sampling": ("risk_set", *_OVER_TIME), "excluded": True, "population": "fixed"},),
+        estimand="odds_ratio",
+        estimator="logistic",
+        needs=(FOLLOW,),
+        reason="Controls who may never become cases are a sample of the non-cases at the end of follow-up, so the "
+        "design has become a cumulative one.",
+        sources=(RODRIGUES, GREENLAND),
+    ),
+    Rule(
+        id="later_cases_excluded_matched",
+        design="Controls drawn over time from a dynamic population, with later cases excluded; time controlled",
+        when=(
+            {"sampling": "risk_set", "excluded": True, "population": "dynamic", "time_matched": True},
+            {"sampling": _OVER_TIME, "excluded": True, "population": "dynamic", "time": True},
+        ),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR, RARE),
+        reason="Later cases were at risk and belonged among the controls. Barring them pushes the odds ratio further "
+        "from 1 than the rate ratio, by little if the outcome is rare.",
+        sources=(GREENLAND,),
+        notes=_FEW_EXCLUDED,
+    ),
+    Rule(
+        id="later_cases_excluded_unmatched",
+        design="Controls drawn over time from a dynamic population, with later cases excluded; time not controlled",
+        when=(
+            {"sampling": "risk_set", "excluded": True, "population": "dynamic", "time_matched": False},
+            {"sampling": _OVER_TIME, "excluded": True, "population": "dynamic", "time": False},
+        ),
+        estimand="rate_ratio",
+        estimator="logistic",
+        needs=(HR, STABLE, RARE),
+        reason="Later cases were barred from the controls and time is not controlled, so the odds ratio is close to "
+        "the rate ratio only if the outcome is rare and exposure prevalence is stable.",
+        sources=(GREENLAND,),
+        notes=_FEW_EXCLUDED,
+    ),
+    Rule(
+        id="density_timed",
+        design="Unmatched density sampling, with times",
+        when=({"sampling": "density", "excluded": False, "time": True},),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR,),
+        reason="Controls represent the person-time at risk. Time confounds the comparison when both exposure and "
+        "incidence change, and comparing cases with controls drawn at nearly the same time removes that.",
+        sources=(GREENLAND,),
+    ),
+    Rule(
+        id="density_untimed",
+        design="Unmatched density sampling, without times",
+        when=({"sampling": "density", "excluded": False, "time": False},),
+        estimand="rate_ratio",
+        estimator="logistic",
+        needs=(HR, STABLE),
+        reason="Controls represent the person-time at risk, but time cannot be controlled. The odds ratio equals a "
+        "constant hazard ratio if either exposure prevalence or the rate in the unexposed is constant.",
+        sources=(GREENLAND, VANDENBROUCKE),
+        notes={STABLE: _OR_CONSTANT_RATE},
+    ),
+    Rule(
+        id="test_negative_timed",
+        design="Test-negative design, with times",
+        when=({"sampling": "test_negative", "excluded": False, "time": True},),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR,),
+        reason="People who test negative stand in for those at risk when they are tested. Comparing them with cases "
+        "tested at nearly the same time makes this density sampling with time controlled.",
+        sources=(KERR, GREENLAND),
+    ),
+    Rule(
+        id="test_negative_untimed",
+        design="Test-negative design, without times",
+        when=({"sampling": "test_negative", "excluded": False, "time": False},),
+        estimand="rate_ratio",
+        estimator="logistic",
+        needs=(HR, STABLE),
+        reason="People who test negative stand in for those at risk, but their illnesses have seasons of their own "
+        "and time cannot be controlled.",
+        sources=(KERR, GREENLAND),
+    ),
+    Rule(
+        id="cumulative_fixed",
+        design="Cumulative sampling from a fixed cohort",
+        when=({"sampling": "cumulative", "population": "fixed"},),
+        estimand="odds_ratio",
+        estimator="logistic",
+        needs=(FOLLOW,),
+        reason="Controls are a sample of those who never became cases, so the odds ratio is the cohort's ratio of "
+        "the odds of disease. It lies further from 1 than the rate ratio and the risk ratio.",
+        sources=(RODRIGUES, GREENLAND),
+    ),
+    Rule(
+        id="cumulative_dynamic",
+        design="Controls drawn at the end of the period from a dynamic population",
+        when=({"sampling": "cumulative", "population": "dynamic"},),
+        estimand="rate_ratio",
+        estimator="logistic",
+        needs=(HR, STABLE),
+        reason="Controls show exposure at one moment. If its prevalence is stable they represent the whole period; "
+        "if not, the odds ratio estimates nothing of interest, however rare the outcome.",
+        sources=(GREENLAND, VANDENBROUCKE),
+        notes=_NOT_RESCUED,
+    ),
+    Rule(
+        id="case_cohort_timed",
+        design="Case-cohort sampling, with follow-up times",
+        when=({"sampling": "case_cohort", "time": True, "risk_wanted": False},),
+        estimand="rate_ratio",
+        estimator="case_cohort_cox",
+        needs=(HR,),
+        reason="The subcohort members still at risk at a case's time are a random sample of everyone at risk then, "
+        "so the comparison gives the cohort's hazard ratio.",
+        sources=(RODRIGUES,),
+    ),
+    Rule(
+        id="case_cohort_risk",
+        design="Case-cohort sampling from a fixed cohort, without times, or with all-or-nothing protection, or with "
+        "the risk ratio as target",
+        when=(
+            {"sampling": "case_cohort", "population": "fixed", "time": False},
+            {"sampling": "case_cohort", "population": "fixed", "risk_wanted": True},
+        ),
+        estimand="risk_ratio",
+        estimator="case_base_logistic",
+        needs=(FOLLOW,),
+        reason="The subcohort represents everyone at the start, later cases included. These are the denominators of "
+        "the risks, so the odds ratio against the subcohort is the risk ratio.",
+        sources=(RODRIGUES, KERR),
+    ),
+    Rule(
+        id="case_cohort_dynamic",
+        design="Controls drawn at the start of the period from a dynamic population, without times",
+        when=({"sampling": "case_cohort", "population": "dynamic", "time": False},),
+        estimand="rate_ratio",
+        estimator="case_base_logistic",
+        needs=(HR, STABLE),
+        reason="The sample shows exposure at the start only. It represents the person-time of the whole period if "
+        "exposure prevalence is stable.",
+        sources=(VANDENBROUCKE,),
+        notes=_NOT_RESCUED,
+    ),
+    Rule(
+        id="case_crossover",
+        design="Case-crossover design",
+        when=({"sampling": "case_crossover"},),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR, STABLE, TRANSIENT),
+        reason="Each case's other periods sample that person's own time at risk. They come from other moments than "
+        "the onset, so a trend in exposure would pass for an association.",
+        sources=(VANDENBROUCKE,),
+        notes={STABLE: "Control periods lie at other times than the onset, so a trend in exposure can bias the ratio."},
+    ),
+    Rule(
+        id="cohort_timed",
+        design="Full cohort, with follow-up times",
+        when=({"sampling": "full_cohort", "time": True},),
+        estimand="rate_ratio",
+        estimator="cox",
+        needs=(HR,),
+        reason="Each case is compared with everyone at risk at that moment. If the resulting hazard ratio is "
+        "constant, it is the rate ratio.",
+        sources=(VANDENBROUCKE,),
+    ),
+    Rule(
+        id="cohort_risk",
+        design="Full fixed cohort, without times",
+        when=({"sampling": "full_cohort", "population": "fixed", "time": False},),
+        estimand="risk_ratio",
+        estimator="robust_poisson",
+        needs=(FOLLOW,),
+        reason="Everyone is observed from start to end, so risks can be compared directly.",
+        sources=(RODRIGUES,),
+    ),
+    Rule(
+        id="survey",
+        design="Prevalent cases in a whole population or survey",
+        when=({"sampling": "full_cohort", "cases": "prevalent"},),
+        estimand="prevalence_ratio",
+        estimator="robust_poisson",
+        needs=(),
+        reason="People with and without the disease are all observed, so prevalences can be compared directly. "
+        "Prevalence reflects both how often disease starts and how long it lasts.",
+        sources=(),
+    ),
+    Rule(
+        id="prevalent_cases",
+        design="Prevalent cases with sampled controls",
+        when=({"sampling": ("cumulative", "case_cohort", *_OVER_TIME), "cases": "prevalent"},),
+        estimand="prevalence_odds_ratio",
+        estimator="logistic",
+        needs=(),
+        reason="People who have the disease are compared with a sample of those who do not. The result is a rate "
+        "ratio only in a steady state, and if exposure does not change how long the disease lasts.",
+        sources=(),
+    ),
+)

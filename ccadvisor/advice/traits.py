@@ -1,0 +1,49 @@
+"""The few facts about a design that the rules and refusals turn on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ccadvisor.study.study import Study
+
+Condition = Mapping[str, object]
+"""Traits and the value each must have; a tuple allows any of its values."""
+
+
+@dataclass(frozen=True)
+class Traits:
+    """`time_matched`: sets or times say which controls belong to which case. `risk_wanted`: see `of`."""
+
+    population: str
+    sampling: str | None
+    cases: str
+    recurrent: bool
+    target: str | None
+    excluded: bool
+    sets: bool
+    time: bool
+    time_matched: bool
+    risk_wanted: bool
+
+    @classmethod
+    def of(cls, study: Study) -> "Traits":
+        """A risk ratio is wanted when it is the target, or is the stable measure and exists."""
+        all_or_nothing = study.effect == "all_or_nothing" and study.population == "fixed" and not study.recurrent
+        return cls(
+            population=study.population,
+            sampling=study.sampling,
+            cases=study.cases,
+            recurrent=study.recurrent,
+            target=study.target,
+            excluded=study.later_cases_excluded,
+            sets=study.matched_set is not None,
+            time=study.time is not None,
+            time_matched=study.matched_set is not None or study.time is not None,
+            risk_wanted=study.target == "risk_ratio" or (all_or_nothing and study.target != "rate_ratio"),
+        )
+
+    def meet(self, condition: Condition) -> bool:
+        """Whether every trait named in the condition has an allowed value."""
+        return all(
+            getattr(self, trait) in (allowed if isinstance(allowed, tuple) else (allowed,))
+            for trait, allowed in condition.items()
+        )

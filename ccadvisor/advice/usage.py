@@ -1,0 +1,26 @@
+"""Finds the fields of a study that its design makes no use of, so that none is ignored in silence."""
+
+from collections.abc import Collection
+
+from ccadvisor.facts.advice import Estimator
+from ccadvisor.study.study import Study
+
+
+def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[str]) -> list[str]:
+    """The given fields that change nothing in this analysis."""
+    incident = study.cases == "incident"
+    cohort = study.sampling in ("full_cohort", "case_cohort") and incident
+    used = {
+        "entry": cohort and study.time is not None,
+        "time": incident,
+        "subcohort": study.sampling == "case_cohort" and incident,
+        "method": estimator == "case_cohort_cox",
+        "time_strata": study.sampling in ("density", "test_negative") and estimator == "conditional_logistic",
+        "at_risk": incident and not cohort,
+        "at_risk_by_stratum": study.at_risk is not None and bool(study.matched_on),
+        "period_breaks": incident and study.time is not None,
+        "duration_ratio": not incident,
+        "control_source": study.sampling not in ("full_cohort", "case_crossover"),
+    }
+    unused = [name for name in study.given() if not used.get(name, True)]
+    return unused + [f"justifications.{key}" for key in study.justifications if key not in assumptions]

@@ -1,0 +1,1 @@
+"""Joins prepared rows to the model that the advice calls for."""

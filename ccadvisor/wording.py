@@ -1,0 +1,96 @@
+"""How numbers and lists are spelt, so that every sentence and table spells them alike."""
+
+import datetime
+import math
+from collections.abc import Iterable
+
+Count = int | str
+"""A number of people, rows or sets; text such as '<5' when it is masked."""
+
+_SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+def masked(n: float, below: int | None) -> Count:
+    """Hide a count under `below` and round the others to its multiples, so subtraction cannot recover it."""
+    n = round(n)
+    if below is None or n == 0:
+        return n
+    return f"<{below}" if n < below else below * math.floor(n / below + 0.5)
+
+
+def count(n: Count) -> str:
+    """1234 as '1,234'."""
+    return f"{n:,}" if isinstance(n, int) else n
+
+
+def counted(n: Count, singular: str, plural: str | None = None) -> str:
+    """'1 row', '2 rows', 'fewer than 5 rows'."""
+    return f"{count(n).replace('<', 'fewer than ')} {singular if n == 1 else plural or singular + 's'}"
+
+
+def spelt(n: int) -> str:
+    """Numbers under ten in words."""
+    return _SMALL_NUMBERS[n] if 0 <= n < len(_SMALL_NUMBERS) else count(n)
+
+
+def listed(words: Iterable[str], last: str = "and") -> str:
+    """'a, b and c'."""
+    *first, final = list(words) or [""]
+    return f"{', '.join(first)} {last} {final}" if first else final
+
+
+def quoted(names: Iterable[str]) -> str:
+    """A list of column or field names for a message."""
+    return listed(f"'{name}'" for name in names)
+
+
+def capitalised(text: str) -> str:
+    """Upper-cases the first letter, unless the word has capitals of its own, as 'mRNA' has."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant figures, without trailing zeros, and without an exponent at usual sizes."""
+    if value == 0:
+        return "0"
+    if not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def ratio(value: float | None, decimals: int = 2) -> str:
+    """A ratio or one of its limits; None is unbounded."""
+    if value is None:
+        return "infinity"
+    return number(value, 2) if value < 0.01 or value >= 1000 else f"{value:.{decimals}f}"
+
+
+def ratio_parts(value: float | None, lower: float | None, upper: float | None) -> tuple[str, str, str]:
+    """A ratio and its limits, with more decimals where two would not tell them apart."""
+    width = upper - lower if lower is not None and upper is not None else 1
+    decimals = 2 if width >= 0.03 or width <= 0 else min(8, 1 - math.floor(math.log10(width)))
+    return ratio(value, decimals), ratio(lower or 0, decimals), ratio(upper, decimals)
+
+
+def percent(share: float) -> str:
+    """0.1234 as '12.3%', with two significant figures for small shares."""
+    return f"{number(100 * share, 2)}%" if abs(share) < 0.01 else f"{100 * share:.1f}%"
+
+
+def level(share: float) -> str:
+    """A round share such as a confidence level: '95%'."""
+    return f"{number(100 * share, 6)}%"
+
+
+def p_value(p: float) -> str:
+    """'p = 0.03' or 'p < 0.001'."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+def moment(time: float, dates: bool) -> str:
+    """A point in time; dates are held as days since 1970-01-01."""
+    if not dates:
+        return number(time, 6).replace(",", "")
+    day = datetime.date(1970, 1, 1) + datetime.timedelta(days=math.floor(time))
+    return f"{day.day} {'JanFebMarAprMayJunJulAugSepOctNovDec'[3 * day.month - 3 : 3 * day.month]} {day.year}"
