@@ -1,0 +1,139 @@
+"""Cox's partial likelihood with Efron's ties, for full cohorts and case-cohort samples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.layouts import CaseCohort, Cohort
+from ccadvisor.models.likelihood import (
+    Likelihood,
+    Value,
+    blocks,
+    gather,
+    gram,
+    largest,
+    leverage,
+    separates,
+    split_groups,
+    typical,
+)
+from ccadvisor.models.risk_sets import RiskSets, risk_sets
+
+
+class Cox(Likelihood):
+    """Start-stop rows in strata, each centred so that no stratum's risks overflow beside another's."""
+
+    layout: Cohort | CaseCohort
+
+    def __init__(self, layout: Cohort | CaseCohort, x: Floats) -> None:
+        self.layout, self.x = layout, x
+        self.sets = sets = risk_sets(layout)
+        self.z = np.empty((x.shape[1], len(sets.rows)))
+        for part in blocks(len(sets.rows)):
+            self.z[:, part] = gather(x, sets.rows[part])
+        if layout.strata is None:
+            self.z -= typical(self.z.T)[:, None]
+        else:
+            _, first, stratum = np.unique(layout.strata[sets.rows], return_index=True, return_inverse=True)
+            for column in self.z:
+                column -= column[first][stratum]
+        self.span = largest(self.z)
+        self.observed = np.zeros(len(sets.rows))
+        self.observed[sets.cases] = sets.count[sets.cases]
+        self.cases = float(sets.tied.sum())
+
+    def _hazards(self, coef: Floats) -> tuple["_Hazards", Floats]:
+        """The hazards, and the mean of each column in each term's risk set."""
+        hazards = _Hazards(self.sets, coef @ self.z)
+        mean = np.empty((len(coef), len(self.sets.term_time)))
+        for j, column in enumerate(self.z):
+            mean[j] = hazards.mean(column)
+        return hazards, mean
+
+    def evaluate(self, coef: Floats) -> Value:
+        hazards, mean = self._hazards(coef)
+        second = gram(self.z, hazards.expected)
+        information = second - gram(mean, self.sets.term_count)
+        return Value(hazards.loglik, self.z @ (self.observed - hazards.expected), information, second.diagonal())
+
+    def skew(self, coef: Floats, inverse: Floats) -> Floats:
+        hazards, mean = self._hazards(coef)
+        height = leverage(self.z, inverse)
+        by_row = height * hazards.expected
+        for column, scaled in zip(self.z, inverse @ mean, strict=True):
+            by_row -= 2 * column * hazards.accrued(scaled)
+        by_term = self.sets.term_count * (hazards.mean(height) - 2 * leverage(mean, inverse))
+        return self.z @ by_row - mean @ by_term
+
+    def residuals(self, coef: Floats, events: bool = True) -> tuple[Ints, Iterator[Floats]]:
+        """Without `events`, only the part of each residual that comes from being at risk."""
+        sets = self.sets
+        hazards, means = self._hazards(coef)
+
+        def residual(column: Floats, mean: Floats) -> Floats:
+            result = (hazards.accrued(mean) - column * hazards.expected) / sets.count
+            if events:
+                by_time = np.bincount(sets.term_time, sets.term_count * mean, len(sets.tied)) / sets.tied
+                result[sets.cases] += column[sets.cases] - by_time[sets.case_time]
+            return result
+
+        return sets.rows, map(residual, self.z, means)
+
+    def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:
+        sets, layout = self.sets, self.layout
+        rank = direction @ self.z
+
+        def lead(rank: Floats) -> float:
+            """The most by which a row outranks a case at whose time it is at risk."""
+            lowest = np.full(len(sets.tied), np.inf)
+            np.minimum.at(lowest, sets.case_time, rank[sets.cases])
+            return float((rank - sets.at_risk.reduce(np.minimum, lowest)).max())
+
+        gap = lead(-rank)
+        if not separates(lead(rank), gap):
+            return None
+        strata = np.zeros(len(self.x), dtype=np.intp)
+        old = strata if layout.strata is None else layout.strata
+        strata[sets.rows] = 1 + split_groups(old[sets.rows], rank, gap)
+        return Cox(replace(layout, strata=strata), self.x), gap
+
+
+class _Hazards:
+    """Each row's share of each of Efron's terms, at one value of the linear predictor."""
+
+    def __init__(self, sets: RiskSets, eta: Floats) -> None:
+        self.sets = sets
+        eta -= eta.max(initial=-np.inf) - min(300.0, np.ptp(eta) / 2 if len(eta) else 0.0)
+        self.risk = sets.weight * np.exp(eta)
+        self.ties = len(sets.term_time) > len(sets.tied)
+        self.careful = False
+        self.total = self._sum(self.risk)
+        if sets.at_risk.late and not (self.total.min() > 0 and np.mean(self.total.max() / self.total) < 1e3):
+            self.careful = True
+            self.total = self._sum(self.risk)
+        self.loglik = float(sets.count[sets.cases] @ eta[sets.cases] - sets.term_count @ np.log(self.total))
+        self.expected = self.accrued(1.0)
+
+    def _sum(self, values: Floats) -> Floats:
+        sets = self.sets
+        total = sets.at_risk.by_time(values, self.careful)
+        if not self.ties:
+            return total
+        of_cases = np.bincount(sets.case_time, values[sets.cases], len(total))
+        return total[sets.term_time] - sets.term_share * of_cases[sets.term_time]
+
+    def mean(self, values: Floats) -> Floats:
+        """By term, the risk-weighted mean of the rows' values."""
+        return self._sum(self.risk * values) / self.total
+
+    def accrued(self, values: Floats | float) -> Floats:
+        """By row, the sum of the terms' values weighted by the row's share in them."""
+        sets, size = self.sets, len(self.sets.tied)
+        hazard = sets.term_count * values / self.total
+        if not self.ties:
+            return self.risk * sets.at_risk.by_row(hazard, self.careful)
+        result = sets.at_risk.by_row(np.bincount(sets.term_time, hazard, size), self.careful)
+        result[sets.cases] -= np.bincount(sets.term_time, hazard * sets.term_share, size)[sets.case_time]
+        return self.risk * result

@@ -1,0 +1,94 @@
+"""Fits any layout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.errors import DataError
+from ccadvisor.models.aliasing import find_rank
+from ccadvisor.models.cox import Cox
+from ccadvisor.models.layouts import Layout, Rows, Sets
+from ccadvisor.models.likelihood import Likelihood, Value
+from ccadvisor.models.matched import Matched
+from ccadvisor.models.maximise import maximise
+from ccadvisor.models.newton import invert
+from ccadvisor.models.unmatched import Unmatched
+from ccadvisor.models.variance import variance
+
+_FAR = 30.0  # the log ratio that stands for infinity
+_VAGUE = 1e6  # and its standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates for the columns of x.
+
+    An `aliased` column has no information beyond the earlier ones; its coefficient and covariances are zero.
+    A `separated` column has no finite estimate. Its coefficient is a stand-in, large in the direction it runs off,
+    with a vast variance: never report it. The other columns hold their finite limits.
+    `loglik` never includes Firth's penalty. For robust layouts `influence` has a row for each cluster or person code,
+    and a.influence.T @ b.influence is the covariance between fits to different periods of one layout.
+    """
+
+    coef: Floats
+    cov: Floats
+    loglik: float
+    aliased: Flags
+    separated: Flags
+    firth: bool
+    influence: Floats | None
+
+
+def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
+    """The layout's likelihood, its value at the origin, and which of its coefficients can be estimated."""
+    x = np.asarray(x, dtype=float)
+    likelihood: Likelihood
+    if isinstance(layout, Sets):
+        likelihood = Matched(layout, x)
+    elif isinstance(layout, Rows):
+        likelihood = Unmatched(layout, x)
+    else:
+        likelihood = Cox(layout, x)
+    span = likelihood.span
+    if not ((span == 0) | ((span > 1e-100) & (span < 1e100))).all():
+        raise DataError(
+            "A column of the model holds values that are missing, infinite, or on a scale beyond 1e-100 to 1e100. "
+            "Correct the values or change the column's units."
+        )
+    null = likelihood.evaluate(likelihood.origin())
+    return likelihood, null, find_rank(likelihood, null, span > 0).kept
+
+
+def estimable(layout: Layout, x: Floats) -> Flags:
+    """Which columns are not aliased, without fitting."""
+    with np.errstate(all="ignore"):
+        likelihood, _, free = prepare(layout, x)
+    return free[likelihood.intercepts :]
+
+
+def fit(layout: Layout, x: Floats, *, firth: bool = False, start: Floats | None = None) -> Fit:
+    """Maximise the layout's likelihood, with Firth's penalty if asked. `start` is a guess at the coefficients."""
+    with np.errstate(all="ignore"):  # trial steps may overflow; the solver turns them down
+        likelihood, null, free = prepare(layout, x)
+        own = slice(likelihood.intercepts, None)
+        guess = None
+        if start is not None:
+            guess = likelihood.origin()
+            guess[own] = np.where(free[own] & (np.abs(start) * likelihood.span[own] < _FAR / 2), start, 0.0)
+        best = maximise(likelihood, null, free, guess, free if firth else None)
+        inverse = invert(best.point.value.information, best.free)[0]
+        cov, influence = variance(best.likelihood, best.point.coef, inverse)
+
+    separated = best.unbounded[own]
+    coef = np.where(separated, _FAR * best.direction[own], best.point.coef[own])
+    cov = cov[own, own] * np.outer(~separated, ~separated)
+    if influence is not None:
+        influence = influence[:, own]
+        influence[:, separated] = 0.0
+        cov += influence.T @ influence
+        if firth:  # a sandwich collapses under separation
+            cov += np.diag(np.maximum(inverse.diagonal()[own] - cov.diagonal(), 0.0))
+    cov[separated, separated] = (_VAGUE / likelihood.span[own][separated]) ** 2
+    loglik = best.point.value.loglik if firth else best.point.height
+    return Fit(coef, cov, loglik, ~free[own], separated, firth, influence)

@@ -1,0 +1,124 @@
+"""What the solver needs from a likelihood, and the array helpers that the likelihoods share.
+
+Likelihoods keep their own centred copy of the model matrix, transposed so that each column is contiguous.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.layouts import Layout
+
+BLOCK = 8192  # rows handled at once, few enough to stay in the processor's cache
+OVERLAP = 1e-9  # cases and controls that overlap by less than this share of their widest gap count as separated
+TIE = 1e-7  # and rows closer than this share of it count as tied
+
+
+class Value(NamedTuple):
+    """A log likelihood with its derivatives. `moments` is the information's diagonal before means were taken off."""
+
+    loglik: float
+    score: Floats
+    information: Floats
+    moments: Floats
+
+
+class Likelihood(ABC):
+    """A concave log likelihood in the coefficients of the columns of x, preceded by `intercepts` of its own."""
+
+    intercepts = 0
+    layout: Layout
+    x: Floats
+    span: Floats  # by coefficient, the largest absolute value in its centred column
+    cases: float
+
+    def origin(self) -> Floats:
+        """The coefficients of the model in which no column has an effect."""
+        return np.zeros(len(self.span))
+
+    @abstractmethod
+    def evaluate(self, coef: Floats) -> Value:
+        """The log likelihood, score and information."""
+
+    @abstractmethod
+    def skew(self, coef: Floats, inverse: Floats) -> Floats:
+        """The gradient of log det(information), given the inverse of the information."""
+
+    @abstractmethod
+    def residuals(self, coef: Floats) -> tuple[Ints, Iterator[Floats]]:
+        """Rows of the layout and, a coefficient at a time, the score residual of one copy of each."""
+
+    @abstractmethod
+    def limit(self, direction: Floats) -> "tuple[Likelihood, float] | None":
+        """What is left infinitely far along `direction`, and the widest gap that one step along it opens.
+
+        None unless the direction separates: it ranks no control above a case it is compared with, and some below.
+        """
+
+
+def blocks(length: int, size: int = BLOCK) -> Iterator[slice]:
+    """Slices that cover range(length)."""
+    return (slice(start, start + size) for start in range(0, length, size))
+
+
+def typical(x: Floats) -> Floats:
+    """A middling value of each column. Subtracting it removes an offset exactly, whatever outliers there are."""
+    sample = np.sort(x[:: len(x) // 101 + 1], axis=0)
+    return sample[len(sample) // 2] if len(sample) else np.zeros(x.shape[1])
+
+
+def gather(x: Floats, rows: Ints) -> Floats:
+    """x[rows] with the column axis first, read in the way that suits the memory order of x."""
+    if x.flags.f_contiguous:
+        return x.T.take(rows, axis=1)
+    picked = x.take(rows, axis=0) if x.flags.c_contiguous else x[rows]
+    return np.ascontiguousarray(np.moveaxis(picked, -1, 0))
+
+
+def largest(z: Floats) -> Floats:
+    """The largest absolute value along all axes but the first."""
+    axes = tuple(range(1, z.ndim))
+    return np.maximum(z.max(axis=axes, initial=0.0), -z.min(axis=axes, initial=0.0))
+
+
+def gram(z: Floats, weight: Floats) -> Floats:
+    """The sum of weight * z z' over the last axis."""
+    total = np.zeros((len(z), len(z)))
+    for part in blocks(z.shape[1]):
+        total += (z[:, part] * weight[part]) @ z[:, part].T
+    return total
+
+
+def leverage(z: Floats, inverse: Floats) -> Floats:
+    """z' inverse z for each position along the last axis."""
+    result = np.empty(z.shape[1])
+    for part in blocks(z.shape[1]):
+        result[part] = np.einsum("pn,pn->n", inverse @ z[:, part], z[:, part])
+    return result
+
+
+def expit(eta: Floats) -> Floats:
+    """The inverse of the logit, accurate in the lower tail."""
+    return 1.0 / (1.0 + np.exp(np.minimum(-eta, 700.0)))
+
+
+def log_expit(eta: Floats) -> Floats:
+    """The logarithm of `expit`."""
+    return np.minimum(eta, 0.0) - np.log1p(np.exp(-np.abs(eta)))
+
+
+def separates(overlap: float, gap: float) -> bool:
+    """Whether controls rise above their cases by a negligible `overlap` and fall below them by a real `gap`."""
+    return gap > 0 and overlap <= OVERLAP * gap
+
+
+def split_groups(groups: Ints, rank: Floats, gap: float) -> Ints:
+    """New codes that divide each group into its runs of tied `rank`."""
+    order = np.lexsort((rank, groups))
+    breaks = (np.diff(groups[order]) != 0) | (np.diff(rank[order]) > TIE * gap)
+    codes = np.zeros(len(order), dtype=np.intp)
+    codes[order[1:]] = np.cumsum(breaks)
+    return codes

@@ -1,0 +1,158 @@
+"""The exact conditional likelihood of sets with several cases, by Fourier inversion.
+
+Give each row an independent chance p = expit(eta + a) of being a case. Given the number of cases M, the outcome does
+not depend on a, so the likelihood is P(outcome) / P(M = m). Choosing a so that M has mean m puts the denominator at
+the peak of its distribution, where the characteristic function at a few dozen angles gives it exactly to rounding.
+Moments given M = m are averages of the cumulants at those angles. Counts enter as powers, so they cost nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.models.likelihood import BLOCK, Value, blocks, expit, gram, leverage, log_expit
+
+Complex = NDArray[np.complex128]
+
+_NEGLIGIBLE = 40.0  # terms below exp(-40) of the largest are beneath rounding
+
+
+@dataclass(frozen=True)
+class ManyCases:
+    """A block of sets. `z` is (column, set, row); padding has count zero."""
+
+    z: Floats
+    count: Floats
+    copies: Floats
+    rows: Ints
+    case: Flags
+
+    @property
+    def flat(self) -> Floats:
+        return self.z.reshape(len(self.z), self.rows.size)
+
+    def evaluate(self, coef: Floats) -> Value:
+        given = _Conditioned(self, coef)
+        weight = self.count * self.copies[:, None]
+        second = gram(self.flat, (weight * given.variance * given.second).ravel())
+        between = given.departure.reshape(given.weight.size, len(coef))
+        information = second + ((between.T * (given.weight * self.copies[:, None]).ravel()) @ between).real
+        score = self.flat @ (weight * given.error).ravel()
+        return Value(float(given.loglik @ self.copies), score, information, np.abs(second.diagonal()))
+
+    def skew(self, coef: Floats, inverse: Floats) -> Floats:
+        given = _Conditioned(self, coef)
+        p, q = given.p[:, None, :], given.q[:, None, :]
+        spread = (self.count * given.variance)[:, None, :]
+        height = leverage(self.flat, inverse).reshape(spread.shape)
+        by_row, total = np.zeros(spread.shape), np.zeros(len(coef))
+        for part, _, ratio in given.angles():
+            weight = (given.weight[:, part] * self.copies[:, None])[:, :, None]
+            departure = given.departure[:, part]
+            scaled = departure @ inverse
+            second = spread * (1 + q * ratio) * (1 - p * ratio)
+            factor = (q - p - 2 * p * q * ratio) * height + 2 * scaled @ self.z.transpose(1, 0, 2)
+            by_row += (weight * second * factor).real.sum(axis=1, keepdims=True)
+            size = (second * height).sum(axis=2, keepdims=True) + (scaled * departure).sum(axis=2, keepdims=True)
+            total += (weight * size * departure).real.sum(axis=(0, 1))
+        return total + self.flat @ by_row.ravel()
+
+    def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
+        """Rows are centred with the weights that make a residual blind to its set's baseline odds."""
+        error = _Conditioned(self, coef).error
+        weight = self.count * (np.abs(error * (1 - np.abs(error))) + 1e-300)
+        mean = np.einsum("psn,sn->ps", self.z, weight) / weight.sum(axis=1)
+        real = self.count > 0
+        return self.rows[real], ((self.z - mean[:, :, None]) * error)[:, real]
+
+
+class _Conditioned:
+    """A block's distribution given its numbers of cases.
+
+    By set: `loglik`. By row: `error`, observed minus expected, and `second`, the factor on its Bernoulli variance.
+    By angle: `weight`, which sums to one, and `departure`, of the cases' expected total of z from its overall mean.
+    """
+
+    def __init__(self, block: ManyCases, coef: Floats) -> None:
+        self.count = count = block.count
+        self.cases = (count * block.case).sum(axis=1)
+        logit = _tilt((coef @ block.flat).reshape(count.shape), count, self.cases)
+        self.p, self.q = expit(logit), expit(-logit)
+        self.variance = self.p * self.q
+        self.theta, share = _grid((count * self.variance).sum(axis=1), self.cases, count.sum(axis=1))
+
+        spread = (block.z * (count * self.variance)).transpose(1, 2, 0)
+        weight = np.empty(share.shape, dtype=complex)
+        departure = np.empty((*share.shape, len(coef)), dtype=complex)
+        first, square = np.zeros(count.shape), np.zeros(count.shape)
+        for part, characteristic, ratio in self.angles():
+            weight[:, part] = share[:, part] * characteristic
+            departure[:, part] = ratio @ spread
+            first += (weight[:, None, part] @ ratio)[:, 0].real
+            square += (weight[:, None, part] @ np.square(ratio, out=ratio))[:, 0].real
+        peak = weight.real.sum(axis=1, keepdims=True)
+        first /= peak
+        self.weight = weight / peak
+        self.departure = departure - (self.weight[:, None, :] @ departure).real
+        self.second = 1 + (self.q - self.p) * first - self.variance * square / peak
+        self.error = np.where(block.case, self.q, -self.p) - self.variance * first
+        self.loglik = (count * log_expit(np.where(block.case, logit, -logit))).sum(axis=1) - np.log(peak[:, 0])
+
+    def angles(self) -> Iterator[tuple[slice, Complex, Complex]]:
+        """For a few angles at a time: E exp(i theta (M - m)), and (exp(i theta) - 1) / (q + p exp(i theta)) by row."""
+        count = self.count[:, :, None]
+        single = self.count.max() == 1
+        p = (self.p * (self.count > 0))[:, None, :]
+        for part in blocks(self.theta.shape[1], max(1, 4 * BLOCK // self.count.size)):
+            theta = self.theta[:, part]
+            turn = np.expm1(1j * theta)[:, :, None]
+            factor = p * turn
+            factor += 1
+            if single:
+                characteristic = factor.prod(axis=2) * np.exp(-1j * theta * self.cases[:, None])
+            else:
+                modulus = (np.log1p(2 * self.variance[:, None, :] * turn.real) @ count)[:, :, 0] / 2
+                phase = (np.angle(factor) @ count)[:, :, 0] - theta * self.cases[:, None]
+                characteristic = np.exp(modulus + 1j * phase)
+            yield part, characteristic, np.divide(turn, factor, out=factor)
+
+
+def _tilt(eta: Floats, count: Floats, cases: Floats) -> Floats:
+    """Shift each set's log odds until it expects about its number of cases. The result need not be exact."""
+    people = count.sum(axis=1)
+    even = np.log(cases / (people - cases))
+    low, high = even - eta.max(axis=1), even - eta.min(axis=1)
+    shift = even - (eta * count).sum(axis=1) / people
+    for attempt in range(200):
+        logit = eta + shift[:, None]
+        p = expit(logit)
+        excess = (count * p).sum(axis=1) - cases
+        slope = (count * p * (1 - p)).sum(axis=1)
+        unsettled = np.abs(excess) > 0.1 * np.sqrt(np.maximum(slope, 1.0))
+        if not unsettled.any():
+            break
+        low, high = np.where(excess < 0, shift, low), np.where(excess > 0, shift, high)
+        newton = shift - excess / np.maximum(slope, 1e-100)
+        trusted = (newton > low) & (newton < high) & (attempt % 4 < 3)
+        shift = np.where(unsettled, np.where(trusted, newton, (low + high) / 2), shift)
+    return logit
+
+
+def _grid(variance: Floats, cases: Floats, people: Floats) -> tuple[Floats, Floats]:
+    """The angles that matter in each set, from zero up, and their shares in P(M = m).
+
+    N evenly spaced angles give the sum of P(M = m + jN) over whole j. N is so large that the other terms are
+    impossible or, by Bernstein's inequality, negligible; and odd, so that no factor q + p exp(i theta) is zero.
+    The characteristic function is below exp(-variance (1 - cos theta)), which rules out all but the first angles.
+    """
+    tail = _NEGLIGIBLE / 3 + np.sqrt(_NEGLIGIBLE**2 / 9 + 2 * _NEGLIGIBLE * variance) + 0.1 * np.sqrt(variance + 1)
+    half = np.ceil(np.minimum(tail, np.maximum(cases, people - cases)) / 2)
+    points = 2 * half + 1
+    widest = 2 * np.arcsin(np.sqrt(_NEGLIGIBLE / np.maximum(2 * variance, _NEGLIGIBLE)))
+    last = np.minimum(half, np.ceil(widest * points / (2 * np.pi)))[:, None]
+    index = np.arange(int(np.nan_to_num(last).max()) + 1)
+    used = index <= last
+    return used * index * (2 * np.pi / points[:, None]), used * np.where(index == 0, 1.0, 2.0) / points[:, None]

@@ -1,0 +1,113 @@
+"""Maximises a likelihood, following it to its limit when the maximum lies at infinity.
+
+Separation is proved, not guessed from the size of a coefficient. When Newton's steps stop shrinking, they suggest
+directions, and a direction counts only if it ranks no control above its case. The comparisons that it wins outright
+then drop out, and what remains is maximised in turn.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.errors import DataError
+from ccadvisor.models.aliasing import find_rank
+from ccadvisor.models.likelihood import Likelihood, Value
+from ccadvisor.models.newton import Point, Step, climb, invert, visit
+
+_PATIENCE = 6  # ordinary fits are all but converged after this many steps
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The finite maximum of `likelihood`, which under separation is a limit of the one that was given."""
+
+    likelihood: Likelihood
+    point: Point
+    free: Flags
+    unbounded: Flags  # coefficients that the limit leaves undetermined
+    direction: Floats  # in which they run off; one step along it opens a gap of about one
+
+
+def maximise(
+    likelihood: Likelihood, null: Value, free: Flags, start: Floats | None = None, penalised: Flags | None = None
+) -> Maximum:
+    """Maximise over the `free` coefficients, which must be independent; the others keep their values in `start`.
+
+    `null` is the likelihood's value at its origin.
+    """
+    origin = likelihood.origin()
+    if start is None:
+        point = visit(likelihood, origin, penalised, null)
+    else:
+        point = visit(likelihood, start, penalised)
+    step = None
+    for number, step in enumerate(climb(likelihood, point, free, penalised)):
+        slow = number >= _PATIENCE and number % 2 == 0 and step.reach > 0.1
+        if penalised is None and (slow or (step.converged and _collapsed(step, null, free))):
+            found = _follow(likelihood, step, null, free)
+            if found:
+                return found
+    if step and step.converged:
+        end = step.point
+        gain = float(step.change @ end.slope) / 2
+        end = end._replace(
+            coef=end.coef + step.change,
+            height=end.height + gain,
+            slope=end.slope - end.value.information @ step.change,
+        )
+        return Maximum(likelihood, end, free, np.zeros(len(free), dtype=bool), np.zeros(len(free)))
+    if step and penalised is None and (found := _follow(likelihood, step, null, free)):
+        return found
+    if start is not None and (start != origin)[free].any():
+        return maximise(likelihood, null, free, np.where(free, origin, start), penalised)
+    raise DataError(
+        "The fit did not converge. The usual causes are a few extreme values in a numeric column, columns that are "
+        "almost copies of each other, and too many terms for the number of cases. Check the columns for codes such "
+        "as 9999, or fit fewer covariates."
+    )
+
+
+def _collapsed(step: Step, null: Value, free: Flags) -> bool:
+    """Whether next to none of the information at the origin is left in some direction."""
+    try:
+        return bool((invert(step.point.value.information, free)[0] * null.information).sum() > 1e8)
+    except np.linalg.LinAlgError:
+        return True
+
+
+def _follow(likelihood: Likelihood, step: Step, null: Value, free: Flags) -> Maximum | None:
+    """The maximum of the limit along the first suggested direction that separates, if one does."""
+    for direction in _directions(likelihood, step, null, free):
+        if np.isfinite(direction).all() and direction.any() and (found := likelihood.limit(direction)):
+            limit, gap = found
+            origin = limit.origin()
+            limit_null = limit.evaluate(origin)
+            rank = find_rank(limit, limit_null, free)
+            held = np.where(free, 0.0, step.point.coef)
+            inner = maximise(limit, limit_null, rank.kept, np.where(rank.kept, origin, held))
+            outer = direction / gap * rank.entangled
+            return replace(
+                inner,
+                unbounded=inner.unbounded | rank.entangled,
+                direction=np.where(np.abs(outer) * likelihood.span > 1e-6, outer, inner.direction),
+            )
+    return None
+
+
+def _directions(likelihood: Likelihood, step: Step, null: Value, free: Flags) -> Iterator[Floats]:
+    """The fastest-moving column alone; the step; the way come so far; and its part in the flattest directions."""
+    moves = np.abs(step.change) * likelihood.span
+    yield step.change * (moves == moves.max())
+    yield step.change
+    travelled = step.point.coef * free
+    yield travelled
+    block = np.ix_(free, free)
+    root = np.linalg.cholesky(null.information[block])
+    whiten = np.linalg.inv(root)
+    left, axes = np.linalg.eigh(whiten @ step.point.value.information[block] @ whiten.T)
+    flat = axes[:, left < 1e-7]
+    direction = np.zeros(len(free))
+    direction[free] = whiten.T @ flat @ flat.T @ root.T @ travelled[free]
+    yield direction

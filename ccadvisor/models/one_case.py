@@ -1,0 +1,57 @@
+"""Matched sets with one case each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.likelihood import Value, gram, leverage
+
+
+@dataclass(frozen=True)
+class OneCase:
+    """A block of sets. `z` is (column, control, set) and holds each control's difference from its case."""
+
+    z: Floats
+    count: Floats | None
+    copies: Floats
+    rows: Ints
+    case_rows: Ints
+
+    @property
+    def flat(self) -> Floats:
+        return self.z.reshape(len(self.z), self.rows.size)
+
+    def _chances(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
+        """The chance that each control row is the case; each set's log likelihood; and its expected z."""
+        eta = (coef @ self.flat).reshape(self.rows.shape)
+        shift: Floats | float = 0.0
+        if eta.max() > 500:
+            shift = np.maximum(eta.max(axis=0), 0.0)
+            eta -= shift
+        chance = np.exp(eta, out=eta)
+        if self.count is not None:
+            chance *= self.count
+        total = chance.sum(axis=0) + np.exp(-shift)
+        chance /= total
+        return chance, -np.log(total) - shift, np.einsum("pms,ms->ps", self.z, chance)
+
+    def evaluate(self, coef: Floats) -> Value:
+        chance, loglik, mean = self._chances(coef)
+        chance *= self.copies
+        second = gram(self.flat, chance.ravel())
+        information = second - gram(mean, self.copies)
+        return Value(float(loglik @ self.copies), -(mean @ self.copies), information, second.diagonal())
+
+    def skew(self, coef: Floats, inverse: Floats) -> Floats:
+        chance, loglik, mean = self._chances(coef)
+        centred = (self.z - mean[:, None, :]).reshape(self.flat.shape)
+        controls = centred @ ((chance * self.copies).ravel() * leverage(centred, inverse))
+        return controls - mean @ (np.exp(loglik) * self.copies * leverage(mean, inverse))
+
+    def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
+        chance, _, mean = self._chances(coef)
+        count = np.ones(self.rows.shape) if self.count is None else self.count
+        real = count > 0
+        controls = (mean[:, None, :] - self.z)[:, real] * (chance[real] / count[real])
+        return np.concatenate([self.rows[real], self.case_rows]), np.hstack([controls, -mean * chance.sum(axis=0)])

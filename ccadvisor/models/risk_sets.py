@@ -1,0 +1,91 @@
+"""Who is at risk at each event time, with what weight, and the terms of Efron's correction for ties."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.models.intervals import Intervals
+from ccadvisor.models.layouts import CaseCohort, Cohort
+
+_LISTED = 100  # of very many cases tied at one time, this many terms are listed and the rest integrated
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    """The rows that are at risk at some event time. Event times are numbered through the strata in turn."""
+
+    rows: Ints
+    at_risk: Intervals
+    count: Floats
+    weight: Floats  # of the row in a risk set: its count times its sampling weight
+    cases: Ints  # positions in `rows`
+    case_time: Ints
+    tied: Floats  # cases at each time
+    term_time: Ints  # Efron's terms: the time, the share of its cases taken out of the risk set, and a multiplier
+    term_share: Floats
+    term_count: Floats
+
+
+def sampling_weights(layout: Cohort | CaseCohort) -> tuple[Floats, Flags]:
+    """How many cohort members each row represents, and which rows are at risk only at their own event."""
+    size = len(layout.case)
+    if isinstance(layout, Cohort):
+        return np.ones(size), np.zeros(size, dtype=bool)
+    if layout.method == "prentice":
+        return (layout.subcohort | layout.case).astype(float), ~layout.subcohort
+    ever_case = layout.sample.ever_case[layout.units()[0]]
+    return np.where(ever_case, 1.0, layout.subcohort / layout.noncase_fraction), np.zeros(size, dtype=bool)
+
+
+def risk_sets(layout: Cohort | CaseCohort) -> RiskSets:
+    """Work out the risk sets. Rows with no length of follow-up are never at risk, and their events do not count."""
+    case = layout.case if layout.entry is None else layout.case & (layout.entry < layout.time)
+    times = np.unique(layout.time[case])
+    stop = np.searchsorted(times, layout.time, side="right")
+    start = np.zeros_like(stop) if layout.entry is None else np.searchsorted(times, layout.entry, side="right")
+    size = len(times)
+    if layout.strata is not None:
+        base = np.unique(layout.strata, return_inverse=True)[1] * (size + 1)
+        keys = np.unique((base + stop)[case])
+        start, stop = (np.searchsorted(keys, base + rank, side="right") for rank in (start, stop))
+        size = len(keys)
+    weight, momentary = sampling_weights(layout)
+    start = np.where(momentary & case, stop - 1, start)
+    rows = np.flatnonzero((start < stop) & (weight > 0))
+    count = np.ones(len(rows)) if layout.count is None else layout.count[rows]
+    cases = np.flatnonzero(case[rows])
+    case_time = stop[rows[cases]] - 1
+    tied = np.bincount(case_time, count[cases], size).astype(float)
+    at_risk = Intervals(start[rows], stop[rows], size)
+    return RiskSets(rows, at_risk, count, count * weight[rows], cases, case_time, tied, *_efron_terms(tied))
+
+
+def _efron_terms(tied: Floats) -> tuple[Ints, Floats, Floats]:
+    """With d cases at a time, one term for each of j = 1 ... d cases still in the risk set.
+
+    For large d the sum beyond j = _LISTED is an integral in log j with Euler-Maclaurin end corrections, good to
+    about 1e-10, so that counts in the millions cost no more than counts in the hundreds.
+    """
+    large = tied > 2 * _LISTED
+    listed = np.where(large, _LISTED, tied).astype(np.intp)
+    time = np.repeat(np.arange(len(tied)), listed)
+    left = np.arange(1.0, len(time) + 1) - (np.cumsum(listed) - listed)[time]
+    count = np.ones(len(time))
+    if large.any():
+        nodes, weights = _quadrature()
+        d = tied[large, None]
+        width = np.log((d + 0.5) / (_LISTED + 0.5))
+        inner = (_LISTED + 0.5) * np.exp(width * (nodes + 1) / 2)
+        ends = np.hstack([np.broadcast_to([_LISTED, _LISTED + 1], (len(d), 2)), d, d + 1])
+        corrections = np.broadcast_to(np.array([-1, 1, 1, -1]) / 24, ends.shape)
+        time = np.concatenate([time, np.repeat(np.flatnonzero(large), len(nodes) + 4)])
+        left = np.concatenate([left, np.hstack([inner, ends]).ravel()])
+        count = np.concatenate([count, np.hstack([inner * weights * width / 2, corrections]).ravel()])
+    return time, 1 - left / tied[time], count
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(48)

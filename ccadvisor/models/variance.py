@@ -1,0 +1,64 @@
+"""The variance that suits each layout: the inverse information, a sandwich, or a case-cohort design variance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.errors import DataError
+from ccadvisor.models.cox import Cox
+from ccadvisor.models.layouts import CaseCohort, Layout, Sets
+from ccadvisor.models.likelihood import Likelihood, blocks
+
+
+def variance(likelihood: Likelihood, coef: Floats, inverse: Floats) -> tuple[Floats, Floats | None]:
+    """The model part of the covariance, and the influence of each unit, whose cross-product is the rest."""
+    layout = likelihood.layout
+    if not layout.robust:
+        return inverse, None
+    if isinstance(layout, CaseCohort) and isinstance(likelihood, Cox):
+        if layout.method == "lin_ying":
+            return _lin_ying(layout, _influence(layout, *likelihood.residuals(coef), inverse), inverse)
+        if layout.cohort_size is not None and not layout.sample.recurrent:
+            rows, columns = likelihood.residuals(coef, events=False)
+            unsampled = np.sqrt(1 - layout.sample.subcohort_size / layout.cohort_size) * layout.subcohort[rows]
+            return inverse, _influence(layout, rows, (column * unsampled for column in columns), inverse)
+    return np.zeros_like(inverse), _influence(layout, *likelihood.residuals(coef), inverse)
+
+
+def _lin_ying(layout: CaseCohort, influence: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+    """Add the variance of sampling non-cases to the cohort's own, which is a sandwich if episodes recur."""
+    fraction, root = layout.noncase_fraction, np.sqrt(layout.sample.noncases)
+    mean = root @ influence / max(root @ root, 1.0)
+    if layout.sample.recurrent:
+        return np.zeros_like(inverse), influence - np.outer(root, (1 - np.sqrt(fraction)) * mean)
+    return inverse, np.sqrt(1 - fraction) * (influence * (root > 0)[:, None] - np.outer(root, mean))
+
+
+def _influence(layout: Layout, rows: Ints, columns: Iterator[Floats], inverse: Floats) -> Floats:
+    """Residuals summed by unit and scaled by the root of its number of copies, times the inverse information."""
+    codes, size = layout.units()
+    root = _root_copies(layout, codes, size)
+    codes = codes[rows]
+    result = np.empty((len(inverse), size))
+    for j, column in enumerate(columns):
+        result[j] = np.bincount(codes, column, size) * root
+    for part in blocks(size):
+        result[:, part] = inverse @ result[:, part]
+    return result.T
+
+
+def _root_copies(layout: Layout, codes: Ints, size: int) -> Floats | float:
+    copies = layout.count
+    if isinstance(layout, Sets) and layout.set_count is not None:
+        copies = layout.set_count if copies is None else copies * layout.set_count
+    if copies is None:
+        return 1.0
+    by_unit = np.ones(size)
+    by_unit[codes] = copies
+    if (by_unit[codes] != copies).any():
+        raise DataError(
+            "The rows of one person have different values of count or set_count, so the variance cannot be clustered "
+            "on the person. Give all of a person's rows the same count, or write the rows out in full."
+        )
+    return np.sqrt(by_unit)
