@@ -1,0 +1,54 @@
+"""What advice, results and plans have in common: they show themselves and save themselves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import FrozenInstanceError
+from os import PathLike
+from typing import Any
+
+from ccadvisor.report import saving
+from ccadvisor.report.document import Document
+from ccadvisor.report.formats.html import to_html
+from ccadvisor.report.formats.terminal import to_text
+from ccadvisor.report.templating import Folder
+
+
+class Presentable(ABC):
+    """An immutable object with a report. Subclasses are frozen dataclasses with `repr=False`."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The facts, as plain JSON types."""
+
+    @abstractmethod
+    def _document(self, templates: Folder) -> Document:
+        """The whole report."""
+
+    def _summary(self) -> Document:
+        """What the terminal and a notebook show."""
+        return self._document(None)
+
+    def _extra_formats(self) -> Mapping[str, str]:
+        """Further suffixes that `save` accepts, each with its text."""
+        return {}
+
+    def save(self, *paths: str | PathLike[str], templates: Folder = None) -> None:
+        """Write the report to each path, in the format of its suffix: .html, .md, .docx, .tex, .pdf, .json or .txt.
+
+        All of the files are written or none. `templates` is a folder whose files override ccadvisor's own.
+        """
+        extra = self._extra_formats()
+        saving.check_paths(paths, extra)
+        saving.save(paths, self._document(templates), self.to_dict(), templates=templates, extra=extra)
+
+    def __repr__(self) -> str:
+        return to_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return to_html(self._summary(), fragment=True)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to '{name}': a {type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete '{name}': a {type(self).__name__} is immutable")

@@ -1,0 +1,78 @@
+"""A document made ready for any format: printable text, numbered captions and measured tables."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from ccadvisor.report.document import Block, Document, Figure, Heading, Items, Table
+from ccadvisor.report.formats.columns import Column, alignments, page_columns, page_lines
+from ccadvisor.report.formats.text import cleaned
+
+
+@dataclass(frozen=True)
+class Part:
+    """A block in its place. `number` counts headings, figures and captioned tables, each kind from 1."""
+
+    block: Block
+    number: int = 0
+    columns: tuple[Column, ...] = ()
+    type_scale: float = 1.0
+    lines: int = 0
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a table, of about `lines` lines, is better moved to the next page than split."""
+        return self.lines <= 20
+
+    @property
+    def kind(self) -> str:
+        """heading, paragraph, items, table, figure or verbatim."""
+        return type(self.block).__name__.lower()
+
+    @property
+    def label(self) -> str:
+        """What comes before a caption, such as "Table 2."."""
+        return f"{self.kind.capitalize()} {self.number}."
+
+
+@dataclass(frozen=True)
+class Layout:
+    title: str
+    subtitle: str
+    parts: tuple[Part, ...]
+
+    @property
+    def sections(self) -> list[Part]:
+        """The top-level headings."""
+        return [part for part in self.parts if isinstance(part.block, Heading) and part.block.level == 1]
+
+    @property
+    def figures(self) -> dict[int, Figure]:
+        """The figures by number."""
+        return {part.number: part.block for part in self.parts if isinstance(part.block, Figure)}
+
+
+def arrange(document: Document) -> Layout:
+    """Prepare a document. Short rows are filled out; lists and tables with nothing in them are passed over."""
+    document = cleaned(document)
+    counts: Counter[type] = Counter()
+    parts = []
+    for block in document.blocks:
+        if isinstance(block, Items) and not block.items or isinstance(block, Table) and not alignments(block):
+            continue
+        numbered = isinstance(block, Heading | Figure) or isinstance(block, Table) and bool(block.caption)
+        counts[type(block)] += numbered
+        number = counts[type(block)] if numbered else 0
+        if isinstance(block, Table):
+            table = _rectangular(block)
+            columns, type_scale = page_columns(table)
+            parts.append(Part(table, number, columns, type_scale, page_lines(table, columns)))
+        else:
+            parts.append(Part(block, number))
+    return Layout(document.title, document.subtitle, tuple(parts))
+
+
+def _rectangular(table: Table) -> Table:
+    align = alignments(table)
+    rows = tuple(row + ("",) * (len(align) - len(row)) for row in table.rows)
+    header = table.header and table.header + ("",) * (len(align) - len(table.header))
+    return replace(table, header=header, rows=rows, align=align)

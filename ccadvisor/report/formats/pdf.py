@@ -1,0 +1,70 @@
+"""PDF, typeset by Typst with no network and no other program."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.extras import require
+from ccadvisor.report.document import Badge, Code, Document, Span, Strong
+from ccadvisor.report.drawing import draw
+from ccadvisor.report.formats.fonts import fonts_for
+from ccadvisor.report.formats.layout import arrange
+from ccadvisor.report.formats.text import COLOURS, LONG_WORD, SYMBOLS, cleaned, spans
+from ccadvisor.report.templating import Dialect, Folder, check_folder, lay_out
+
+_TEMPLATE = "report.typ.j2"
+
+
+def to_pdf(document: Document, templates: Folder = None) -> bytes:
+    """The bytes of the file."""
+    typst = require("typst", "Writing PDF files")
+    fonts, drawable = fonts_for(cleaned(document))
+    layout = arrange(drawable)
+    names = {number: f"figure-{number}.svg" for number in layout.figures}
+    families = [font.family for font in fonts]
+    source = lay_out(_TEMPLATE, _TYPST, templates, report=layout, figures=names, fonts=families, long_word=LONG_WORD)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "report.typ").write_text(source, encoding="utf-8")
+        for number, figure in layout.figures.items():
+            (folder / names[number]).write_bytes(draw(figure.chart, "svg"))
+        for index, file in enumerate(file for font in fonts for file in font.files):
+            shutil.copyfile(file, folder / f"font-{index}{file.suffix}")
+        try:
+            return typst.compile(str(folder / "report.typ"), root=name, font_paths=[name], ignore_system_fonts=True)
+        except RuntimeError as error:
+            theirs = check_folder(templates)
+            if theirs is None or not (theirs / _TEMPLATE).is_file():
+                raise
+            raise CcadvisorError(
+                f"Typst cannot typeset what the template '{theirs / _TEMPLATE}' produced: {error}. "
+                "Mend it, or remove it to use ccadvisor's own."
+            ) from error
+
+
+def _write(value: Any) -> str:
+    """A Typst expression. Text only ever appears inside string literals, where no markup is read."""
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    written = [_span(span) for span in spans(value)] or ['""']
+    return written[0] if len(written) == 1 else f"({' + '.join(written)})"
+
+
+def _span(span: Span) -> str:
+    match span:
+        case Strong(text):
+            return f"strong({_string(text)})"
+        case Code(text):
+            return f"raw({_string(text)})"
+        case Badge(text, tone):
+            return f'badge({_string(SYMBOLS[tone])}, {_string(text)}, rgb("{COLOURS[tone]}"))'
+    return _string(span)
+
+
+def _string(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
+
+
+_TYPST = Dialect(_write)

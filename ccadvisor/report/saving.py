@@ -1,0 +1,122 @@
+"""Saves a report in the formats that the file names ask for."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from ccadvisor.errors import CcadvisorError, suggestion
+from ccadvisor.extras import require
+from ccadvisor.report.document import Document
+from ccadvisor.report.formats.html import to_html
+from ccadvisor.report.formats.layout import arrange
+from ccadvisor.report.formats.markdown import to_markdown
+from ccadvisor.report.formats.terminal import to_text
+from ccadvisor.report.templating import Folder, check_folder
+from ccadvisor.writing import write_files
+
+Paths = Sequence[str | PathLike[str]]
+
+SUFFIXES = (".html", ".md", ".docx", ".tex", ".pdf", ".json", ".txt")
+_EXTRAS = {".docx": ("docx", "Writing Word files"), ".pdf": ("typst", "Writing PDF files")}
+
+
+def check_paths(paths: Paths, extra_suffixes: Collection[str] = ()) -> None:
+    """Refuse, before any work is done, a file that could not be saved."""
+    known = [*SUFFIXES, *extra_suffixes]
+    for path in paths:
+        if not isinstance(path, str | PathLike):
+            raise CcadvisorError(f"Cannot save to {path!r}: give each file name by itself, such as 'report.html'.")
+        file = Path(path).expanduser()
+        suffix = file.suffix.lower()
+        try:
+            is_folder, has_folder = file.is_dir(), file.parent.is_dir()
+        except OSError as error:
+            raise CcadvisorError(f"Cannot write '{path}': {error.strerror}. Choose another name or place.") from error
+        if is_folder:
+            raise CcadvisorError(f"Cannot write '{path}': it is a folder. Give a file name, such as 'report.html'.")
+        if suffix not in known:
+            raise CcadvisorError(
+                f"Cannot tell which format to write from the name '{path}'. "
+                f"End it in one of {', '.join(known)}.{suggestion(suffix, known)}"
+            )
+        if not has_folder:
+            raise CcadvisorError(f"Cannot write '{path}': the folder '{file.parent}' does not exist. Create it.")
+        if suffix in _EXTRAS:
+            require(*_EXTRAS[suffix])
+
+
+def save(
+    paths: Paths,
+    document: Document,
+    facts: dict[str, Any],
+    *,
+    templates: Folder = None,
+    extra: Mapping[str, str] | None = None,
+) -> list[Path]:
+    """Write all of the files or none, and return them, with the figures that go beside Markdown and LaTeX.
+
+    `facts` is what JSON holds. `extra` maps further suffixes to their ready text.
+    """
+    extra = extra or {}
+    if not paths:
+        raise CcadvisorError("No file to save to was given. Give a name, such as 'report.html'.")
+    check_paths(paths, extra)
+    check_folder(templates)
+    files: dict[Path, bytes] = {}
+    for path in map(Path, paths):
+        suffix = path.suffix.lower()
+        content, beside = (extra[suffix], {}) if suffix in extra else _render(path, document, facts, templates)
+        files[path] = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
+        files |= beside
+    # Two spellings of one file are written once.
+    files = {path: files[path] for path in {path.expanduser().resolve(): path for path in files}.values()}
+    write_files(files)
+    return list(files)
+
+
+def _render(
+    path: Path, document: Document, facts: dict[str, Any], templates: Folder
+) -> tuple[str | bytes, dict[Path, bytes]]:
+    """The content of one file, and the files that must lie beside it."""
+    match path.suffix.lower():
+        case ".html":
+            return to_html(document, templates), {}
+        case ".md":
+            names, images = _figure_files(path, document, "png")
+            return to_markdown(document, templates, names), images
+        case ".tex":
+            from ccadvisor.report.formats.latex import to_latex
+
+            names, images = _figure_files(path, document, "pdf")
+            return to_latex(document, templates, names), images
+        case ".docx":
+            from ccadvisor.report.formats.word import to_word
+
+            return to_word(document), {}
+        case ".pdf":
+            from ccadvisor.report.formats.pdf import to_pdf
+
+            return to_pdf(document, templates), {}
+        case ".json":
+            return json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False) + "\n", {}
+    return to_text(document) + "\n", {}
+
+
+def _figure_files(
+    path: Path, document: Document, kind: Literal["png", "pdf"]
+) -> tuple[dict[int, str], dict[Path, bytes]]:
+    """Each figure's file name by number, and the files. The names need no escaping in a link or in LaTeX."""
+    figures = arrange(document).figures
+    if not figures:
+        return {}, {}
+    from ccadvisor.report.drawing import draw
+
+    stem = re.sub(r"[^A-Za-z0-9_-]+", "-", path.stem)[:100]
+    if stem != path.stem:  # keep apart reports whose names differ only in what was replaced
+        stem = f"{stem.strip('-') or 'report'}-{hashlib.sha256(ascii(path.stem).encode()).hexdigest()[:6]}"
+    names = {number: f"{stem}-figure-{number}.{kind}" for number in figures}
+    return names, {path.with_name(names[number]): draw(figure.chart, kind) for number, figure in figures.items()}
