@@ -39,6 +39,7 @@ class Course:
     """Person-time and cases around each node, for each member of the starting population; a sum is an integral."""
 
     times: Floats
+    weights: Floats
     interval: Ints
     log_odds: Floats
     baseline: Floats
@@ -114,6 +115,7 @@ def course_of(scenario: Scenario, schedule: Schedule) -> Course:
     cases_affected = affected * schedule.affected[cell]
     return Course(
         times=times,
+        weights=weights,
         interval=schedule.interval[cell],
         log_odds=at_risk.log_odds,
         baseline=baseline,
@@ -127,10 +129,10 @@ def course_of(scenario: Scenario, schedule: Schedule) -> Course:
 
 
 def _panel_edges(schedule: Schedule) -> Floats:
-    """The cells' edges, with more where a rate is fast: close together at first, then ever further apart."""
+    """The cells' edges, the mid-period, and more where a rate is fast: close at first, then ever further apart."""
     widths = np.diff(schedule.edges)
     speeds = 4 * widths * np.maximum(schedule.baseline + schedule.uptake, schedule.affected)
-    parts = [schedule.edges]
+    parts = [schedule.edges, schedule.edges[-1:] / 2]
     for cell in np.flatnonzero(speeds > 1):
         steps = np.arange(1, math.ceil(math.log(speeds[cell], _GROWTH)) + 1)
         parts.append(schedule.edges[cell] + widths[cell] * _GROWTH**-steps)
