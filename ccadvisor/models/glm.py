@@ -1,0 +1,51 @@
+"""The reported logistic and Poisson estimates, through statsmodels."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ccadvisor.arrays import Floats
+from ccadvisor.errors import DataError
+from ccadvisor.models.fitting import Fit
+from ccadvisor.models.layouts import Rows
+from ccadvisor.models.maximise import maximise
+from ccadvisor.models.standard import standardised
+from ccadvisor.models.unmatched import Unmatched
+
+
+def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
+    """Fit by statsmodels' GLM, beginning at `start`, which is `fit(layout, x)`.
+
+    A penalised or separated fit comes back unchanged, as statsmodels has neither. A sandwich variance stays that of
+    `start`, because statsmodels' sandwich does not treat a count as so many different people.
+    """
+    kept = ~start.aliased
+    if start.firth or start.separated.any() or not kept.any():
+        return start
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    z, scale = standardised(x, kept, intercept=True)
+    slopes = start.coef[kept] * scale
+    family = families.Binomial() if layout.link == "logit" else families.Poisson()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # its guesses at separation, which `start` has ruled out
+        guess = np.concatenate([[_intercept(layout, z[:, 1:] @ slopes)], slopes])
+        model = GLM(layout.case.astype(float), z, family=family, freq_weights=layout.count, hasconst=True)
+        result = model.fit(start_params=guess, tol=1e-9, rtol=1e-11, wls_method="qr")
+        found_cov = np.asarray(result.cov_params())[1:, 1:]
+    if not (result.converged and np.isfinite(result.params).all()):
+        raise DataError("The fit did not converge in statsmodels. Check numeric columns for extreme values.")
+    coef, cov = np.zeros(len(kept)), np.zeros((len(kept), len(kept)))
+    coef[kept] = result.params[1:] / scale
+    cov[np.ix_(kept, kept)] = found_cov / np.outer(scale, scale)
+    return replace(start, coef=coef, cov=start.cov if layout.robust else cov)
+
+
+def _intercept(layout: Rows, eta: Floats) -> float:
+    """The best intercept for a fixed linear predictor."""
+    likelihood = Unmatched(layout, eta[:, None], centre=np.zeros(1))
+    origin = likelihood.origin()
+    best = maximise(likelihood, likelihood.evaluate(origin), np.array([True, False]), np.array([origin[0], 1.0]))
+    return float(best.point.coef[0])

@@ -1,0 +1,101 @@
+"""Profile-likelihood intervals."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.errors import DataError
+from ccadvisor.models.aliasing import find_rank
+from ccadvisor.models.fitting import Fit, prepare
+from ccadvisor.models.layouts import Layout
+from ccadvisor.models.likelihood import Likelihood, Value
+from ccadvisor.models.maximise import maximise
+from ccadvisor.models.newton import Point, invert
+
+
+def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
+    """The coefficients of `column` that a likelihood-ratio test would not reject, penalised if the fit was.
+
+    For a robust layout the threshold is multiplied by the design effect, the robust over the model variance.
+    An end that the data do not bound is infinite.
+    """
+    unbounded = (-np.inf, np.inf)
+    if fitted.aliased[column]:
+        return unbounded
+    with np.errstate(all="ignore"):
+        likelihood, null, free = prepare(layout, x)
+        j = column + likelihood.intercepts
+        only = np.arange(len(free)) == j
+        start = None
+        if fitted.separated.any():  # first take the limits that the other columns reach by themselves
+            others = maximise(likelihood, null, free & ~only)
+            likelihood = others.likelihood
+            null = likelihood.evaluate(likelihood.origin())
+            free = others.free | only
+            if not find_rank(likelihood, null, free).kept[free].all():
+                return unbounded
+        else:
+            start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef])
+        penalised = free if fitted.firth else None
+        best = maximise(likelihood, null, free, start, penalised)
+        target = NormalDist().inv_cdf((1 + level) / 2)
+        profile = _Profile(likelihood, null, free & ~only, j, penalised, best.point.height)
+
+        if best.unbounded[j]:
+            side = float(np.sign(best.direction[j]))
+            end = profile.crossing_from_infinity(-side, target)
+            return (end, np.inf) if side > 0 else (-np.inf, end)
+        along = invert(best.point.value.information, best.free)[0][j]
+        if layout.robust:  # a penalised fit's variance is already at least the model's
+            target *= np.sqrt(fitted.cov[column, column] / along[j])
+        centre, stride = best.point.coef, along / np.sqrt(along[j]) * target
+        return profile.crossing(centre, -stride, target), profile.crossing(centre, stride, target)
+
+
+class _Profile:
+    """The likelihood maximised over the `others`, as a function of coefficient `j`."""
+
+    def __init__(
+        self, likelihood: Likelihood, null: Value, others: Flags, j: int, penalised: Flags | None, top: float
+    ) -> None:
+        self.likelihood, self.null, self.others = likelihood, null, others
+        self.j, self.penalised, self.top = j, penalised, top
+
+    def _at(self, guess: Floats) -> tuple[Point, float]:
+        """The best point with the j-th coefficient of `guess`, and the root of its likelihood-ratio statistic."""
+        point = maximise(self.likelihood, self.null, self.others, guess, self.penalised).point
+        return point, float(np.sqrt(max(2 * (self.top - point.height), 0.0)))
+
+    def crossing(self, inside: Floats, stride: Floats, target: float) -> float:
+        """Where the root reaches `target`, going from `inside` along `stride`: Newton's method within a bracket."""
+        j = self.j
+        low, high = 0.0, np.inf
+        distance = min(1.0, 5 / (abs(stride[j]) * self.likelihood.span[j]))
+        guess = inside + distance * stride
+        for _ in range(100 if target > 0 else 0):
+            point, root = self._at(guess)
+            low, high = (distance, high) if root < target else (low, distance)
+            rate = -point.slope[j] * stride[j] / root if root > 0 else 0.0
+            proposal = distance + (target - root) / rate if rate > 0 else np.inf
+            if abs(root - target) < 1e-6 and rate > 0:
+                return float(inside[j] + proposal * stride[j])
+            if high - low < 1e-9 * low:
+                return float(point.coef[j])
+            if not low < proposal < min(high, 3 * distance):
+                proposal = min((low + high) / 2, 3 * distance)
+            guess = inside + (point.coef - inside) * proposal / distance
+            distance = proposal
+        if not target > 0:
+            return float(inside[j])
+        raise DataError("The profile-likelihood interval did not converge. Fit fewer covariates.")
+
+    def crossing_from_infinity(self, side: float, target: float) -> float:
+        """The one finite end, on the given side, for a coefficient whose estimate is infinite."""
+        stride = side * (np.arange(len(self.others)) == self.j) / self.likelihood.span[self.j]
+        point, root = self._at(self.likelihood.origin())
+        retreat = 1.0
+        while root >= target:
+            point, root = self._at(point.coef - retreat * stride)
+            retreat *= 1.5
+        return self.crossing(point.coef, stride, target)
