@@ -43,6 +43,8 @@ class Fit:
 def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
     """The layout's likelihood, its value at the origin, and which of its coefficients can be estimated."""
     x = np.asarray(x, dtype=float)
+    if layout.count is not None and not (layout.count > 0).all():
+        raise DataError("A row stands for no people, or fewer. Leave out the rows whose count is not positive.")
     likelihood: Likelihood
     if isinstance(layout, Sets):
         likelihood = Matched(layout, x)

@@ -1,6 +1,6 @@
 """Who is at risk at each event time, with what weight, and the terms of Efron's correction for ties."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -60,6 +60,13 @@ def risk_sets(layout: Cohort | CaseCohort) -> RiskSets:
     tied = np.bincount(case_time, count[cases], size).astype(float)
     at_risk = Intervals(start[rows], stop[rows], size)
     return RiskSets(rows, at_risk, count, count * weight[rows], cases, case_time, tied, *_efron_terms(tied))
+
+
+def subcohort_only(sets: RiskSets, subcohort: Flags) -> RiskSets:
+    """Self and Prentice's risk sets, which hold the subcohort alone. Each must have a member."""
+    size = len(sets.tied)
+    weight = sets.weight * subcohort[sets.rows]
+    return replace(sets, weight=weight, term_time=np.arange(size), term_share=np.zeros(size), term_count=sets.tied)
 
 
 def _efron_terms(tied: Floats) -> tuple[Ints, Floats, Floats]:

@@ -1,14 +1,22 @@
 """The variance that suits each layout: the inverse information, a sandwich, or a case-cohort design variance."""
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
+from ccadvisor.models.aliasing import find_rank
 from ccadvisor.models.cox import Cox
 from ccadvisor.models.layouts import CaseCohort, Layout, Sets
 from ccadvisor.models.likelihood import Likelihood, blocks
+from ccadvisor.models.newton import climb, invert, visit
+from ccadvisor.models.risk_sets import subcohort_only
+
+_SELF_PRENTICE_STEPS = 8  # it starts from the Prentice estimate, and needs more only when it is running off
 
 
 def variance(likelihood: Likelihood, coef: Floats, inverse: Floats) -> tuple[Floats, Floats | None]:
@@ -20,10 +28,32 @@ def variance(likelihood: Likelihood, coef: Floats, inverse: Floats) -> tuple[Flo
         if layout.method == "lin_ying":
             return _lin_ying(layout, _influence(layout, *likelihood.residuals(coef), inverse), inverse)
         if layout.cohort_size is not None and not layout.sample.recurrent:
+            likelihood, coef, inverse = _self_prentice(layout, likelihood, coef, inverse)
             rows, columns = likelihood.residuals(coef, events=False)
             unsampled = np.sqrt(1 - layout.sample.subcohort_size / layout.cohort_size) * layout.subcohort[rows]
             return inverse, _influence(layout, rows, (column * unsampled for column in columns), inverse)
     return np.zeros_like(inverse), _influence(layout, *likelihood.residuals(coef), inverse)
+
+
+def _self_prentice(layout: CaseCohort, prentice: Cox, coef: Floats, inverse: Floats) -> tuple[Cox, Floats, Floats]:
+    """The fit at which R's cch takes the Prentice variance: cases are compared with the subcohort alone.
+
+    In sparse data that fit may have no finite maximum, and the Prentice fit itself is used.
+    """
+    sets, free = prentice.sets, inverse.diagonal() > 0
+    members = sets.at_risk.by_time(layout.subcohort[sets.rows].astype(float), careful=False)
+    likelihood = copy(prentice)
+    if not members.all():
+        case = layout.case.copy()
+        case[sets.rows[sets.cases]] = members[sets.case_time] > 0
+        likelihood = Cox(replace(layout, case=case), prentice.x)
+    likelihood.sets = subcohort_only(likelihood.sets, layout.subcohort)
+    start = visit(likelihood, coef, None)
+    if np.isfinite(start.height) and (find_rank(likelihood, start.value, free).kept == free).all():
+        for step in islice(climb(likelihood, start, free, None), _SELF_PRENTICE_STEPS):
+            if step.converged:
+                return likelihood, step.point.coef, invert(step.point.value.information, free)[0]
+    return prentice, coef, inverse
 
 
 def _lin_ying(layout: CaseCohort, influence: Floats, inverse: Floats) -> tuple[Floats, Floats]:
