@@ -72,7 +72,7 @@ def ratios_of(source: Source) -> Ratios:
     (risk0, survival0), (risk1, survival1) = _risks(source)
     log_risk_ratio = _log_ratio(np.array(risk1), np.array(risk0))
     return Ratios(
-        scenario=ScenarioFacts(**{name: None if callable(value) else value for name, value in scenario}),
+        scenario=ScenarioFacts.model_validate({name: None if callable(value) else value for name, value in scenario}),
         rate_ratio=rate_ratio,
         standardised_ratio=_ratio(_log_ratio(course.cases_exposed, course.time_exposed * course.baseline)),
         risk_ratio=None if scenario.recurrent else _ratio(log_risk_ratio),

@@ -76,7 +76,8 @@ def _situation(source: Source, ratios: Ratios, target: Measure | None) -> Recomm
     effect = "uniform"
     if scenario.affected_fraction < 1:
         effect = "subgroup" if schedule.affected.any() else "all_or_nothing"
-    study = Study(population=scenario.population, recurrent=scenario.recurrent, effect=effect, target=target)
+    fields: dict[str, Any] = {"effect": effect, "target": target}
+    study = Study(population=scenario.population, recurrent=scenario.recurrent, **fields)
     found = recommend(study, max(ratios.risk_exposed, ratios.risk_unexposed))
     protects = bool((schedule.affected < schedule.baseline).any())
     return None if found and found.situation == "D" and protects else found

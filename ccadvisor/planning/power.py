@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 from ccadvisor.errors import StudyError
 from ccadvisor.facts.planning import PowerFacts, Size
@@ -95,15 +96,9 @@ class _Planner:
         rate = -math.log1p(-risk)
         if self.question.target == "risk_ratio":
             ratio = -math.log1p(-risk * ratio) / rate
-        return Source.of(
-            Scenario(
-                population="fixed",
-                durations=[1 / 16] * 16,
-                baseline_rate=rate,
-                hazard_ratio=ratio,
-                exposed=self.question.exposed,
-            )
-        )
+        # Many intervals give the fine grid that the case-cohort variance is integrated on.
+        fields: dict[str, Any] = {"durations": [1 / 16] * 16, "baseline_rate": rate, "hazard_ratio": ratio}
+        return Source.of(Scenario(population="fixed", exposed=(self.question.exposed,), **fields))
 
     def sets(self, ratio: float) -> Sets:
         if source := self.source(ratio):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv, gammaln
 
-from ccadvisor.arrays import Floats
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.planning.calculator import Source
 from ccadvisor.planning.course import census, share
 from ccadvisor.planning.rejection import DiscordantSets, TwoSamples
@@ -26,7 +26,7 @@ def matched_sets(exposed: float, ratio: float, controls: int, correlation: float
     size, members = controls + 1, np.arange(1, controls + 1)
     first, second = np.array([exposed, 1 - exposed]) * (1 / correlation - 1)
 
-    def log_rising(start: float, steps: Floats | int) -> Floats:
+    def log_rising(start: float, steps: Ints | int) -> Floats:
         return gammaln(start + steps) - gammaln(start) - gammaln(steps + 1)
 
     beta_binomial = np.exp(

@@ -54,7 +54,7 @@ def simulate(scenario: Scenario, simulation: Simulation) -> pd.DataFrame:
     entry = np.where(opens, 0.0, np.roll(time, 1))
     keep = entry < time
     if scenario.depletes:
-        earlier_cases = np.cumsum(case) - case
+        earlier_cases: Ints = np.cumsum(case) - case
         keep &= earlier_cases == earlier_cases[opens][place]
     elif not scenario.recurrent:
         departs |= case
@@ -123,7 +123,7 @@ def _events(
         spell, levels = among, low + rng.exponential(size=len(among))
     else:
         counts = rng.poisson(np.maximum(high - low, 0))
-        spell, low, high = (np.repeat(values, counts) for values in (among, low, high))
+        spell, low, high = np.repeat(among, counts), np.repeat(low, counts), np.repeat(high, counts)
         levels = low + (high - low) * rng.random(len(spell))
     spell, levels = spell[levels < high], levels[levels < high]
     after_start = np.nextafter(spells.start[spell], np.inf)

@@ -36,7 +36,7 @@ class Score:
         weight = sets.exposed_case + sets.unexposed_case
         null, true = share(sets.log_odds), share(sets.log_odds + sets.log_ratio())
         return cls(
-            abs(weight @ (true - null)),
+            abs(float(weight @ (true - null))),
             math.sqrt(weight @ (null * (1 - null))),
             math.sqrt(weight @ (true * (1 - true))),
         )

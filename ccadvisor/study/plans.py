@@ -38,7 +38,7 @@ class Comparison(Spec):
 class PowerQuestion(Spec):
     """A study to be sized. Of `ratio`, `cases` and `power`, the one left out is worked out."""
 
-    design: PowerDesign = Field(description="Give 'unmatched', 'matched', 'nested' or 'case_cohort'.")
+    design: PowerDesign = Field(description="The kind of study, such as 'unmatched' or 'nested'.")
     exposed: Share = Field(description="Share exposed (0 to 1) among controls, or in the cohort at the start.")
     ratio: float | None = Field(None, ge=1 / WIDEST_RATIO, le=WIDEST_RATIO, description="The true ratio to detect.")
     cases: int | None = Field(None, ge=2, le=MOST_CASES, description="Number of cases.")

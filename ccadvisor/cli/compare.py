@@ -1,0 +1,28 @@
+"""`ccadvisor compare`."""
+
+from typing import Any
+
+from ccadvisor.cli.calculate import Format, Outputs, Printed, ScenarioFile, Templates, deliver
+from ccadvisor.cli.flags import field_flags, merged
+from ccadvisor.study.plans import Comparison
+from ccadvisor.study.scenario import Scenario
+
+
+class _Flags(Comparison, Scenario):
+    """The fields of both, only so that each gets a flag."""
+
+
+@field_flags(_Flags, "Scenario and study", omit=("turnover_rate",))
+def compare(
+    fields: dict[str, Any],
+    scenario: ScenarioFile = None,
+    outputs: Outputs = None,
+    printed: Printed = Format.text,
+    templates: Templates = None,
+) -> None:
+    """Rank the ways of sampling controls by bias and power, and recommend one."""
+    question = {name: fields.pop(name, None) for name in Comparison.model_fields}
+    described = Scenario(**merged(scenario, fields))
+    from ccadvisor.api.planning import compare_designs
+
+    deliver(compare_designs(described, **question), outputs, printed, templates)

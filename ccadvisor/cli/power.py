@@ -1,0 +1,18 @@
+"""`ccadvisor power`."""
+
+from typing import Any
+
+from ccadvisor.cli.calculate import Format, Outputs, Printed, Templates, deliver
+from ccadvisor.cli.flags import field_flags
+from ccadvisor.study.plans import PowerQuestion
+
+
+@field_flags(PowerQuestion, "Study")
+def power(
+    fields: dict[str, Any], outputs: Outputs = None, printed: Printed = Format.text, templates: Templates = None
+) -> None:
+    """Give two of --ratio, --cases and --power, and get the third."""
+    question = PowerQuestion(**fields)
+    from ccadvisor.api import planning
+
+    deliver(planning.power(**dict(question)), outputs, printed, templates)
