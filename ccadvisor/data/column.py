@@ -82,10 +82,11 @@ class Column:
         series = self.series
         if isinstance(series.dtype, pd.ArrowDtype) and self.kind not in "iufbMmU":
             series = series.astype(object)
-        elif self.kind == "f" and series.dtype != np.float64:  # Spelt shortest, so that float32's 0.1 stays 0.1.
+        elif self.kind == "f" and series.dtype.itemsize == 4:  # Spelt shortest, so that float32's 0.1 stays 0.1.
             codes, values = pd.factorize(series.to_numpy(dtype=np.float32, na_value=np.nan))
-            wide = series.dtype.itemsize == 8
-            return pd.factorize(self._as_floats()) if wide else (codes, values.astype(str).astype(np.float64))
+            return codes, values.astype(str).astype(np.float64)
+        elif self.kind == "f":
+            return pd.factorize(self._as_floats())
         try:
             return pd.factorize(series)
         except TypeError:
@@ -100,19 +101,19 @@ class Column:
     def floats(self) -> Floats:
         """The values of a numeric or boolean column, without a copy where they are already doubles."""
         values = self._as_floats()
-        if self.marks.numbers:
-            single = self.kind == "f" and self.series.dtype.itemsize == 4
-            found = [m for m in sorted(self.marks.numbers) if (values == (np.float32(m) if single else m)).any()]
-            if found:
-                self._note_missing(found)
-                values = np.where(np.isin(values, np.float32(found) if single else found), np.nan, values)
+        stored = np.float32 if self.kind == "f" and self.series.dtype.itemsize == 4 else np.float64
+        if found := [mark for mark in sorted(self.marks.numbers) if (values == stored(mark)).any()]:
+            self._note_missing(found)
+            values = np.where(np.isin(values, np.array(found, dtype=stored)), np.nan, values)
         return values
 
     def _as_floats(self) -> Floats:
+        if self.series.dtype == np.float64:
+            view = self.series.to_numpy().view()
+            view.flags.writeable = False
+            return view
         if isinstance(self.series.dtype, np.dtype):
-            values = np.asarray(self.series.to_numpy(), dtype=np.float64).view()
-            values.flags.writeable = values.base is not None and self.series.dtype != np.float64
-            return values
+            return self.series.to_numpy().astype(np.float64)
         return np.array(self.series.to_numpy(dtype=np.float64, na_value=np.nan))
 
     def cells(self, missing: Collection[str] = marks.ALWAYS) -> Cells:

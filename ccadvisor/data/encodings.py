@@ -2,13 +2,12 @@
 
 import codecs
 import re
-import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
 from ccadvisor.data.text import fold, quoted
 from ccadvisor.errors import DataError
-from ccadvisor.study.decoding import unicode_encoding
+from ccadvisor.study.decoding import looks_western, unicode_encoding
 
 CODE_PAGES = {
     "cp1252": "Western European",
@@ -19,9 +18,6 @@ CODE_PAGES = {
     "cp949": "Korean",
     "mac_roman": "old Macintosh",
 }
-_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-_PUNCTUATION = "\xa0–—‘’“”«»…•°ºªµ€£§±×²½®©™´·"
-_WESTERN_LETTERS = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœðþý")
 
 
 class Decoded(NamedTuple):
@@ -82,23 +78,12 @@ def _attempt(raw: bytes, page: str) -> str | None:
 
 def doubt(text: str) -> str | None:
     """If text decoded as Windows-1252 is unlike any Western language, a question that shows the other readings."""
-    if text.isascii() and "\\udc" not in text:
-        return None
-    if "\\udc" not in text and all(map(_is_western, _WORD.findall(text))):
+    if "\\udc" not in text and looks_western(text):  # The escape stands for a byte that Windows-1252 lacks.
         return None
     escaped = re.sub(r"\\udc([0-9a-f]{2})", lambda found: chr(0xDC00 + int(found[1], 16)), text)
     try:
         raw = escaped.encode("cp1252", errors="surrogateescape")
     except UnicodeEncodeError:  # This part of the file was UTF-8.
         return None
-    readings = [f"{page} for {quoted(reading)}" for page in CODE_PAGES if (reading := _attempt(raw, page))]
-    return f"The file is not UTF-8 and does not say what it is. Save it as UTF-8, or give `encoding`: {', '.join(readings)}."
-
-
-def _is_western(word: str) -> bool:
-    letters = word.strip(_PUNCTUATION).translate(dict.fromkeys(map(ord, "\xa0’´–—"))).lower()
-    accented = [c for c in unicodedata.normalize("NFC", letters) if not c.isascii()]
-    if not accented or letters in ("à", "é", "è", "å", "ø"):
-        return True
-    crowded = len(accented) == len(letters) or re.search(r"[^a-z]{4}", letters)
-    return not crowded and _WESTERN_LETTERS.issuperset(accented)
+    readings = ", ".join(f"{page} for {quoted(reading)}" for page in CODE_PAGES if (reading := _attempt(raw, page)))
+    return f"The file is not UTF-8 and does not say what it is. Save it as UTF-8, or give `encoding`: {readings}."

@@ -22,7 +22,7 @@ _SAS_DATETIMES = r"DATETIME|DATEAMPM|MDYAMPM|[EB]8601D[TNXZ]|IS8601D[TNZ]|NLDATM
 _SAS_DATES = (
     r"DATE|DDMMYY|MMDDYY|YYMM|MMYY|YYMON|MONYY|YYQ|WEEKDAT|WORDDAT|JULIAN|[EB]8601DA|IS8601DA|NLDATE|EURDFD[DE]"
 )
-_DATE_FORMATS = {
+_DATE_FORMATS: dict[str, list[tuple[str, float, str]]] = {
     # Display format, seconds in a unit (or minus the months in one), and origin.
     "Stata": [
         (r"%-?t?d", 86400, "1960-01-01"),

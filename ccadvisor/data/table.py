@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ccadvisor.data.flags import read_flags
 from ccadvisor.data.frames import PandasSource, PolarsSource, is_polars
 from ccadvisor.data.ids import read_ids
 from ccadvisor.data.limits import within_memory
-from ccadvisor.data.names import locate
+from ccadvisor.data.names import locate, matches
 from ccadvisor.data.source import Source
 from ccadvisor.data.text import quoted, spell, tidy
 from ccadvisor.data.times import read_times
@@ -49,6 +49,10 @@ class Table:
             if tidy(self.names[position]) != tidy(name):
                 source.note(f"The column headed {quoted(tidy(self.names[position]))} was used for {quoted(name)}.")
         source.load(sorted(taken) if wanted else range(len(self.names)))
+
+    def has(self, name: str) -> bool:
+        """Whether some column goes by this name."""
+        return bool(matches(name, self.names))
 
     def resolve(self, name: str) -> str:
         """The column's own name, as `names` and `frame` have it."""
@@ -110,10 +114,11 @@ class Table:
 
 
 @within_memory
-def open_table(data: Any, options: ReadOptions, wanted: Mapping[str, str]) -> Table:
+def open_table(data: Any, options: ReadOptions, wanted: Mapping[str, str], optional: Iterable[str] = ()) -> Table:
     """Open a path, a pandas frame or a polars frame.
 
     `wanted` maps each column that the study uses to the field that named it. Empty, it means every column.
+    Those of the `optional` names that the table has are wanted too.
     """
     source: Source
     file = None
@@ -129,4 +134,5 @@ def open_table(data: Any, options: ReadOptions, wanted: Mapping[str, str]) -> Ta
         )
     if not source.n_rows:
         raise DataError(f"{quoted(file) if file else 'The table'} has no rows of data. Check how it was made.")
-    return Table(source, options, wanted, file)
+    present = {name: "the study" for name in optional if matches(name, source.names)}
+    return Table(source, options, present | dict(wanted), file)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from ccadvisor import wording
 from ccadvisor.study.types import as_text
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -57,5 +58,4 @@ def quoted(value: Any) -> str:
 def listed(values: Iterable[Any], most: int = 8) -> str:
     """Quoted values joined as in a sentence: 'a', 'b' and 'c'."""
     values = list(values)
-    words = [quoted(value) for value in values[:most]] + ["others"] * (len(values) > most)
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return wording.listed([quoted(value) for value in values[:most]] + ["others"] * (len(values) > most))

@@ -78,8 +78,7 @@ def read_variable(column: Column, categorical: bool) -> Variable:
         column.source.note(f"Dates in column {column.name} entered the model as a number of days.")
         return Variable(days)
     _refuse_many_levels(column, categorical)
-    stored = [value for value in column.distinct[1].tolist() if value == value]
-    if column.declared is not None or (column.labels and (categorical or _all_labelled(column, stored))):
+    if column.declared is not None or (column.labels and (categorical or _all_labelled(column))):
         return _categories(column, column.cells(marks.ALWAYS))
     # Which marks are missing depends on what the column turns out to be, so look before anything is noted.
     noted = len(column.source.steps)
@@ -114,11 +113,9 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, bool) or read_number(text) is not None or read_number(text, ",") is not None
 
 
-def _all_labelled(column: Column, stored: list[Any]) -> bool:
-    marked = column.marks.numbers
-    labelled = [fold(column.labels[value]) for value in stored if value in column.labels]
-    complete = all(value in column.labels or value in marked or value == "" for value in stored)
-    return complete and bool(labelled)
+def _all_labelled(column: Column) -> bool:
+    stored = set(column.distinct[1].tolist()) - column.marks.numbers - {""}
+    return bool(stored) and stored <= column.labels.keys()
 
 
 def _holds_dates(column: Column) -> bool:

@@ -109,7 +109,8 @@ def _choose_sheet(book: Any, file: str, given: str | None, wanted: Collection[st
         found = matches(given, names) or [i for i in range(len(names)) if str(i + 1) == given]
         if not found:
             raise DataError(
-                f"{file} has no sheet {quoted(given)}.{suggestion(given, names)} Give `sheet` as one of {listed(names, 20)}."
+                f"{file} has no sheet {quoted(given)}.{suggestion(given, names)} "
+                f"Give `sheet` as one of {listed(names, 20)}."
             )
         name = names[found[0]]
     else:

@@ -1,11 +1,13 @@
 """The options that settle how an ambiguous data file is read."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ccadvisor.study.spec import Spec
 from ccadvisor.study.types import Text, Texts
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 
 
 class ReadOptions(Spec):
@@ -19,4 +21,24 @@ class ReadOptions(Spec):
         None, description="Order of day, month and year in dates such as 01/02/2024."
     )
     header_row: int | None = Field(None, ge=1, description="Row that holds the column names, counted from 1.")
-    missing: Texts = Field((), description="Further values that mean missing, such as 999 or 'refused'.")
+    missing: Texts = Field(
+        (), description="Further values that mean missing, such as 'refused', 999, or 'age=99' for one column."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"text".decode(name or "", errors="ignore")
+        except (LookupError, ValueError):
+            raise ValueError("no text encoding has that name") from None
+        return name
+
+    @field_validator("delimiter", mode="before")
+    @classmethod
+    def _check_delimiter(cls, mark: Any) -> Any:
+        if isinstance(mark, str):
+            mark = _DELIMITER_NAMES.get(mark.casefold(), mark)
+            if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+                raise ValueError("give one punctuation mark, or 'tab' or 'space'")
+        return mark

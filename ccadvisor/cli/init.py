@@ -1,0 +1,99 @@
+"""`ccadvisor init`: writes a commented study file for a data file."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ccadvisor import wording
+from ccadvisor.advice.engine import advice_for
+from ccadvisor.cli.flags import field_flags
+from ccadvisor.cli.study_text import ESSENTIAL, study_text
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.study.reading import ReadOptions
+from ccadvisor.study.study import Study
+from ccadvisor.writing import write_files
+
+if TYPE_CHECKING:
+    from ccadvisor.data.table import Table
+
+_ROLES = ("case", "exposure", "subcohort", "matched_set", "entry", "time", "person", "count", "at_risk")
+
+
+@field_flags(Study, "Study fields")
+def init(
+    data: Annotated[str, typer.Argument(help="The data file.", metavar="DATA", show_default=False)],
+    fields: dict[str, Any],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The study file to write.")] = Path("study.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the study file if it exists.")] = False,
+) -> None:
+    """Write a commented study file for your data.
+
+    In a terminal it asks about the design and proposes columns. Given any study field as a flag, it asks nothing.
+    """
+    from ccadvisor.cli.questions import interview
+    from ccadvisor.data.table import open_table
+
+    _check_destination(output, Path(data), force)
+    if not fields and _in_terminal():
+        table = open_table(data, ReadOptions(), {})
+        typer.echo(f"{table.source} has {wording.counted(table.n_rows, 'row')}. Press Ctrl-C to stop without writing.")
+        fields = interview(table)
+        study = _validated(fields)
+        typer.echo()
+    else:
+        study = _validated(fields)
+        table = open_table(data, study, _columns(study))
+        if study.case:
+            table.flags(study.case, study.case_value, option="case_value")
+    given = {name: value for name, value in study.given().items() if name in fields}
+    text = study_text(given, _proposals(table, study), table.source or data, table.names)
+    _check_destination(output, Path(data), force)
+    write_files({output: text.encode()})
+
+    typer.echo(f"Wrote {output}.")
+    if absent := [name for name in ESSENTIAL if name not in given]:
+        typer.echo(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
+    typer.echo(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
+
+
+def _in_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def _check_destination(output: Path, data: Path, force: bool) -> None:
+    output, data = output.expanduser(), data.expanduser()
+    if not output.parent.is_dir():
+        raise CcadvisorError(f"Cannot write '{output}': the folder '{output.parent}' does not exist. Create it.")
+    if output.exists() and data.exists() and output.samefile(data):
+        raise CcadvisorError(f"'{output}' is the data file. Name another file with -o.")
+    if output.exists() and not force:
+        raise CcadvisorError(f"'{output}' already exists. Name another file with -o, or give --force to replace it.")
+
+
+def _validated(fields: dict[str, Any]) -> Study:
+    """The fields as a Study. A population that was not given is stood in for here, and never written."""
+    study = Study(**{"population": "fixed", **fields})
+    if "population" in fields:
+        advice_for(study)
+    return study
+
+
+def _columns(study: Study) -> dict[str, str]:
+    """The columns that the study names, each with its field."""
+    several = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
+    return several | {getattr(study, f): f for f in (*_ROLES, "set_count", "episodes") if getattr(study, f)}
+
+
+def _proposals(table: "Table", study: Study) -> dict[str, str]:
+    from ccadvisor.data.proposals import propose
+
+    taken = {table.resolve(column) for column in _columns(study)}
+    proposed = {}
+    for field in _ROLES:
+        if getattr(study, field) is None and (column := propose(table, field, taken)):
+            proposed[field] = column
+            taken.add(column)
+    return proposed

@@ -1,0 +1,79 @@
+"""The text of a commented study file."""
+
+import json
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ccadvisor.study.spec import choices
+from ccadvisor.study.study import Study
+from ccadvisor.study.tomlfile import FORMAT_VERSION
+
+ESSENTIAL = ("population", "sampling", "case", "exposure")
+
+_COLUMN = "column"
+_EXAMPLES: dict[str, dict[str, Any]] = {
+    # The fields that are shown even when unset, each with a value that shows its form.
+    "Design": {"population": "", "sampling": "", "cases": "prevalent", "recurrent": True, "target": "", "risk": 0.02},
+    "Columns": {
+        **{"case": _COLUMN, "case_value": "value", "exposure": _COLUMN, "covariates": [_COLUMN]},
+        **{"categorical": [_COLUMN], "reference": {_COLUMN: "level"}, "matched_set": _COLUMN, "matched_on": [_COLUMN]},
+        **dict.fromkeys(["person", "time", "entry", "subcohort", "count", "at_risk"], _COLUMN),
+    },
+    "Report": {"title": "Title", "labels": {_COLUMN: "words"}, "units": {_COLUMN: "years"}, "mask_below": 5},
+    "Other options": {"missing": ["refused"]},
+}
+_ONLY_FOR = {
+    "entry": ("full_cohort", "case_cohort"),
+    "subcohort": ("case_cohort",),
+    "at_risk": ("risk_set", "density"),
+}
+
+
+def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str, columns: Sequence[str]) -> str:
+    """Each given field under its meaning, and the useful others commented out, with `proposed` columns filled in."""
+    shown = ", ".join([name for name in columns if name][:60]) + ", ..." * (len(columns) > 60)
+    lines = [
+        *_comment(f"Study file for {file}. To use a line that is commented out, remove its # and fill in its value."),
+        *_comment(f"Columns: {shown}"),
+        f"format_version = {FORMAT_VERSION}",
+    ]
+    placed = {name for examples in _EXAMPLES.values() for name in examples}
+    sampling = fields.get("sampling")
+    for heading, examples in _EXAMPLES.items():
+        names = list(examples)
+        if heading == "Other options":
+            names = [name for name in fields if name not in placed] + names
+        lines += ["", f"# ---- {heading} ----"]
+        for name in names:
+            if name in fields:
+                lines += ["", *_meaning(name), f"{name} = {_toml(fields[name])}"]
+            elif sampling is None or sampling in _ONLY_FOR.get(name, (sampling,)):
+                meaning = _meaning(name, "TO FILL IN. " if name in ESSENTIAL else "")
+                lines += ["", *meaning, f"# {name} = {_toml(proposed.get(name, examples[name]))}"]
+    return "\n".join(lines) + "\n"
+
+
+def _meaning(name: str, lead: str = "") -> list[str]:
+    field = Study.model_fields[name]
+    text = field.description or ""
+    words = choices(field.annotation)
+    if not all(f"'{word}'" in text for word in words):
+        text += f" One of: {', '.join(words)}."
+    return _comment(lead + text)
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.wrap(printable, 100, initial_indent="# ", subsequent_indent="# ")
+
+
+def _toml(value: Any) -> str:
+    """A value on one line, so that no [table] heading captures the lines that the user adds below it."""
+    if isinstance(value, Mapping):
+        pairs = (f"{k if re.fullmatch(r'[A-Za-z0-9_-]+', k) else _toml(k)} = {_toml(v)}" for k, v in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
