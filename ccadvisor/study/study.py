@@ -180,3 +180,12 @@ class Study(Design):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a study file that `load` reads back as this study."""
         write_files({Path(path): to_toml(self.given()).encode()})
+
+
+def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    """The study itself, or the one in the file at that path."""
+    if isinstance(study, Study):
+        return study
+    if isinstance(study, str | os.PathLike):
+        return Study.load(study)
+    raise StudyError(f"The study is of type {type(study).__name__}. Give a Study, or the path of a study file.")

@@ -1,0 +1,183 @@
+"""Holds the data against the design that was declared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.sets import varies
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.study.study import Study
+
+SURPRISING = 5.0
+"""An expected number at which seeing none has a chance under 1%."""
+
+
+def design_findings(rows: Observations, study: Study, log_ratio: float) -> list[Finding]:
+    """Every disagreement between the data and the declared design."""
+    findings = [*_set_times(rows, study), *_matching(rows, study), *_subcohort(rows, study)]
+    if rows.person is not None and study.cases == "incident":
+        known = rows if rows.person.min() >= 0 else rows.take(np.flatnonzero(rows.person >= 0))
+        if known.case.any():
+            findings += [*_repeats(known, study), *_after_onset(known, study), *_overlap(known, study, log_ratio)]
+    return findings
+
+
+def _counted(n: float, study: Study, noun: str, plural: str | None = None) -> str:
+    return wording.counted(wording.masked(n, study.mask_below), noun, plural)
+
+
+def _set_times(rows: Observations, study: Study) -> Iterator[Finding]:
+    if study.sampling != "risk_set" or rows.time is None or rows.sets is None:
+        return
+    timed = ~np.isnan(rows.time)
+    if differing := len(np.unique(rows.sets[timed][varies(rows.time[timed], rows.sets[timed])])):
+        message = (
+            f"Column '{study.time}' differs within {_counted(differing, study, 'set')}, but under risk-set sampling "
+            "controls share their case's index time. The case's time was used. Give the index time, not each "
+            "person's own; if controls were not matched on time, give sampling 'density'."
+        )
+        yield Finding(id="times_differ_within_set", message=message)
+
+
+def _matching(rows: Observations, study: Study) -> Iterator[Finding]:
+    adjusted = {*study.covariates, *study.strata, study.matched_set, study.time}
+    factors = {factor.column: factor for factor in rows.matched_on}
+    sets = rows.sets if rows.sets is not None else rows.strata
+    ignored = [
+        column
+        for column in study.matched_on
+        if column not in adjusted
+        and not (study.matched_set and sets is not None and _held_by(factors.get(column), sets))
+    ]
+    if ignored:
+        message = (
+            f"Controls were matched on {wording.quoted(ignored)}, which the analysis neither holds constant within "
+            "sets nor adjusts for. Matching that is ignored biases the ratio, usually towards 1. Add it to "
+            "covariates, or give the matched sets."
+        )
+        yield Finding(id="matching_factor_ignored", message=message, columns=ignored)
+
+
+def _held_by(factor: Factor | None, sets: Ints) -> bool:
+    """Whether sets are alike in the factor: mostly equal for categories, or close for numbers. Unknown counts as yes."""
+    if factor is None or np.isnan(factor.values).all():
+        return True
+    known = ~np.isnan(factor.values)
+    values, sets = factor.values[known], sets[known]
+    if factor.kind != "continuous":
+        return bool(varies(values, sets).mean() <= 0.1)
+    sizes = np.bincount(sets)
+    within = values - (np.bincount(sets, values) / np.maximum(sizes, 1))[sets]
+    return bool(within @ within <= 0.25 * values.var() * (len(values) - np.count_nonzero(sizes)))
+
+
+def _subcohort(rows: Observations, study: Study) -> Iterator[Finding]:
+    if rows.subcohort is None or (rows.subcohort & rows.case).any():
+        return
+    members, cases = rows.weight[rows.subcohort].sum(), rows.weight[rows.case].sum()
+    if study.cohort_size:
+        expected = cases * members / study.cohort_size
+    else:
+        expected = np.inf if study.risk is None else members * study.risk
+    if expected >= 3:
+        message = (
+            f"No member of the subcohort in column '{study.subcohort}' is a case. A random subcohort includes its "
+            "share of later cases, so this is to be expected only if the outcome is very rare. Flag them; if they "
+            "were barred from it, give sampling 'cumulative'."
+        )
+        yield Finding(id="no_case_in_subcohort", message=message, serious=bool(np.isfinite(expected)))
+
+
+def _repeats(rows: Observations, study: Study) -> Iterator[Finding]:
+    assert rows.person is not None
+    if study.recurrent and study.sampling != "cumulative":
+        return
+    if repeated := np.count_nonzero(np.bincount(rows.person[rows.case]) > 1):
+        remedy = (
+            "Cumulative sampling compares people, not episodes: keep one row for each."
+            if study.recurrent
+            else "The outcome is declared not to recur: give recurrent = true, or keep only first episodes."
+        )
+        message = (
+            f"Column '{study.person}' shows {_counted(repeated, study, 'person', 'people')} as a case more than once."
+        )
+        yield Finding(id="repeated_cases", message=f"{message} {remedy}")
+
+
+def _onsets(rows: Observations, time: Floats) -> Floats:
+    """For each row, when that person first became a case; infinite if never."""
+    assert rows.person is not None
+    first = np.full(rows.person.max() + 1, np.inf)
+    np.fmin.at(first, rows.person[rows.case], time[rows.case])
+    return first[rows.person]
+
+
+def _after_onset(rows: Observations, study: Study) -> Iterator[Finding]:
+    if study.recurrent or rows.time is None or not rows.repeats_people:
+        return
+    if study.sampling in ("cumulative", "case_crossover"):
+        return
+    time = rows.set_time if study.sampling == "risk_set" else rows.time
+    if late := np.count_nonzero(~rows.case & (time > _onsets(rows, time))):
+        role = "follow-up" if study.sampling in ("full_cohort", "case_cohort") else "a control"
+        message = (
+            f"The data hold {_counted(late, study, 'row')} of {role} after that person had become a case. If the "
+            "outcome does not recur they were no longer at risk: remove those rows. If it does, give recurrent = true."
+        )
+        yield Finding(id="control_after_case", message=message)
+
+
+def _overlap(rows: Observations, study: Study, log_ratio: float) -> Iterator[Finding]:
+    assert rows.person is not None
+    if study.sampling not in ("risk_set", "density", "test_negative", "cumulative"):
+        return
+    both = np.count_nonzero((np.bincount(rows.person, rows.case) > 0) & (np.bincount(rows.person, ~rows.case) > 0))
+    barred = study.later_cases_excluded or (study.sampling == "cumulative" and study.population == "fixed")
+    if barred and both:
+        message = (
+            f"Column '{study.person}' shows {_counted(both, study, 'person', 'people')} as both a case and a control, "
+            "but the declared design bars cases from being controls. Check sampling and later_cases_excluded."
+        )
+        yield Finding(id="cases_among_controls", message=message)
+    elif not barred and not both and study.sampling in ("risk_set", "density"):
+        expected = _expected_later_cases(rows, study, log_ratio)
+        if expected >= SURPRISING:
+            message = (
+                f"No control later became a case, though roughly {wording.number(expected, 1)} or more should have. "
+                "If later cases were barred from being controls, give later_cases_excluded = true, which changes what "
+                f"is estimated. If not, check that column '{study.person}' gives a person the same id in every row."
+            )
+            yield Finding(id="no_control_became_case", message=message)
+
+
+def _expected_later_cases(rows: Observations, study: Study, log_ratio: float) -> float:
+    """The largest of several low estimates of how many control draws were of people who later became cases."""
+    assert rows.person is not None
+    controls, cases = np.count_nonzero(~rows.case), np.count_nonzero(rows.case)
+    draws = np.bincount(rows.person[~rows.case])
+    # A later case is as likely to have been drawn before as a later control is.
+    estimates = [(draws * (draws - 1) / 2).sum() * cases / controls / 2]
+    if study.population == "fixed":
+        if rows.at_risk is not None and rows.time is not None:
+            estimates.append(_from_sizes(rows, study))
+        if study.cohort_size:
+            estimates.append(controls * cases / study.cohort_size / 4)
+        if study.risk is not None:
+            estimates.append(controls * study.risk * np.exp(-abs(log_ratio)) / 4)
+    return float(max(estimates))
+
+
+def _from_sizes(rows: Observations, study: Study) -> float:
+    """A control drawn from N people is any one of the later cases with chance 1/N; halved, to allow for late entry."""
+    assert rows.at_risk is not None
+    stratum = np.zeros(len(rows), dtype=np.intp)
+    if study.at_risk_by_stratum and rows.matched_on:
+        stratum = combine(*(np.unique(factor.values, return_inverse=True)[1] for factor in rows.matched_on))
+    rank = combine(stratum, np.unique(rows.set_time, return_inverse=True)[1])
+    so_far = np.cumsum(np.bincount(rank, rows.case))[rank]
+    later = np.cumsum(np.bincount(stratum, rows.case))[stratum] - so_far
+    usable = ~rows.case & (rows.at_risk > 0)
+    return float(np.minimum(later[usable] / rows.at_risk[usable], 1).sum() / 2)

@@ -1,0 +1,114 @@
+"""The evidence behind each verdict, in sentences."""
+
+from ccadvisor import wording
+from ccadvisor.checks.losses import Losses
+from ccadvisor.facts.checks import Departure, HazardRatioCheck, PrevalenceCheck, RarityCheck
+from ccadvisor.study.study import Study
+
+AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort", "cases": "cases"}
+_BASIS = {"kaplan_meier": "Kaplan-Meier risk", "proportion": "proportion with the outcome", "sampled": "estimated risk"}
+
+
+def size_of(departure: Departure) -> str:
+    """'a factor of 2.10 (90% interval 1.60 to 2.90; tolerance 1.5)'."""
+    value, lower, upper = (wording.ratio(v) for v in (departure.ratio, departure.lower, departure.upper))
+    return f"a factor of {value} (90% interval {lower} to {upper}; tolerance {wording.number(departure.tolerance)})"
+
+
+def _conclusion(departure: Departure) -> str:
+    if departure.verdict == "inconclusive":
+        return "The data cannot tell whether the true departure is within the tolerance."
+    if departure.verdict == "supported":
+        return "The whole interval is within the tolerance."
+    return f"That exceeds the tolerance, and chance is an unlikely explanation ({wording.p_value(departure.p_value)})."
+
+
+def hazard_ratio(check: HazardRatioCheck, study: Study) -> str:
+    """How far the ratio moved between periods."""
+    across = ""
+    if check.contrast:
+        unit = study.units.get(str(study.exposure), "units")
+        across = f" across two standard deviations of the exposure ({wording.number(check.contrast)} {unit})"
+    elif len(check.series) > 1:
+        across = " for one exposure level"
+    return (
+        f"Between {wording.spelt(len(check.periods))} periods the ratio{across} differed by up to "
+        f"{size_of(check.departure)}. {_conclusion(check.departure)}"
+    )
+
+
+def prevalence(check: PrevalenceCheck, study: Study) -> str:
+    """How far exposure moved between periods."""
+    shares = [share.share for share in check.series[0].by_period if share]
+    span = ""
+    if len(check.series) == 1 and len(shares) > 1:
+        span = f" The share exposed ranged from {wording.percent(min(shares))} to {wording.percent(max(shares))}."
+        if check.series[0].group.startswith("over ") or check.series[0].group.endswith(" or over"):
+            span = span.replace("exposed", f"with exposure {check.series[0].group}, the median,")
+    adjusted = f", adjusted for {wording.listed(map(study.label, check.adjusted_for))}," if check.adjusted_for else ""
+    return (
+        f"Among {AMONG[check.among]}, the odds of exposure{adjusted} differed between "
+        f"{wording.spelt(len(check.periods))} periods by up to {size_of(check.departure)}.{span} "
+        f"{_conclusion(check.departure)}"
+    )
+
+
+def case_trend(check: PrevalenceCheck) -> str:
+    """What exposure among the cases says, when controls say nothing about time."""
+    change = f"Among cases, the odds of exposure differed between periods by up to {size_of(check.departure)}"
+    if check.departure.verdict == "violated":
+        return f"{change}, so the hazard ratio and exposure prevalence cannot both have been constant."
+    return f"{change}; a clear trend would mean that the hazard ratio or exposure prevalence changed."
+
+
+def outside_series(study: Study, ratio: float) -> str:
+    """What the author's own prevalence figures say."""
+    low, high = (wording.percent(pick(study.prevalence_series)) for pick in (min, max))
+    return (
+        f"In the outside series, taken as exact, exposure prevalence ranged from {low} to {high}: a factor of "
+        f"{wording.ratio(ratio)} in the odds (tolerance {wording.number(study.prevalence_tolerance)})."
+    )
+
+
+def rarity(check: RarityCheck, study: Study) -> str:
+    """The highest risk, and the gap between the measures."""
+    limits = (
+        f"Up to {wording.level(study.rare_up_to)} counts as rare, above {wording.level(study.common_above)} as common."
+    )
+    if check.risk is None:
+        text = (
+            "The share of cases in a sample says nothing about risk in the source population. Give risk, the risk over "
+            "the study period in the exposure group where it is highest."
+        )
+    elif check.basis == "declared" or check.lower is None or check.upper is None:
+        text = (
+            f"The declared risk in the exposure group where it is highest was {wording.percent(check.risk)}. {limits}"
+        )
+    else:
+        text = (
+            f"The {_BASIS[str(check.basis)]} was highest where {study.label(str(study.exposure))} was "
+            f"'{check.group}', at {wording.percent(check.risk)} (90% interval {wording.percent(check.lower)} to "
+            f"{wording.percent(check.upper)}). {limits}"
+        )
+    if check.gaps and study.cases == "incident":
+        gap = check.gaps[0] if check.risk is not None else min(check.gaps, key=lambda gap: abs(gap.risk - 0.1))
+        text += (
+            f" At {'that risk' if check.risk is not None else 'a risk of ' + wording.level(gap.risk)}, an odds ratio of "
+            f"{wording.ratio(gap.odds_ratio)} goes with a rate ratio of {wording.ratio(gap.rate_ratio)} and a risk "
+            f"ratio of {wording.ratio(gap.risk_ratio)}."
+        )
+    return text
+
+
+def losses(found: Losses, study: Study, dates: bool) -> str:
+    """The share lost in each exposure group."""
+    unit = "" if dates else study.units.get(str(study.time), "")
+    horizon = f"{'' if dates or unit else 'time '}{wording.moment(found.horizon, dates)} {unit}".strip()
+    by_group = wording.listed(
+        f"{wording.percent(share)} for '{group}'" for group, share in zip(found.groups, found.shares, strict=True)
+    )
+    return (
+        f"By {horizon}, when nine in ten cases had occurred, the share whose follow-up had ended without the outcome "
+        f"was, by {study.label(str(study.exposure))}, {by_group} ({wording.p_value(found.p_value)} for a difference). "
+        "The data cannot show whether exposure stayed fixed."
+    )

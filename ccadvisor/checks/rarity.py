@@ -1,0 +1,56 @@
+"""Is the outcome rare, and how far apart are the odds, rate and risk ratios?"""
+
+import math
+
+from ccadvisor.estimation.risks import Basis, GroupRisk
+from ccadvisor.facts.checks import Gap, RarityCheck, Verdict
+from ccadvisor.planning.calculator import expected_ratios
+from ccadvisor.study.scenario import Scenario
+from ccadvisor.study.study import Study
+
+ILLUSTRATIVE_RISKS = (0.01, 0.05, 0.10, 0.25)
+
+
+def check_rarity(
+    study: Study, observed: tuple[Basis, list[GroupRisk]] | None, estimand: str, log_ratio: float, contrast: str
+) -> tuple[RarityCheck, Verdict]:
+    """The declared risk is used unless the data show a higher one. `log_ratio` is the exposure's largest."""
+    check = RarityCheck(risk=study.risk, basis=None if study.risk is None else "declared")
+    if observed and observed[1]:
+        basis, risks = observed
+        highest = max(risks, key=lambda group: group.risk)
+        lower, upper = highest.limits(0.9)[0], max(group.limits(0.9)[1] for group in risks)
+        if study.risk is None or lower > study.risk:
+            check = RarityCheck(risk=highest.risk, lower=lower, upper=upper, basis=basis, group=highest.group)
+    gaps = [gap_at(risk, estimand, log_ratio) for risk in (ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,))]
+    check = check.model_copy(update={"contrast": contrast, "gaps": tuple(gap for gap in gaps if gap)})
+    return check, _verdict(check, study)
+
+
+def _verdict(check: RarityCheck, study: Study) -> Verdict:
+    if check.risk is None:
+        return "not_checkable"
+    lower, upper = (check.risk if limit is None else limit for limit in (check.lower, check.upper))
+    if upper <= study.rare_up_to:
+        return "supported"
+    return "violated" if check.risk > study.common_above and lower > study.rare_up_to else "inconclusive"
+
+
+def gap_at(risk: float, estimand: str, log_ratio: float) -> Gap | None:
+    """The three measures in a cohort with constant rates, given one of them and the higher of its two risks."""
+    if not 1e-12 < risk < 1 - 1e-9 or abs(log_ratio) > 15:
+        return None
+    inverse = math.exp(-abs(log_ratio))
+    if estimand == "rate_ratio":
+        low_risk = -math.expm1(inverse * math.log1p(-risk))
+    elif estimand.endswith("odds_ratio"):
+        low_risk = inverse * risk / (1 - risk + inverse * risk)
+    else:
+        low_risk = inverse * risk
+    unexposed, exposed = (-math.log1p(-r) for r in ((low_risk, risk) if log_ratio > 0 else (risk, low_risk)))
+    ratios = expected_ratios(
+        Scenario(
+            population="fixed", durations=1, baseline_rate=unexposed, hazard_ratio=exposed / unexposed, exposed=0.5
+        )
+    )
+    return Gap(risk=risk, risk_ratio=ratios.risk_ratio, rate_ratio=ratios.rate_ratio, odds_ratio=ratios.risk_odds_ratio)

@@ -1,0 +1,68 @@
+"""Counts the rows analysed, and describes cases beside controls."""
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Floats
+from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.prepare import Prepared, count_people
+from ccadvisor.facts.rows import Cell, Counts, Described
+
+
+def count_rows(prepared: Prepared, mask_below: int | None) -> Counts:
+    """The flow from the rows read to the cases and controls analysed."""
+    rows = prepared.rows
+    totals = {
+        "rows_read": prepared.rows_read,
+        "rows_used": len(rows),
+        "cases": rows.weight[rows.case].sum(),
+        "controls": rows.weight[~rows.case].sum(),
+        "people": count_people(rows) if rows.person is not None else None,
+    }
+    if rows.subcohort is not None:
+        totals["subcohort"] = count_people(rows, rows.subcohort) or rows.weight[rows.subcohort].sum()
+    controls_per_case = None
+    if rows.sets is not None:
+        count = np.ones(len(rows)) if rows.count is None else rows.count
+        cases, everyone = np.bincount(rows.sets, count * rows.case), np.bincount(rows.sets, count)
+        used = everyone > 0
+        totals["sets"] = round((np.bincount(rows.sets, rows.weight)[used] / everyone[used]).sum())
+        if cases.max() == 1:
+            controls_per_case = int(everyone[used].min()) - 1, int(everyone.max()) - 1
+    return Counts(
+        left_out=prepared.left_out,
+        missing=prepared.missing,
+        controls_per_case=controls_per_case,
+        one_row_per_person=not rows.repeats_people,
+        **{name: wording.masked(total, mask_below) for name, total in totals.items() if total is not None},
+    )
+
+
+def describe(rows: Observations, mask_below: int | None) -> list[Described]:
+    """The exposure and each covariate among cases, and among controls or the subcohort."""
+    sides = rows.weight * rows.case, rows.weight * (~rows.case if rows.subcohort is None else rows.subcohort)
+    described = []
+    for factor in (rows.exposure, *rows.covariates):
+        levels = (None,) if factor.kind == "continuous" else factor.groups[1]
+        cases, controls = (_cells(factor, weight, mask_below) for weight in sides)
+        described += [
+            Described(column=factor.column, level=level, cases=case, controls=control)
+            for level, case, control in zip(levels, cases, controls, strict=True)
+        ]
+    return described
+
+
+def _cells(factor: Factor, weight: Floats, mask_below: int | None) -> list[Cell]:
+    total = weight.sum()
+    if factor.kind != "continuous":
+        codes, names = factor.groups
+        shown_total = wording.masked(total, mask_below)
+        return [
+            Cell(n=n, share=n / shown_total if isinstance(n, int) and isinstance(shown_total, int) and total else None)
+            for n in (wording.masked(n, mask_below) for n in np.bincount(codes, weight, len(names)))
+        ]
+    if total < (mask_below or 1):
+        return [Cell()]
+    mean = weight @ factor.values / total
+    sd = np.sqrt(weight @ (factor.values - mean) ** 2 / (total - 1)) if total > 1 else None
+    return [Cell(mean=mean, sd=sd)]

@@ -1,0 +1,48 @@
+"""The ledger of rows left out, in which each row is counted under one reason."""
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Flags
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.facts.rows import LeftOut
+
+REASONS = {
+    "zero_count": "standing for no one",
+    "outside_sample": "of people who were neither cases nor in the subcohort",
+    "missing_values": "with missing values",
+    "empty_follow_up": "with follow-up of no length",
+    "incomplete_sets": "in sets without a case or without a control",
+    "incomplete_time_strata": "in time strata without a case or without a control",
+}
+
+
+class Ledger:
+    """Starts with every row kept."""
+
+    def __init__(self, rows: int, mask_below: int | None) -> None:
+        self.kept = np.ones(rows, dtype=bool)
+        self.left_out: list[LeftOut] = []
+        self.findings: list[Finding] = []
+        self._mask_below = mask_below
+
+    def drop(self, rows: Flags, reason: str) -> int:
+        """Leave rows out, and return how many of them were still in."""
+        dropped = int(np.count_nonzero(rows & self.kept))
+        if dropped:
+            self.kept &= ~rows
+            self.left_out.append(LeftOut(reason=reason, description=REASONS[reason], rows=self.masked(dropped)))
+        return dropped
+
+    def masked(self, n: float) -> wording.Count:
+        """A count as it may be shown."""
+        return wording.masked(n, self._mask_below)
+
+    def counted(self, n: float, noun: str) -> str:
+        """A count as it may be shown, with its noun."""
+        return wording.counted(self.masked(n), noun)
+
+    def so_far(self) -> str:
+        """A sentence on what has been left out, with a leading space, for errors that it may explain."""
+        parts = [f"{wording.counted(entry.rows, 'row')} {entry.description}" for entry in self.left_out]
+        return f" Left out so far: {wording.listed(parts)}." if parts else ""

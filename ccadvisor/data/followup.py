@@ -1,0 +1,75 @@
+"""Checks the follow-up intervals of a cohort."""
+
+import numpy as np
+
+from ccadvisor.data.exclusions import Ledger
+from ccadvisor.data.observations import Observations
+from ccadvisor.errors import DataError
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.study.study import Study
+
+
+def check_follow_up(rows: Observations, study: Study, ledger: Ledger) -> None:
+    """Refuse intervals that run backwards or overlap, and leave out those of no length."""
+    assert rows.time is not None
+    if rows.entry is not None:
+        backwards = (rows.time < rows.entry) & ledger.kept
+        if backwards.any():
+            raise DataError(
+                f"Column '{study.time}' (time) is earlier than '{study.entry}' (entry) in data row "
+                f"{backwards.argmax() + 1}, so follow-up ends before it starts. Correct the times, and check that "
+                "the two columns are on one scale and not swapped."
+            )
+        _drop_empty(rows, study, ledger)
+    elif not rows.dates:
+        _check_origin(rows, study, ledger)
+    if rows.repeats_people:
+        _refuse_overlap(rows, study, ledger)
+
+
+def _drop_empty(rows: Observations, study: Study, ledger: Ledger) -> None:
+    empty = (rows.time == rows.entry) & ledger.kept
+    if dropped := ledger.drop(empty, "empty_follow_up"):
+        cases = rows.weight[empty & rows.case].sum()
+        message = (
+            f"Left out {ledger.counted(dropped, 'row')}, holding {ledger.counted(cases, 'case')}, in which "
+            f"'{study.time}' equals '{study.entry}', because no time was spent at risk. To keep them, move the "
+            "entry a little earlier."
+        )
+        ledger.findings.append(Finding(id="empty_follow_up", message=message, serious=bool(cases)))
+
+
+def _check_origin(rows: Observations, study: Study, ledger: Ledger) -> None:
+    assert rows.time is not None
+    if (negative := (rows.time < 0) & ledger.kept).any():
+        raise DataError(
+            f"Column '{study.time}' (time) is negative in data row {negative.argmax() + 1}. Without entry, follow-up "
+            "starts at 0. Correct the value, or give entry."
+        )
+    if at_zero := np.count_nonzero((rows.time == 0) & ledger.kept):
+        message = (
+            f"Column '{study.time}' is 0 in {ledger.counted(at_zero, 'row')}. Without entry, everyone counts as at "
+            "risk at time 0, so these rows were kept. Remove them if they had the outcome before follow-up began."
+        )
+        ledger.findings.append(Finding(id="empty_follow_up", message=message, serious=False))
+
+
+def _refuse_overlap(rows: Observations, study: Study, ledger: Ledger) -> None:
+    assert rows.time is not None and rows.person is not None
+    kept = np.flatnonzero(ledger.kept & (rows.person >= 0))
+    order = kept[np.lexsort((rows.time[kept], rows.person[kept]))]
+    earlier, later = order[:-1], order[1:]
+    clash = rows.person[earlier] == rows.person[later]
+    if rows.entry is not None:
+        clash &= rows.entry[later] < rows.time[earlier]
+    if clash.any():
+        first, second = sorted((earlier[clash][0] + 1, later[clash][0] + 1))
+        remedy = (
+            "Remove duplicate rows, or make each interval start where the one before it ends."
+            if rows.entry is not None
+            else "Give entry, the start of each row's interval, or keep one row for each person."
+        )
+        raise DataError(
+            f"Data rows {first} and {second} are the same person in column '{study.person}' and their follow-up "
+            f"intervals overlap, so that person would be counted twice. {remedy}"
+        )

@@ -1,0 +1,128 @@
+"""The rows of a study as arrays, one for each role."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column that can enter a model. With `levels`, the values index them and the reference comes first."""
+
+    column: str
+    values: Floats
+    levels: tuple[str, ...] | None
+
+    @cached_property
+    def kind(self) -> Literal["binary", "categorical", "continuous"]:
+        """Numbers count as binary when there are two, one unit apart, so that the ratio per unit compares them."""
+        if self.levels is not None:
+            return "binary" if len(self.levels) == 2 else "categorical"
+        low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+        return "binary" if high - low == 1 and not np.any((self.values > low) & (self.values < high)) else "continuous"
+
+    @cached_property
+    def groups(self) -> tuple[Ints, tuple[str, ...]]:
+        """Each row's group (-1 if missing) and the groups' names: the levels, or thirds of a continuous column."""
+        missing = np.isnan(self.values)
+        if self.levels is not None:
+            return np.where(missing, -1, self.values).astype(np.intp), self.levels
+        known = self.values[~missing]
+        if self.kind == "binary":
+            cuts = np.array([known.min()])
+            names = [wording.number(value, 12) for value in (cuts[0], cuts[0] + 1)]
+        else:
+            cuts = np.unique(np.quantile(known, [1 / 3, 2 / 3], method="inverted_cdf"))
+            cuts = cuts[cuts < known.max()]
+            if not len(cuts):
+                cuts = np.array([known[known < known.max()].max(initial=known.min())])
+            edges = [wording.number(cut, 4) for cut in cuts]
+            names = [f"up to {edges[0]}", *(f"over {a} to {b}" for a, b in zip(edges, edges[1:], strict=False))]
+            names.append(f"over {edges[-1]}")
+        return np.where(missing, -1, np.searchsorted(cuts, self.values)), tuple(names)
+
+    @property
+    def term_levels(self) -> tuple[str | None, ...]:
+        """The level behind each of its model columns."""
+        return (None,) if self.levels is None else self.levels[1:]
+
+    def take(self, rows: Ints) -> "Factor":
+        """The chosen rows, with the same levels."""
+        return replace(self, values=self.values[rows])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations:
+    """Codes are non-negative, except that `person` is -1 where the model does not need it and it is missing.
+
+    Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
+    `sets` is what a conditional model conditions on: the user's sets, or those made from times.
+    """
+
+    case: Flags
+    exposure: Factor
+    covariates: tuple[Factor, ...] = ()
+    matched_on: tuple[Factor, ...] = ()
+    subgroups: tuple[Factor, ...] = ()
+    sets: Ints | None = None
+    strata: Ints | None = None
+    person: Ints | None = None
+    subcohort: Flags | None = None
+    time: Floats | None = None
+    entry: Floats | None = None
+    count: Floats | None = None
+    set_count: Floats | None = None
+    at_risk: Floats | None = None
+    episodes: Floats | None = None
+    dates: bool = False
+
+    def __len__(self) -> int:
+        return len(self.case)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """How many people each row stands for."""
+        weight = np.ones(len(self)) if self.count is None else self.count
+        return weight if self.set_count is None else weight * self.set_count
+
+    @cached_property
+    def set_time(self) -> Floats:
+        """Each row's index time: the mean time of the cases in its set, or its own when there are no sets."""
+        assert self.time is not None
+        if self.sets is None:
+            return self.time
+        timed = self.case & ~np.isnan(self.time)
+        size, sets, time = self.sets.max() + 1, self.sets[timed], self.time[timed]
+        # Averaging distances from one member's time leaves equal times exactly as they were.
+        anchor = np.full(size, np.nan)
+        anchor[sets] = time
+        shift = np.bincount(sets, time - anchor[sets], size) / np.maximum(np.bincount(sets, minlength=size), 1)
+        return (anchor + shift)[self.sets]
+
+    @cached_property
+    def repeats_people(self) -> bool:
+        """Whether anyone has more than one row."""
+        return self.person is not None and bool(np.bincount(self.person + 1)[1:].max(initial=0) > 1)
+
+    def take(self, rows: Ints) -> "Observations":
+        """The chosen rows; codes and levels are kept as they are."""
+
+        def part(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(part(item) for item in value)
+            return value.take(rows) if isinstance(value, np.ndarray | Factor) else value
+
+        return Observations(**{field.name: part(getattr(self, field.name)) for field in fields(self)})
+
+
+def combine(*codes: Ints) -> Ints:
+    """One dense code for each combination of several non-negative codes."""
+    joint = np.zeros(len(codes[0]), dtype=np.intp)
+    for code in codes:
+        joint = np.unique(joint * (code.max(initial=0) + 1) + code, return_inverse=True)[1]
+    return joint

@@ -1,0 +1,203 @@
+"""From the user's data to the rows that the model is fitted to."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Flags
+from ccadvisor.data.exclusions import Ledger
+from ccadvisor.data.followup import check_follow_up
+from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.roles import Read, read_roles, require_columns
+from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
+from ccadvisor.errors import DataError
+from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.facts.rows import LeftOut, Missing, Provenance
+from ccadvisor.study.study import Study
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The rows analysed, and the record of how they came from the rows read."""
+
+    rows: Observations
+    time_control: TimeControl
+    rows_read: int
+    left_out: tuple[LeftOut, ...]
+    missing: tuple[Missing, ...]
+    findings: tuple[Finding, ...]
+    provenance: Provenance
+
+
+def prepare(data: Any, advice: AdviceFacts) -> Prepared:
+    """Read, validate and select the rows. Whatever is left out is counted under one reason."""
+    require_columns(advice)
+    study = advice.study
+    read = read_roles(data, advice)
+    rows, ledger = read.rows, Ledger(len(read.rows), study.mask_below)
+
+    if rows.count is not None or rows.set_count is not None:
+        ledger.drop(rows.weight == 0, "zero_count")
+    if rows.subcohort is not None:
+        ledger.drop(_outside_sample(read, study), "outside_sample")
+    missing = _drop_missing(read, advice, ledger)
+    if advice.estimator in ("cox", "case_cohort_cox"):
+        check_follow_up(rows, study, ledger)
+    _require_comparison(rows, advice, ledger)
+    time_control = None
+    if advice.estimator == "conditional_logistic":
+        rows, time_control = form_sets(rows, advice, ledger)
+
+    if not ledger.kept.all():
+        rows = rows.take(np.flatnonzero(ledger.kept))
+    rows = replace(
+        rows,
+        exposure=_present_levels(rows.exposure, study),
+        covariates=tuple(_present_levels(factor, study) for factor in rows.covariates),
+        subgroups=tuple(_present_levels(factor, None) for factor in rows.subgroups),
+    )
+    if np.ptp(rows.exposure.values) == 0:
+        raise DataError(
+            f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
+            f"compare.{ledger.so_far()} Check the column, or choose another exposure."
+        )
+    _check_people(rows, advice)
+    table = read.table
+    provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
+    return Prepared(rows, time_control, table.n_rows, (*ledger.left_out,), missing, (*ledger.findings,), provenance)
+
+
+def clusters_on_person(advice: AdviceFacts) -> bool:
+    """Whether the variance has to know which rows belong to one person."""
+    study = advice.study
+    subcohort = advice.estimator in ("case_cohort_cox", "case_base_logistic")
+    return study.person is not None and (study.recurrent or subcohort)
+
+
+def _outside_sample(read: Read, study: Study) -> Flags:
+    rows = read.rows
+    assert rows.subcohort is not None
+    inside = rows.case | rows.subcohort
+    for column in (study.case, study.subcohort):
+        inside = inside | read.missing.get(str(column), False)
+    if rows.repeats_people and rows.person is not None:
+        inside |= (np.bincount(rows.person + 1, inside) > 0)[rows.person + 1] & (rows.person >= 0)
+    return ~inside
+
+
+def _model_columns(advice: AdviceFacts) -> list[str]:
+    study = advice.study
+    columns = [study.case, study.exposure, *study.covariates, *study.strata, study.matched_set]
+    columns += [study.count, study.set_count, study.subcohort]
+    timed_sets = study.sampling == "risk_set" and study.matched_set is None
+    if advice.estimator in ("cox", "case_cohort_cox") or timed_sets or stratifies_on_time(advice):
+        columns += [study.time, study.entry]
+    if clusters_on_person(advice):
+        columns.append(study.person)
+    return list(dict.fromkeys(filter(None, columns)))
+
+
+def _drop_missing(read: Read, advice: AdviceFacts, ledger: Ledger) -> tuple[Missing, ...]:
+    case = read.rows.case
+    control = ~case & ~read.missing.get(str(advice.study.case), np.False_)
+    absent = {column: read.missing[column] & ledger.kept for column in _model_columns(advice) if column in read.missing}
+    missing = tuple(
+        Missing(
+            column=column,
+            rows=ledger.masked(mask.sum()),
+            cases=ledger.masked((mask & case).sum()),
+            controls=ledger.masked((mask & control).sum()),
+        )
+        for column, mask in absent.items()
+        if mask.any()
+    )
+    if not missing:
+        return ()
+    before = int(ledger.kept.sum())
+    dropped = ledger.drop(np.logical_or.reduce(list(absent.values())), "missing_values")
+    by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in missing)
+    if dropped == before:
+        raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
+    message = (
+        f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate is biased if "
+        "being missing depends on both exposure and outcome."
+    )
+    columns = [entry.column for entry in missing]
+    ledger.findings.append(
+        Finding(id="missing_values", message=message, columns=columns, serious=dropped > 0.05 * before)
+    )
+    return missing
+
+
+def _require_comparison(rows: Observations, advice: AdviceFacts, ledger: Ledger) -> None:
+    study = advice.study
+    if not (rows.case & ledger.kept).any():
+        raise DataError(f"Column '{study.case}' (case) marks no cases.{ledger.so_far()} Check it, and case_value.")
+    if rows.subcohort is not None:
+        if not (rows.subcohort & ledger.kept).any():
+            raise DataError(f"Column '{study.subcohort}' (subcohort) marks no one.{ledger.so_far()} Check it.")
+    elif advice.estimator != "cox" and not (~rows.case & ledger.kept).any():
+        raise DataError(
+            f"Column '{study.case}' (case) marks every row as a case, so there are no controls.{ledger.so_far()} "
+            "Check it, and case_value."
+        )
+
+
+def _present_levels(factor: Factor, study: Study | None) -> Factor:
+    """Drops the levels that no analysed row has. With a study, its reference level must not be among them."""
+    if factor.levels is None:
+        return factor
+    codes = factor.groups[0]
+    present = np.bincount(codes + 1, minlength=len(factor.levels) + 1)[1:] > 0
+    if present.all():
+        return factor
+    if study and not present[0] and factor.column in study.reference:
+        raise DataError(
+            f"The reference level '{factor.levels[0]}' of column '{factor.column}' occurs only in rows that were left "
+            "out. Give another in reference."
+        )
+    levels = tuple(level for level, there in zip(factor.levels, present, strict=True) if there)
+    return Factor(factor.column, np.where(codes < 0, np.nan, np.cumsum(present)[codes] - 1), levels)
+
+
+def _check_people(rows: Observations, advice: AdviceFacts) -> None:
+    study = advice.study
+    if rows.repeats_people and rows.person is not None:
+        person = rows.person + 1
+        if advice.estimator in ("case_base_logistic", "robust_poisson") and not study.recurrent:
+            raise DataError(
+                f"Column '{study.person}' (person) repeats, but this design needs one row for each person, with "
+                "exposure as it was at the start. Merge each person's rows; a case in the subcohort is one row with "
+                "both flags set."
+            )
+        if rows.subcohort is not None and varies(rows.subcohort, person).any():
+            raise DataError(
+                f"Column '{study.subcohort}' (subcohort) differs between rows of one person in '{study.person}'. "
+                "Flag every row of a subcohort member."
+            )
+        if clusters_on_person(advice) and varies(rows.weight, person).any():
+            raise DataError(
+                f"The count differs between rows of one person in column '{study.person}', so the variance cannot be "
+                "clustered by person. Expand the counts into rows, each with its own person id."
+            )
+    if study.cohort_size is not None and study.sampling != "case_crossover":
+        people = count_people(rows)
+        if people is not None and people > study.cohort_size:
+            raise DataError(
+                f"cohort_size is {study.cohort_size:,}, but the data hold more people than that. Give the size of "
+                "the whole cohort."
+            )
+
+
+def count_people(rows: Observations, among: Flags | None = None) -> float | None:
+    """The number of different people in the chosen rows; None if rows may repeat people and no ids say so."""
+    weight = rows.weight if among is None else rows.weight * among
+    if rows.person is None:
+        return float(weight.sum()) if rows.sets is None and rows.entry is None else None
+    known = rows.person >= 0
+    each = np.zeros(rows.person.max() + 1)
+    each[rows.person[known & (weight > 0)]] = weight[known & (weight > 0)]
+    return float(each.sum() + weight[~known].sum())

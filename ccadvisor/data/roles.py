@@ -1,0 +1,161 @@
+"""Reads the columns that a study names, each in the way its role needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.limits import MAX_LEVELS
+from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.table import Table, open_table
+from ccadvisor.errors import DataError, StudyError, suggestion
+from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.study.study import Study
+
+_SINGLE = (
+    *("case", "exposure", "matched_set", "person", "subcohort", "time", "entry"),
+    *("count", "set_count", "at_risk", "episodes"),
+)
+_SEVERAL = ("covariates", "strata", "subgroups")
+_LARGEST_COUNT = 1e12
+
+
+@dataclass(frozen=True)
+class Read:
+    """Every row of the table, with a mask of the missing values in each column that has any."""
+
+    table: Table
+    rows: Observations
+    missing: dict[str, Flags]
+
+
+def read_roles(data: Any, advice: AdviceFacts) -> Read:
+    """Open the data and read each column that the analysis uses."""
+    study = advice.study
+    named = {field: getattr(study, field) for field in _SINGLE if field not in advice.unused_fields}
+    named = {field: column for field, column in named.items() if column}
+    wanted = {column: field for field in _SEVERAL for column in getattr(study, field)}
+    wanted |= {column: field for field, column in named.items()}
+    table = open_table(data, study, wanted)
+    reader = _Reader(table, study)
+    times = [named[field] for field in ("time", "entry") if field in named]
+    time_values, dates = table.times(*times) if times else ([], False)
+    time = {column: reader.noted(column, values) for column, values in zip(times, time_values, strict=True)}
+    strata = [reader.ids(column) for column in study.strata]
+    sets = reader.ids(named["matched_set"]) if "matched_set" in named else None
+    if sets is not None and advice.estimator in ("cox", "case_cohort_cox"):
+        strata, sets = [*strata, sets], None
+    numbers: dict[str, Any] = {
+        field: reader.counts(named[field], field, whole=field != "at_risk")
+        for field in ("count", "set_count", "at_risk", "episodes")
+        if field in named
+    }
+    rows = Observations(
+        case=reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value")) == 1,
+        exposure=reader.factor(named["exposure"]),
+        covariates=tuple(reader.factor(column) for column in study.covariates),
+        matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if reader.has(column)),
+        subgroups=tuple(reader.factor(column, categorical=True) for column in study.subgroups),
+        sets=sets,
+        strata=combine(*(codes + 1 for codes in strata)) if strata else None,
+        person=reader.ids(named["person"]) if "person" in named else None,
+        subcohort=reader.noted(named["subcohort"], table.flags(named["subcohort"])) == 1
+        if "subcohort" in named
+        else None,
+        time=time.get(named.get("time", "")),
+        entry=time.get(named.get("entry", "")),
+        dates=dates,
+        **numbers,
+    )
+    return Read(table, rows, reader.missing)
+
+
+def require_columns(advice: AdviceFacts) -> None:
+    """Refuse a study that lacks a field its analysis needs, or has options for columns it does not use."""
+    study = advice.study
+    needed = ["sampling", "case", "exposure"]
+    if advice.estimator in ("case_cohort_cox", "case_base_logistic"):
+        needed.append("subcohort")
+    if study.sampling == "case_crossover" or study.set_count:
+        needed.append("matched_set")
+    if study.method == "lin_ying" and advice.estimator == "case_cohort_cox":
+        needed.append("cohort_size")
+    for field in needed:
+        if getattr(study, field) is None:
+            meaning = Study.model_fields[field].description
+            raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")
+    if study.entry and not study.time:
+        raise StudyError("entry is given without time. Give time, the end of follow-up, or leave entry out.")
+    if study.set_count and advice.estimator != "conditional_logistic":
+        raise StudyError("set_count belongs to conditional logistic regression, and this design has none. Use count.")
+
+    modelled = [str(study.exposure), *study.covariates, *study.subgroups, *study.matched_on]
+    every = [*modelled, *study.strata, *filter(None, (getattr(study, field) for field in _SINGLE))]
+    for field, known in (("categorical", modelled), ("reference", modelled), ("labels", every), ("units", every)):
+        for column in getattr(study, field):
+            # Options for a covariate that was taken out of the model are harmless; a near miss is a typing error.
+            if column not in known and (near := suggestion(column, known, cutoff=0.85)):
+                raise StudyError(f"{field} names '{column}', which the study does not use.{near}")
+
+
+class _Reader:
+    def __init__(self, table: Table, study: Study) -> None:
+        self.table, self.study = table, study
+        self.missing: dict[str, Flags] = {}
+
+    def has(self, column: str) -> bool:
+        try:
+            self.table.resolve(column)
+        except DataError:
+            return False
+        return True
+
+    def noted(self, column: str, values: Floats) -> Floats:
+        if (absent := np.isnan(values)).any():
+            self.missing[column] = absent
+        return values
+
+    def ids(self, column: str) -> Ints:
+        codes = self.table.ids(column)
+        if (absent := codes < 0).any():
+            self.missing[column] = absent
+        return codes
+
+    def counts(self, column: str, field: str, whole: bool) -> Floats:
+        values = self.noted(column, self.table.numbers(column))
+        bad = (values < 0) | (values > _LARGEST_COUNT) | (whole & (values > np.floor(values)))
+        if bad.any():
+            raise DataError(
+                f"Column '{column}' ({field}) holds {values[bad][0]:g}, but a count must be "
+                f"{'a whole number ' if whole else ''}from 0 to {_LARGEST_COUNT:g}; it cannot be negative"
+                f"{', and sampling weights are not counts' if whole else ''}. Correct the column."
+            )
+        return values
+
+    def factor(self, column: str, categorical: bool = False) -> Factor:
+        reference = self.study.reference.get(column)
+        categorical = categorical or column in self.study.categorical or reference is not None
+        variable = self.table.variable(column, categorical=categorical)
+        values, levels = self.noted(column, variable.values), variable.levels
+        if reference is None or not levels:
+            return Factor(column, values, levels)
+        first = variable.index_of(reference)
+        if first is None:
+            raise DataError(
+                f"reference gives '{reference}' for column '{column}', which has no such level."
+                f"{suggestion(reference, levels)} Its levels are {wording.quoted(levels[:20])}."
+            )
+        moved = np.where(values == first, 0, values + (values < first))
+        return Factor(column, moved, (levels[first], *levels[:first], *levels[first + 1 :]))
+
+    def matching_factor(self, column: str) -> Factor:
+        """A matching factor never enters the model by itself, so it may have any number of levels."""
+        try:
+            return self.factor(column)
+        except DataError:
+            codes = self.table.ids(column)
+            if codes.max() < MAX_LEVELS:
+                raise
+            return Factor(column, np.where(codes < 0, np.nan, codes), ("",) * (codes.max() + 1))

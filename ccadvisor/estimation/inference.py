@@ -1,0 +1,44 @@
+"""Intervals and tests from coefficients and their covariance."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ccadvisor.arrays import Floats
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.models.fitting import Fit, fit
+from ccadvisor.models.layouts import Layout
+
+
+def normal_quantile(level: float) -> float:
+    """How many standard errors a two-sided interval at this level reaches."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def exp(log_ratio: float) -> float | None:
+    """The ratio; None when it is infinite or too large for a floating-point number."""
+    return math.exp(log_ratio) if log_ratio < 700 else None
+
+
+def wald(coef: float, variance: float, level: float) -> Estimate:
+    """The ratio and its Wald interval."""
+    reach = normal_quantile(level) * math.sqrt(max(variance, 0))
+    return Estimate(ratio=exp(coef), lower=exp(coef - reach), upper=exp(coef + reach))
+
+
+def wald_test(values: Floats, cov: Floats) -> float:
+    """The p-value for all the values being zero."""
+    scale = np.sqrt(np.maximum(cov.diagonal(), 1e-300))
+    spread, axes = np.linalg.eigh(cov / np.outer(scale, scale))
+    real = spread > 1e-10
+    if not real.any():
+        return 1.0
+    return float(chdtrc(real.sum(), (((values / scale) @ axes[:, real]) ** 2 / spread[real]).sum()))
+
+
+def finite_fit(layout: Layout, x: Floats, watched: int, firth: bool, start: Floats | None = None) -> Fit:
+    """A fit whose first `watched` coefficients are finite: penalised if asked, or if any of them is separated."""
+    fitted = fit(layout, x, firth=firth, start=start)
+    return fit(layout, x, firth=True) if fitted.separated[:watched].any() else fitted

@@ -1,0 +1,32 @@
+"""Natural cubic splines of time."""
+
+import numpy as np
+
+from ccadvisor.arrays import Floats
+
+
+def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
+    """The smallest values at or below which the given shares of the weight lie."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weight[order])
+    return values[order][np.minimum(np.searchsorted(cumulative, shares * cumulative[-1]), len(order) - 1)]
+
+
+def natural_basis(time: Floats, knots: Floats) -> Floats:
+    """One column for each knot: the spline that is 1 there and 0 at the others, straight beyond the outer knots."""
+    size, width = len(knots), np.diff(knots)
+    slopes = np.diff(np.eye(size), axis=0) / width[:, None]
+    bends = np.zeros((size, size))  # second derivatives at the knots
+    if size > 2:
+        system = np.diag((width[:-1] + width[1:]) / 3) + np.diag(width[1:-1] / 6, 1) + np.diag(width[1:-1] / 6, -1)
+        bends[1:-1] = np.linalg.solve(system, np.diff(slopes, axis=0))
+    piece = np.clip(np.searchsorted(knots, time) - 1, 0, size - 2)
+    along = (time - knots[piece]) / width[piece]
+    inside = np.clip(along, 0, 1)
+
+    basis = np.zeros((len(time), size))
+    for knot, part, beyond in ((piece, 1 - inside, inside - along), (piece + 1, inside, along - inside)):
+        basis[np.arange(len(time)), knot] += part + beyond
+        bend = part**3 - part + (3 * part**2 - 1) * beyond
+        basis += (bend * width[piece] ** 2 / 6)[:, None] * bends[knot]
+    return basis

@@ -1,0 +1,124 @@
+"""What the checks of assumptions found."""
+
+from typing import Literal
+
+from ccadvisor.facts.advice import Assumption
+from ccadvisor.facts.base import Record
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.wording import Count
+
+Verdict = Literal["supported", "violated", "inconclusive", "not_checkable"]
+
+
+class CheckedAssumption(Assumption):
+    verdict: Verdict
+    evidence: str
+
+
+class Departure(Estimate):
+    """The largest ratio between two periods, with its 90% interval, and the p-value for no difference."""
+
+    tolerance: float
+    p_value: float
+    verdict: Verdict
+
+
+class Period(Record):
+    """`start` and `end` of the outer periods stop short of the extreme times, which belong to single people."""
+
+    label: str
+    start: float
+    middle: float
+    end: float
+    cases: Count
+
+
+class Curve(Record):
+    """A smooth estimate over time with pointwise limits."""
+
+    time: tuple[float, ...]
+    ratio: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+
+class RatioSeries(Record):
+    """One exposure term over time. A period that holds no information on it is None."""
+
+    level: str | None
+    by_period: tuple[Estimate | None, ...]
+    curve: Curve | None = None
+
+
+class CovariateCheck(Record):
+    column: str
+    departure: Departure | None
+
+
+class HazardRatioCheck(Record):
+    """For a continuous exposure the departure is that of the ratio across `contrast` units: two standard deviations."""
+
+    periods: tuple[Period, ...]
+    series: tuple[RatioSeries, ...]
+    departure: Departure
+    contrast: float | None = None
+    penalised: bool = False
+    covariates: tuple[CovariateCheck, ...] = ()
+
+
+class Share(Record):
+    """A proportion with its confidence limits."""
+
+    share: float
+    lower: float
+    upper: float
+
+
+class ShareSeries(Record):
+    """The crude share in one exposure group by period; None where no one was observed or the count is masked."""
+
+    group: str
+    by_period: tuple[Share | None, ...]
+
+
+class PrevalenceCheck(Record):
+    """Exposure over time `among` one group of rows. The departure is adjusted for `adjusted_for`."""
+
+    among: Literal["controls", "at_risk", "subcohort", "cases"]
+    periods: tuple[Period, ...]
+    series: tuple[ShareSeries, ...]
+    departure: Departure
+    adjusted_for: tuple[str, ...] = ()
+
+
+class Gap(Record):
+    """The three measures that agree with the estimate under constant rates, at a given highest risk."""
+
+    risk: float
+    risk_ratio: float
+    rate_ratio: float
+    odds_ratio: float
+
+
+class RarityCheck(Record):
+    """The risk in the exposure group where it is highest, with its 90% interval when it was estimated.
+
+    `gaps` are at that risk, or at a few illustrative risks when it is unknown; `contrast` says for which comparison.
+    """
+
+    risk: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    basis: Literal["declared", "kaplan_meier", "proportion", "sampled"] | None = None
+    group: str | None = None
+    contrast: str = ""
+    gaps: tuple[Gap, ...] = ()
+
+
+class Checks(Record):
+    """`unmatched` holds the exposure's odds ratios when time matching is ignored."""
+
+    hazard_ratio: HazardRatioCheck | None = None
+    prevalence: PrevalenceCheck | None = None
+    rarity: RarityCheck | None = None
+    unmatched: tuple[Estimate, ...] = ()

@@ -1,0 +1,62 @@
+"""Estimates and the model that gave them."""
+
+from typing import Literal
+
+from ccadvisor.facts.base import Record
+
+
+class Estimate(Record):
+    """A ratio with its confidence limits. None is unbounded, or too large for a floating-point number."""
+
+    ratio: float | None
+    lower: float | None
+    upper: float | None
+
+
+class Term(Estimate):
+    """One coefficient. `level` is None for a numeric column; `p_value` is given beside Wald intervals only."""
+
+    column: str
+    level: str | None
+    coef: float
+    se: float
+    interval: Literal["wald", "profile"] = "wald"
+    p_value: float | None = None
+    crude: Estimate | None = None
+
+
+class Predictor(Record):
+    """How a column entered the model. The `levels` of a binary or categorical column start with its reference."""
+
+    column: str
+    kind: Literal["binary", "categorical", "continuous"]
+    levels: tuple[str, ...] = ()
+
+
+class ModelFacts(Record):
+    """`predictors` start with the exposure and leave out what was set aside.
+
+    `time_control` says how time was dealt with: by `sets` that the user gave, by sets made of equal `index_times`,
+    by fine time `strata`, by a `spline` within sets, or by the `risk_sets` of a Cox model.
+    A model is `supplied` when the analyst fitted it; `mismatch` then says, in a sentence for a manuscript, why it
+    does not give the design's estimand, if it does not.
+    """
+
+    predictors: tuple[Predictor, ...]
+    variance: Literal["model", "robust", "clustered", "case_cohort"]
+    time_control: Literal["sets", "index_times", "strata", "spline", "risk_sets"] | None = None
+    dates: bool = False
+    penalised: bool = False
+    crude_penalised: bool = False
+    software: str = "ccadvisor"
+    supplied: bool = False
+    mismatch: str | None = None
+
+
+class Finding(Record):
+    """Something the analyst should know. A `serious` one may change the estimate or what it means."""
+
+    id: str
+    message: str
+    columns: tuple[str, ...] = ()
+    serious: bool = True

@@ -1,0 +1,37 @@
+"""Everything an analysis found. This record is the JSON result, and every report is made from it alone."""
+
+from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
+from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
+from ccadvisor.facts.measures import Measure
+from ccadvisor.facts.rows import Counts, Described, Provenance
+
+
+class ResultFacts(AdviceFacts):
+    """`weighted_average` is true when the estimate is an average of a hazard ratio that was found to change."""
+
+    assumptions: tuple[CheckedAssumption, ...]
+    model: ModelFacts
+    terms: tuple[Term, ...]
+    weighted_average: bool = False
+    counts: Counts
+    description: tuple[Described, ...] = ()
+    checks: Checks = Checks()
+    person_time_rate_ratio: Estimate | None = None
+    measures: tuple[Measure, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    provenance: Provenance
+
+    @property
+    def exposure_terms(self) -> tuple[Term, ...]:
+        """The exposure's terms, one for each level but the reference."""
+        return tuple(term for term in self.terms if term.column == self.terms[0].column)
+
+    def verdict(self, assumption: str) -> Verdict:
+        """How an assumption fared; one that is not listed was not checked."""
+        return next((a.verdict for a in self.assumptions if a.id == assumption), "not_checkable")
+
+    @property
+    def failed(self) -> tuple[CheckedAssumption, ...]:
+        """The required assumptions that the data contradict."""
+        return tuple(a for a in self.assumptions if a.required and a.verdict == "violated")
