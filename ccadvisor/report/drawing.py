@@ -27,8 +27,13 @@ WIDTH = 6.3
 """Inches: the text width of the paged formats."""
 
 _INK, _GREY = "#1c1e21", "#70757d"
-_LINES = [("#1f5a94", "-"), ("#b3541e", (0, (5, 2))), ("#2b7a57", (0, (6, 1.5, 1, 1.5))), ("#6b4c9a", (0, (1, 1)))]
-_LINES += [("#70757d", (0, (9, 2, 1, 2, 1, 2)))]
+_LINES: list[tuple[str, Any]] = [
+    ("#1f5a94", "-"),
+    ("#b3541e", (0, (5, 2))),
+    ("#2b7a57", (0, (6, 1.5, 1, 1.5))),
+    ("#6b4c9a", (0, (1, 1))),
+    (_GREY, (0, (9, 2, 1, 2, 1, 2))),
+]
 _MARKERS = ["", "^", "s", "v"]  # for lines past the last dash pattern
 _LEVEL_DASHES = [(0, (4, 3)), (0, (1, 2)), (0, (7, 2, 1, 2))]
 _STYLE = {
@@ -135,7 +140,7 @@ def _forest(chart: Forest) -> Figure:
     uppers = [math.inf if row.upper is None else row.upper for row in chart.rows]
     limits = ratio_range([row.ratio for row in chart.rows], lowers + uppers)
     axes.set_xlim(limits)
-    _ratio_axis(axes.xaxis, limits, max(3, int(share * WIDTH / 0.45)))
+    _ratio_axis(axes.xaxis, limits, max(4, int(share * WIDTH / 0.45)))
     axes.set_xlabel(x_label)
     axes.axvline(1, color=_GREY, linewidth=0.7)
     for row, y in zip(chart.rows, centres, strict=True):
@@ -209,10 +214,10 @@ def _trend_axes(axes: Axes, chart: Trend, limits: tuple[float, float], across: i
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
         axes.yaxis.set_major_formatter(lambda y, _: f"{tick_label(100 * y)}%" if chart.percent else tick_label(y))
     if chart.dates:
-        ticks = date_ticks(*axes.get_xlim(), most=(10, 5, 4)[across - 1])
+        ticks = date_ticks(*axes.get_xlim(), most=(10, 5, 3)[across - 1])
         axes.set_xticks(list(ticks), list(ticks.values()))
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(9 // across + 1, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator((9, 5, 3)[across - 1], steps=[1, 2, 5, 10]))
         # No thousands separator below 10,000: these may be calendar years.
         axes.xaxis.set_major_formatter(lambda x, _: tick_label(x).replace(",", "," if abs(x) >= 1e4 else ""))
 
@@ -230,7 +235,7 @@ def _panel(axes: Axes, panel: Panel, styles: dict[str, int]) -> dict[tuple[str, 
             axes.fill_between(line.x, band[0], band[1], color=colour, alpha=0.15, linewidth=0)
         marker = "o" if len(line.x) == 1 else _MARKERS[round_ % len(_MARKERS)]
         y = np.clip(np.array(line.y, dtype=float), *beyond)
-        style = {"color": colour, "linestyle": dash, "marker": marker, "markevery": max(1, len(y) // 8)}
+        style: dict[str, Any] = {"color": colour, "linestyle": dash, "marker": marker, "markevery": max(1, len(y) // 8)}
         (keys["line", line.label],) = axes.plot(line.x, y, linewidth=1.4, markersize=3.5, zorder=3, **style)
     for step in panel.steps:
         axes.plot([step.start, step.end], np.clip([step.y] * 2, *beyond), color=_INK, linewidth=1, zorder=4)

@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -85,7 +85,14 @@ class Macros:
         if not hasattr(self._module, attribute):
             raise MissingMacro(f"The template '{self._name}' does not define '{attribute}'. Copy it from ccadvisor's.")
         value = getattr(self._module, attribute)
-        return _explained(self._name, self._templates)(value) if callable(value) else value
+        return partial(self._call, value) if callable(value) else value
+
+    def _call(self, macro: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        with _explained(self._name, self._templates):
+            try:
+                return macro(*arguments, **keywords)
+            except Exception:
+                _environment(self._templates).handle_exception()  # raises it again, with the template's line numbers
 
 
 class _SourceParagraphs(Extension):

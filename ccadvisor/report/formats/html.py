@@ -26,13 +26,17 @@ def _write(text: Any) -> str:
 def _span(span: Span) -> str:
     match span:
         case Strong(text):
-            return f"<strong>{escape(text, quote=False)}</strong>"
+            return f"<strong>{_escape(text)}</strong>"
         case Code(text):
-            return f"<code>{escape(text, quote=False)}</code>"
+            return f"<code>{_escape(text)}</code>"
         case Badge(text, tone):
             symbol = f'<span aria-hidden="true">{SYMBOLS[tone]}&nbsp;</span>'
-            return f'<span class="cc-badge cc-{tone}">{symbol}{escape(text, quote=False)}</span>'
-    return escape(span, quote=False).replace('"', "&quot;")
+            return f'<span class="cc-badge cc-{tone}">{symbol}{_escape(text)}</span>'
+    return _escape(span)
+
+
+def _escape(text: str) -> str:
+    return escape(text, quote=False).replace('"', "&quot;")
 
 
 _HTML = Dialect(_write)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from ccadvisor.report.document import Block, Document, Figure, Heading, Items, Table
-from ccadvisor.report.formats.columns import Column, alignments, page_columns, page_lines
+from ccadvisor.report.formats.columns import Column, page_columns, page_lines, split_tall_rows
 from ccadvisor.report.formats.text import cleaned
 
 
@@ -51,13 +51,21 @@ class Layout:
         return {part.number: part.block for part in self.parts if isinstance(part.block, Figure)}
 
 
-def arrange(document: Document) -> Layout:
-    """Prepare a document. Short rows are filled out; lists and tables with nothing in them are passed over."""
+def arrange(document: Document, *, paged: bool = False) -> Layout:
+    """Prepare a document. Short rows are filled out; lists and tables with nothing in them are passed over.
+
+    The `paged` formats never split a row between pages, so for them a very tall row becomes several.
+    """
     document = cleaned(document)
     counts: Counter[type] = Counter()
     parts = []
     for block in document.blocks:
-        if isinstance(block, Items) and not block.items or isinstance(block, Table) and not alignments(block):
+        if (
+            isinstance(block, Items)
+            and not block.items
+            or isinstance(block, Table)
+            and not any((block.header, *block.rows))
+        ):
             continue
         numbered = isinstance(block, Heading | Figure) or isinstance(block, Table) and bool(block.caption)
         counts[type(block)] += numbered
@@ -65,6 +73,7 @@ def arrange(document: Document) -> Layout:
         if isinstance(block, Table):
             table = _rectangular(block)
             columns, type_scale = page_columns(table)
+            table = split_tall_rows(table, columns) if paged else table
             parts.append(Part(table, number, columns, type_scale, page_lines(table, columns)))
         else:
             parts.append(Part(block, number))
@@ -72,7 +81,7 @@ def arrange(document: Document) -> Layout:
 
 
 def _rectangular(table: Table) -> Table:
-    align = alignments(table)
-    rows = tuple(row + ("",) * (len(align) - len(row)) for row in table.rows)
-    header = table.header and table.header + ("",) * (len(align) - len(table.header))
-    return replace(table, header=header, rows=rows, align=align)
+    count = max(map(len, (table.header, *table.rows)))
+    rows = tuple(row + ("",) * (count - len(row)) for row in table.rows)
+    header = table.header and table.header + ("",) * (count - len(table.header))
+    return replace(table, header=header, rows=rows, align=table.align.ljust(count, "l")[:count])

@@ -61,8 +61,8 @@ def _strong(text: str, before: str, after: str) -> str:
     if not core:
         return text
     left, right = text[: text.index(core)], text[len(text.rstrip()) :]
-    opens = left or not before.strip() or core[0].isalnum() and before != "*"
-    closes = right or not after.strip() or core[-1].isalnum()
+    opens = left or before in " (" or core[0].isalnum() and before != "*"
+    closes = right or after in " .,;:)" or core[-1].isalnum()
     start, end = ("**", "**") if opens and closes else ("<strong>", "</strong>")
     return f"{left}{start}{_escape(core)}{end}{right}"
 

@@ -5,13 +5,15 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
+
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.extras import require
 from ccadvisor.report.document import Badge, Code, Document, Span, Strong
 from ccadvisor.report.drawing import draw
 from ccadvisor.report.formats.fonts import fonts_for
 from ccadvisor.report.formats.layout import arrange
-from ccadvisor.report.formats.text import COLOURS, LONG_WORD, SYMBOLS, cleaned, spans
+from ccadvisor.report.formats.text import COLOURS, SYMBOLS, cleaned, pieces, spans
 from ccadvisor.report.templating import Dialect, Folder, check_folder, lay_out
 
 _TEMPLATE = "report.typ.j2"
@@ -21,10 +23,11 @@ def to_pdf(document: Document, templates: Folder = None) -> bytes:
     """The bytes of the file."""
     typst = require("typst", "Writing PDF files")
     fonts, drawable = fonts_for(cleaned(document))
-    layout = arrange(drawable)
+    layout = arrange(drawable, paged=True)
     names = {number: f"figure-{number}.svg" for number in layout.figures}
     families = [font.family for font in fonts]
-    source = lay_out(_TEMPLATE, _TYPST, templates, report=layout, figures=names, fonts=families, long_word=LONG_WORD)
+    context = {"report": layout, "figures": names, "fonts": families, "literal": _string, "code": Code}
+    source = lay_out(_TEMPLATE, _TYPST, templates, **context)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "report.typ").write_text(source, encoding="utf-8")
@@ -55,16 +58,21 @@ def _write(value: Any) -> str:
 def _span(span: Span) -> str:
     match span:
         case Strong(text):
-            return f"strong({_string(text)})"
+            return f"strong({_content(text)})"
         case Code(text):
-            return f"raw({_string(text)})"
+            return _content(text, "raw")
         case Badge(text, tone):
-            return f'badge({_string(SYMBOLS[tone])}, {_string(text)}, rgb("{COLOURS[tone]}"))'
-    return _string(span)
+            return f'badge({_string(SYMBOLS[tone])}, {_content(text)}, rgb("{COLOURS[tone]}"))'
+    return _content(span)
 
 
-def _string(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
+def _content(text: str, function: str = "") -> str:
+    written = [f"{function}({_string(piece)})" for piece in pieces(text)]
+    return written[0] if len(written) == 1 else f"({', '.join(written)}).join(wrap)"
+
+
+def _string(text: str) -> Markup:
+    return Markup('"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"')
 
 
 _TYPST = Dialect(_write)

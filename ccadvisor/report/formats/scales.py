@@ -25,7 +25,10 @@ def ratio_range(estimates: Iterable[float | None], limits: Iterable[float | None
             shown.append(limit)
         elif limit is not None and not math.isnan(limit):  # leave room for the arrow
             shown.append(min(core) / 2 if limit < floor else max(core) * 2)
-    low, high = min(*shown, 0.8), max(*shown, 1.25)
+    # Both sides of 1 are shown, to a depth that suits ratios per unit, such as 1.002, as well as large ones.
+    spread = max(shown) / min(shown)
+    depth = min(spread**0.25, 1.25) if spread > 1.000001 else 1.25
+    low, high = min(*shown, 1 / depth), max(*shown, depth)
     margin = (high / low) ** 0.06
     return low / margin, high * margin
 
@@ -43,7 +46,11 @@ def linear_range(estimates: Iterable[float | None], limits: Iterable[float | Non
 def ratio_ticks(low: float, high: float, most: int) -> list[float]:
     """At most `most` round values for a log axis, always with 1."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    choices = [[step * 10.0**power for power in decades for step in pattern] for pattern in _TICK_PATTERNS]
+    choices = []
+    if high / low < 2:  # nearly linear, so even steps serve
+        unit = 10.0 ** math.floor(math.log10((high - low) / 10))
+        choices += [[1 + count * step * unit for count in range(-100, 101)] for step in (1, 2, 2.5, 5, 10, 20, 25, 50)]
+    choices += [[step * 10.0**power for power in decades for step in pattern] for pattern in _TICK_PATTERNS]
     choices += [[10.0**power for power in decades if power % stride == 0] for stride in (2, 3, 4, 6, 12)]
     within = ([tick for tick in choice if low <= tick <= high] for choice in choices)
     return next(ticks for ticks in within if len(ticks) <= most)
@@ -60,7 +67,7 @@ def date_ticks(low: float, high: float, most: int) -> dict[int, str]:
     ticks, year = {}, None
     for day, label in next(found for found in _calendars(first, last, most) if len(found) <= most):
         new_year = str(day.year) if day.year != year else ""
-        ticks[day.toordinal() - _EPOCH], year = f"{label}\n{new_year}".strip(), day.year
+        ticks[day.toordinal() - _EPOCH], year = f"{label}\n{new_year}".lstrip(), day.year
     return ticks
 
 

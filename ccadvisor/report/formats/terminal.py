@@ -21,7 +21,7 @@ from ccadvisor.report.document import (
 )
 from ccadvisor.report.formats.columns import fit, needs
 from ccadvisor.report.formats.layout import Part, arrange
-from ccadvisor.report.formats.text import spans, words
+from ccadvisor.report.formats.text import display_width, spans, words
 
 _DEFAULT_WIDTH = 80
 _WIDEST_PROSE = 100
@@ -89,7 +89,7 @@ class _Writer:
                 yield from self.prose(note) if note else ()
 
     def table(self, table: Table) -> Iterator[Line]:
-        wanted = needs(table)
+        wanted = needs(table, lambda text, bold: display_width(text))
         room = self.width - _GAP * (len(wanted) - 1)
         widths = fit(wanted, room)
         narrowest = _NARROWEST_PROSE if table.header else 0

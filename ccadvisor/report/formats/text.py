@@ -76,3 +76,16 @@ def plain(text: Text) -> str:
 def display_width(text: str) -> int:
     """Length in ordinary characters: East Asian ones count double."""
     return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def pieces(text: str) -> list[str]:
+    """The text cut wherever a long name may break: after _ or /, and within a long run that has neither."""
+    cuts = [0]
+    for word in re.finditer(f"[^ –-]{{{LONG_WORD + 1},}}", text):
+        for run in re.compile("[^_/]*[_/]+|[^_/]+").finditer(text, *word.span()):
+            if len(run[0]) > LONG_WORD:
+                inside = range(run.start() + 4, run.end() - 2, 4)
+                cuts += [cut for cut in inside if not unicodedata.category(text[cut]).startswith("M")]
+            if run.end() < word.end():
+                cuts.append(run.end())
+    return [text[start:end] for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True)]

@@ -33,7 +33,7 @@ _LONGEST_PROPERTY = 255
 
 def to_word(document: Document) -> bytes:
     """The bytes of the file."""
-    layout = arrange(document)
+    layout = arrange(document, paged=True)
     file = blank_document()
     about = file.core_properties
     about.title, about.author, about.comments = layout.title[:_LONGEST_PROPERTY], "", ""
@@ -65,6 +65,7 @@ def _add(file: Any, part: Part) -> None:
             picture = run.add_picture(io.BytesIO(draw(chart, "png")), width=TEXT_WIDTH)
             scale = min(1, _TALLEST_FIGURE / picture.height)
             picture.width, picture.height = Emu(scale * picture.width), Emu(scale * picture.height)
+            run.element.xpath(".//wp:inline")[0].attrib.update({f"dist{side}": "0" for side in "TBLR"})
             run.element.xpath(".//wp:docPr")[0].set("descr", caption)
             _caption(file, part, caption)
         case Verbatim(text):
@@ -115,7 +116,7 @@ def _table(file: Any, part: Part, table: Table) -> None:
     grid = file.add_table(0, len(part.columns), "Report Table")
     grid.autofit = False
     for column, measured in zip(grid.columns, part.columns, strict=True):
-        column.width = Emu(measured.share * TEXT_WIDTH)
+        column.width = Emu(round(measured.share * TEXT_WIDTH))
     if not table.header:
         properties = grid._tbl.tblPr
         properties.replace(properties.xpath("w:tblLook")[0], element("tblLook", val="0600", firstRow=0))
