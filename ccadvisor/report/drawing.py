@@ -208,7 +208,7 @@ def _trend_axes(axes: Axes, chart: Trend, limits: tuple[float, float], across: i
     axes.set_ylim(limits)
     axes.set_xlim(_time_range(chart))
     if chart.ratio:
-        _ratio_axis(axes.yaxis, limits, 8)
+        _ratio_axis(axes.yaxis, limits, 8 if across == 1 else 6)
         axes.axhline(1, color=_GREY, linewidth=0.7, zorder=1)
     else:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))

@@ -21,9 +21,10 @@ _LETTER_WIDTHS = (
 
 @dataclass(frozen=True)
 class Need:
-    """What a column asks for, in characters: at `least` no word is broken, and at `most` no cell wraps."""
+    """What a column asks for, in characters. At `least` no word is broken, at `cells` only the heading wraps."""
 
     least: int
+    cells: int
     most: int
     typical: float
     prose: bool
@@ -58,8 +59,10 @@ def needs(table: Table, measure: Callable[[str, bool], int]) -> list[Need]:
             for word in text.split(" ")
         )
         least = max(1, least, *(lengths if align == "r" and not prose else ()))
-        typical = max((sum(lengths) / len(lengths) + max(lengths)) / 2, measure(heading, True) / 2, 1)
-        found.append(Need(least, max(*lengths, measure(heading, True), least), typical, prose))
+        typical = (sum(lengths) / len(lengths) + max(lengths)) / 2
+        whole_heading = measure(heading, True)
+        cells_need = max(*lengths, whole_heading // 3)
+        found.append(Need(least, cells_need, max(cells_need, whole_heading), max(typical, whole_heading / 2), prose))
     return found
 
 
@@ -77,7 +80,8 @@ def fit(wanted: list[Need], room: int) -> list[int]:
     """Widths that start at each column's least and grow, the most cramped first, until the room is used up."""
     widths = [need.least for need in wanted]
     for _ in range(room - sum(widths)):
-        cramped = [index for index, need in enumerate(wanted) if widths[index] < need.most]
+        cramped = [index for index, need in enumerate(wanted) if widths[index] < need.cells]
+        cramped = cramped or [index for index, need in enumerate(wanted) if widths[index] < need.most]
         if not cramped:
             break
         # The power favours short columns: a few characters save them a whole line in every row.

@@ -106,9 +106,13 @@ class _Writer:
         spaced = table.header and any(len(row) > 2 for row in rows)
         for index, row in enumerate(rows):
             yield from [Line(), *row] if spaced and index else row
+        if table.header and table.note:
+            yield rule
 
     def row(self, cells: Iterable[Text], widths: list[int], align: str) -> list[Line]:
         columns = list(map(self.wrapped, cells, widths))
+        if all(line.cell_len + 2 <= widths[0] for line in columns[0][1:]):  # so as not to look like new rows
+            columns[0][1:] = [Line("  ") + line for line in columns[0][1:]]
         lines = []
         for index in range(max(map(len, columns))):
             pieces = [column[index] if index < len(column) else Line() for column in columns]
