@@ -44,6 +44,9 @@ class DelimitedSource(Source):
         if self._guessed and layout.names_found([header], wanted) < len(wanted):
             for question in filter(None, map(doubt, header)):
                 raise DataError(f"The column names of {file} cannot be read. {question}")
+        if layout.has_units_row(sample):
+            at += 1
+            steps.append(layout.UNITS_ROW_STEP)
         self._rows = _data_rows(records, at, header, sample, steps)
         header = _fit_header(records, self._rows, header, file, steps)
         super().__init__([name.strip() for name in header], len(self._rows), steps)

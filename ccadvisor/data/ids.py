@@ -9,31 +9,28 @@ from ccadvisor.data.column import Column
 from ccadvisor.data.text import spell
 
 _LARGEST_EXACT = 2.0**53
+_MISSING = (marks.UNLESS_DECLARED | {"unknown"}) - {"nat"}
 
 
 def read_ids(column: Column) -> Ints:
     """Codes from 0 in the sorted order of the ids; -1 where missing."""
     if column.kind in "iuf" and not column.marks.words:
         return _from_numbers(column)
-    # A lower-case 'na' or 'nat' can be someone's id, so only the marks that programs write count, and only in files.
-    written = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "<NA>", ".", "#N/A"} if column.source.from_file else set()
-    stored = column.distinct[1].tolist()
-    present = {value.strip() for value in stored if isinstance(value, str) and len(value.strip()) < 5}
-    cells = column.cells({mark.casefold() for mark in written & present} & marks.ALWAYS)
+    cells = column.cells(_MISSING if column.source.from_file else _MISSING - {"na"})
     texts = np.array([None if value is None else spell(value) for value in cells.values], dtype=object)
     codes, distinct = pd.factorize(texts)
     if len(distinct) < (codes >= 0).sum():
         column.source.note(f"Ids in column {column.name} that differed only in spacing or type were treated as one.")
     ranks = np.full(len(distinct) + 1, -1, dtype=np.intp)
-    ranks[_order(distinct.tolist())] = np.arange(len(distinct))
+    ranks[_order(distinct.tolist(), "." if column.source.decimal == "," else ",")] = np.arange(len(distinct))
     return np.append(ranks[codes], -1)[cells.codes]
 
 
-def _order(texts: list[str]) -> Ints:
+def _order(texts: list[str], thousands: str) -> Ints:
     """Sorted as numbers when all are numbers, so that ids have one order whether stored as text or not."""
     order = np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=np.intp)
     try:
-        numbers = np.array([float(text) for text in texts])
+        numbers = np.array([float(text.replace(thousands, "").replace(" ", "")) for text in texts])
     except ValueError:
         return order
     return order[np.argsort(numbers[order], kind="stable")]

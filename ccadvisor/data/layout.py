@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
+from ccadvisor.data import marks
 from ccadvisor.data.names import count_present
 from ccadvisor.data.numerals import read_number
 from ccadvisor.data.text import fold
@@ -14,6 +15,7 @@ HEAD_ROWS = 60
 """How far down the header is looked for."""
 TAIL_ROWS = 10
 EMPTY_ROWS_STEP = "Empty rows were skipped."
+UNITS_ROW_STEP = "A row of units below the column names was skipped."
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計):?")
 
@@ -51,6 +53,19 @@ def header_steps(rows: Sequence[Row], header: int) -> list[str]:
     return []
 
 
+def has_units_row(sample: Sequence[Row]) -> bool:
+    """Whether the first row below the header holds only units: dashes, brackets, or words above numbers."""
+    first, below = sample[0] if sample else [], sample[1:6]
+    for at, cell in enumerate(map(fold, first)):
+        if not cell or re.fullmatch(r"-|\(\D+\)|\[\D+\]", cell):
+            continue
+        column = [row[at].strip().replace(",", ".") for row in below if len(row) > at and row[at].strip()]
+        is_word = cell not in marks.AMONG_NUMBERS and re.fullmatch(r"[^\d.,+<>-].*", cell) and read_number(cell) is None
+        if not (is_word and column and all(read_number(value) is not None for value in column)):
+            return False
+    return len(_filled(first)) > 1
+
+
 def find_footer(tail: Sequence[Row], sample: Sequence[Row], header: Row) -> tuple[int, list[str]]:
     """How many of the last rows are totals or notes, and what to record. `sample` holds the first rows of data."""
     steps: list[str] = []
@@ -82,4 +97,6 @@ def _filled(row: Row) -> list[str]:
 
 
 def _is_prose(cell: str) -> bool:
-    return len(cell.split()) > 2 or cell.lstrip().startswith(("#", "*")) or ": " in cell or cell.endswith(" rows)")
+    return (
+        len(cell.split()) > 2 or cell.lstrip().startswith(("#", "*", "```")) or ": " in cell or cell.endswith(" rows)")
+    )

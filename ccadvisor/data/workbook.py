@@ -40,6 +40,9 @@ class WorkbookSource(Source):
         at = layout.find_header(head, wanted, options.header_row)
         header = head[at] if head else []
         steps += layout.header_steps(head, at)
+        if layout.has_units_row(head[at + 1 :]):
+            at += 1
+            steps.append(layout.UNITS_ROW_STEP)
         if _fill_merged(cells, getattr(sheet, "merged_cell_ranges", None) or [], at):
             steps.append("A cell merged over several rows gave its value to each of them.")
         rows = [i for i in range(at + 1, len(cells)) if any(not isinstance(c, str) or c.strip() for c in cells[i])]

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,7 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise StudyError(f"'{path}' gives {as_word(key)} twice, once spelt '{key}'. Remove one.")
         fields[as_word(key)] = value
     version = fields.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
         raise StudyError(
             f"'{path}' has format_version {version!r}, and this release reads version {FORMAT_VERSION}. "
             "Upgrade ccadvisor."
@@ -61,7 +62,7 @@ def _decode(raw: bytes, path: Path) -> str:
             if token.lastgroup != "comment" and not looks_western(token[token.lastgroup or 0]):
                 line = text.count("\n", 0, token.start()) + 1
                 raise StudyError(f"'{path}' is not UTF-8, so line {line} cannot be read. Save it as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _straighten(token: re.Match[str]) -> str:

@@ -1,0 +1,86 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from ccadvisor.cli import init as command
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.study.study import Study
+
+DATA = (
+    "set,status,vaccinated,stage,index_date,id\n1,1,yes,1,2024-01-31,a\n1,2,no,2,2024-01-31,b\n2,1,no,3,2024-02-01,c\n"
+)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data.csv").write_text(DATA)
+
+
+def run(*arguments, answers=None):
+    app = typer.Typer()
+    app.command()(command.init)
+    typed = answers and "\n".join(answers) + "\n"
+    return CliRunner().invoke(app, ["data.csv", *arguments], input=typed, catch_exceptions=False)
+
+
+def test_flags_are_written_with_their_meanings():
+    run(
+        "--population", "fixed", "--sampling", "nested", "--exposure", "stage", "--labels", 'stage="Stage"\\', "--firth"
+    )
+    labels = {"stage": '"Stage"\\'}
+    assert Study.load("study.toml") == Study(
+        population="fixed", sampling="risk_set", exposure="stage", labels=labels, firth=True
+    )
+    assert f"# {Study.model_fields['exposure'].description}\nexposure" in Path("study.toml").read_text()
+
+
+def test_without_a_terminal_nothing_is_asked_or_assumed():
+    assert "Nothing was assumed about population, sampling" in run().output
+    text = Path("study.toml").read_text()
+    assert tomllib.loads(text) == {"format_version": 1}
+    offered = tomllib.loads(re.sub(r"(?m)^# (\w+ = )", r"\1", text))
+    assert (offered["case"], offered["matched_set"], offered["population"]) == ("status", "set", "")
+    assert offered.keys() - {"format_version"} <= Study.model_fields.keys()
+
+
+def test_a_file_is_replaced_only_on_request():
+    Path("study.toml").write_text("mine")
+    with pytest.raises(CcadvisorError, match="--force"):
+        run()
+    assert Path("study.toml").read_text() == "mine"
+    run("--force")
+    assert "format_version" in Path("study.toml").read_text()
+    with pytest.raises(CcadvisorError, match="is the data file"):
+        run("-o", "data.csv", "--force")
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("--exposure stag", "'stage'"),
+        ("--case status", "case_value"),
+        ("--population dynamic --target risk_ratio", "no risk"),
+    ],
+)
+def test_a_study_that_cannot_run_is_not_written(flags, message):
+    with pytest.raises(CcadvisorError, match=message):
+        run(*flags.split())
+    assert not Path("study.toml").exists()
+
+
+def test_the_dialogue(monkeypatch):
+    monkeypatch.setattr(command, "_in_terminal", lambda: True)
+    design = ["", "9", "1", "1", "1", "n", "n"]
+    columns = ["", "a", "vacinated", "3", "", "", "", "status", "Stage", "y"]
+    assert run(answers=design).exit_code == 1 and not Path("study.toml").exists()
+    assert "Did you mean 'vaccinated'?" in run(answers=design + columns).output
+    assert Study.load("study.toml") == Study(
+        **{"population": "dynamic", "sampling": "risk_set", "case": "status", "case_value": "1", "person": "id"},
+        **{"exposure": "vaccinated", "matched_set": "set", "time": "index_date"},
+        **{"covariates": ["stage"], "categorical": ["stage"]},
+    )
