@@ -1,0 +1,42 @@
+"""`ccadvisor sample`: draws controls from a cohort, and writes the sample with its study file."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ccadvisor.cli.flags import field_flags
+from ccadvisor.study.draw import DrawForStudy
+
+
+@field_flags(DrawForStudy, "Sampling and study fields")
+def sample(
+    cohort: Annotated[Path, typer.Argument(help="File with a row for each person, or for each spell of follow-up.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The sample: .csv, .tsv or .parquet. Its study file goes beside it.")
+    ] = Path("sample.csv"),
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing sample and study file.")] = False,
+    *,
+    fields: dict[str, Any],
+) -> None:
+    """Draw controls from a cohort, and write the sample with the study file that analyses it."""
+    draw = DrawForStudy(**fields)
+
+    from ccadvisor.data.table import open_table
+    from ccadvisor.sampling.files import check_destination, study_path, write_sample
+    from ccadvisor.sampling.sample import draw_sample
+    from ccadvisor.sampling.study_file import study_for
+
+    check_destination(output, cohort, force)
+    table = open_table(cohort, draw, draw.terms() | draw.columns())
+    frame = draw_sample(table, draw)
+    study, to_confirm = study_for(frame, table, draw)
+    changes = write_sample(frame, study, draw, output)
+
+    for line in (*frame.attrs["notes"], *changes, *to_confirm):
+        typer.echo(line)
+    for caution in frame.attrs["warnings"]:
+        typer.echo(f"Warning: {caution}", err=True)
+    typer.echo(f"Wrote '{output}' and '{study_path(output)}'. Next, run:")
+    typer.echo("  " + shlex.join(["ccadvisor", "analyze", str(output), "--study", str(study_path(output))]))

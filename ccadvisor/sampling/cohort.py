@@ -1,0 +1,144 @@
+"""Turns a table into the checked intervals of time at risk that controls are drawn from."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.table import Table
+from ccadvisor.errors import DataError
+from ccadvisor.sampling.intervals import sort_with_rows
+from ccadvisor.sampling.notes import Notes, counted
+from ccadvisor.study.draw import Draw
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Rows in order of person and time, whatever their order in the table. `row` is the position there."""
+
+    row: Ints
+    person: Ints
+    case: Flags
+    entry: Floats
+    end: Floats
+    first_exposed: Floats | None
+    dates: bool
+
+    def take(self, chosen: Ints | Flags) -> Self:
+        """These rows only."""
+        arrays: dict[str, Any] = {name: v[chosen] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def starts_person(self) -> Flags:
+        """Whether each row is its person's first."""
+        return np.diff(self.person, prepend=-1) != 0
+
+    def previous_episode(self) -> Floats:
+        """The time of the person's latest episode in an earlier row; NaN where there is none."""
+        if self.starts_person().all():
+            return np.broadcast_to(np.nan, len(self.row))
+        latest = np.maximum.accumulate(np.where(self.case, np.arange(len(self.row)), -1))
+        latest = np.concatenate([[-1], latest[:-1]])
+        return np.where((latest >= 0) & (self.person[latest] == self.person), self.end[latest], np.nan)
+
+    def without(self, unwanted: Flags, notes: Notes, key: str, reason: str) -> Self:
+        """The other rows, with a caution that counts those left out. `reason` continues 'Left out 3 rows'."""
+        if not unwanted.any():
+            return self
+        rows, cases = int(unwanted.sum()), int(self.case[unwanted].sum())
+        notes.counts[key] = notes.counts.get(key, 0) + rows
+        notes.cautions.append(f"Left out {counted(rows, 'row')} ({counted(cases, 'case')}) {reason}")
+        return self.take(~unwanted)
+
+
+def read_cohort(table: Table, draw: Draw, notes: Notes) -> Cohort:
+    """Everyone's time at risk. No two rows of one person overlap."""
+    cohort = _in_order(_read(table, draw))
+    empty, starts = cohort.entry == cohort.end, cohort.starts_person()
+    if not starts.all():
+        _refuse_overlaps(cohort, starts, draw)
+        cohort = _with_earliest_exposure(cohort, starts)
+    previous = cohort.previous_episode()[~empty]  # a case with no follow-up has still had the disease
+    reason = "whose follow-up has no length. To keep them, start their follow-up a little earlier."
+    cohort = cohort.without(empty, notes, "empty_follow_up", reason)
+    if not draw.recurrent:
+        reason = "of follow-up after the person had become a case. If cases return to risk, set recurrent."
+        return cohort.without(~np.isnan(previous), notes, "after_disease", reason)
+    if not draw.gap:
+        return cohort
+    back = previous + draw.gap
+    slack = rounding(back)
+    cohort = replace(cohort, entry=np.fmax(cohort.entry, back + slack * (back % 1 != 0)))
+    return cohort.without(
+        cohort.end <= back + slack, notes, "within_gap", "that ended within the gap after an episode."
+    )
+
+
+def rounding(times: Floats) -> Floats:
+    """How far a sum of times may be from its true value."""
+    return 4 * np.spacing(np.abs(times))
+
+
+def _read(table: Table, draw: Draw) -> Cohort:
+    person, case = table.ids(draw.person), table.flags(draw.case, draw.case_value, option="case_value")
+    _refuse(person < 0, f"Column '{draw.person}' (person) is empty", "Give each row its person's id.")
+    _refuse(np.isnan(case), f"Column '{draw.case}' (case) is empty", "Fill in the outcome, or remove those rows.")
+    columns = {role: name for role in ("time", "entry", "first_exposed") if (name := getattr(draw, role))}
+    values, dates = table.times(*columns.values()) if columns else ([], False)
+    times = dict(zip(columns, values, strict=True))
+    for role, moment in (("time", "ended, also for people who stayed to the end"), ("entry", "began")):
+        if role in times:
+            remedy = f"Fill in when follow-up {moment}, or remove those rows."
+            _refuse(np.isnan(times[role]), f"Column '{columns[role]}' ({role}) is empty", remedy)
+
+    start = -np.inf
+    if draw.sampling == "density" and not draw.entry:
+        if dates:
+            raise DataError(f"Column '{draw.time}' holds dates, so person-time needs a start as well. Give entry.")
+        _refuse(times["time"] < 0, f"Column '{draw.time}' (time) is negative", "Give entry, the start of follow-up.")
+        start = 0.0
+    entry = times.get("entry", np.broadcast_to(start, len(person)))
+    end = times.get("time", np.broadcast_to(0.0, len(person)))
+    _refuse(entry > end, f"Column '{draw.entry}' (entry) is later than '{draw.time}' (time)", "Correct or remove them.")
+    return Cohort(
+        np.arange(len(person)), person.astype(np.intp), case == 1, entry, end, times.get("first_exposed"), dates
+    )
+
+
+def _in_order(cohort: Cohort) -> Cohort:
+    """By person, then end; a row of no length follows the one that ends at the same time."""
+    person, order = sort_with_rows(cohort.person, cohort.row)
+    if (person[1:] == person[:-1]).any():
+        by_end = np.argsort(np.where(cohort.entry < cohort.end, cohort.end, np.nextafter(cohort.end, np.inf)))
+        order = by_end[sort_with_rows(cohort.person[by_end], cohort.row)[1]]
+    return cohort.take(order)
+
+
+def _with_earliest_exposure(cohort: Cohort, starts: Flags) -> Cohort:
+    if cohort.first_exposed is None:
+        return cohort
+    earliest = np.fmin.reduceat(cohort.first_exposed, np.flatnonzero(starts))
+    return replace(cohort, first_exposed=earliest[np.cumsum(starts) - 1])
+
+
+def _refuse_overlaps(cohort: Cohort, starts: Flags, draw: Draw) -> None:
+    overlapping = np.flatnonzero(~starts[1:] & (cohort.entry[1:] < cohort.end[:-1]))
+    if not len(overlapping):
+        return
+    people = counted(len(np.unique(cohort.person[overlapping])), "person", "people")
+    one, other = np.sort(cohort.row[overlapping[0] : overlapping[0] + 2]) + 1
+    example = f"for {people} in column '{draw.person}', such as data rows {one} and {other}"
+    if draw.entry:
+        raise DataError(
+            f"Rows overlap in time {example}, so that person would count twice in a risk set. "
+            f"Make each '{draw.entry}' no earlier than the person's previous '{draw.time}'."
+        )
+    raise DataError(f"There are several rows {example}. Keep one row a person, or give entry and time for each row.")
+
+
+def _refuse(bad: Flags, problem: str, remedy: str) -> None:
+    if bad.any():
+        raise DataError(
+            f"{problem} in {counted(int(bad.sum()), 'row')}, first in data row {bad.argmax() + 1}. {remedy}"
+        )

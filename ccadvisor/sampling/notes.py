@@ -1,0 +1,21 @@
+"""The record of what a draw did, and of what the user should look at before going on."""
+
+from dataclasses import dataclass, field
+
+
+class SamplingWarning(UserWarning):
+    """A sample was drawn, but rows were left out or there were fewer controls than were asked for."""
+
+
+@dataclass
+class Notes:
+    """Sentences for the user, and the counts behind them."""
+
+    steps: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -1,0 +1,69 @@
+"""Draws a sample from a table and lays it out as a DataFrame."""
+
+import secrets
+
+import numpy as np
+import pandas as pd
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.data.limits import within_memory
+from ccadvisor.data.table import Table
+from ccadvisor.data.text import listed
+from ccadvisor.errors import DataError
+from ccadvisor.progress import announce
+from ccadvisor.sampling.cohort import read_cohort, rounding
+from ccadvisor.sampling.index_times import in_type_of
+from ccadvisor.sampling.notes import Notes
+from ccadvisor.sampling.schemes import SCHEMES
+from ccadvisor.study.draw import Draw
+
+
+@within_memory
+def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
+    """The sample. Its `attrs` hold the seed, counts, notes, warnings and Study fields, in plain JSON types."""
+    seed = secrets.randbelow(10**9) if draw.seed is None else draw.seed
+    notes = Notes(counts={"rows_read": table.n_rows})
+    announce("Checking the cohort")
+    picked = SCHEMES[draw.sampling](read_cohort(table, draw, notes), table, draw, np.random.default_rng(seed), notes)
+    rows, added = picked.rows, dict(picked.columns)
+    study = {"sampling": draw.sampling, "recurrent": draw.recurrent, "case": "is_case", "person": draw.person}
+    if rows.first_exposed is not None:
+        added["exposed_at_index"] = exposed_at(np.asarray(added["index_time"], float), rows.first_exposed, draw)
+        study["exposure"] = "exposed_at_index"
+        notes.steps.append(_exposure_rule(draw, " days" if rows.dates else ""))
+    if taken := [name for name in added if name in table.names]:
+        raise DataError(
+            f"The sample adds its own {listed(taken)}, which the cohort already has. Rename the cohort's column."
+        )
+
+    announce("Collecting the sample")
+    frame = table.frame().take(rows.row).reset_index(drop=True)
+    if draw.time and "index_time" in added:
+        ends = frame.iloc[:, table.names.index(table.resolve(draw.time))]
+        added["index_time"] = in_type_of(ends, np.asarray(added["index_time"], float), rows.dates)
+    frame = pd.concat([frame, pd.DataFrame(added)], axis=1)
+    notes.steps.append(f"The seed was {seed}. Give it again, with the same data, for the same sample.")
+    frame.attrs = {
+        "seed": seed,
+        "counts": notes.counts,
+        "notes": [*table.steps, *notes.steps],
+        "warnings": notes.cautions,
+        "study": study | picked.study,
+    }
+    return frame
+
+
+def exposed_at(index_time: Floats, first_exposed: Floats, draw: Draw) -> Ints:
+    """1 where start < index time <= start + window, with start = first exposure + lag. A missing date gives 0."""
+    since, slack = index_time - first_exposed, rounding(np.abs(index_time) + np.abs(first_exposed))
+    return ((since > draw.lag + slack) & (since <= draw.lag + (draw.window or np.inf) + slack)).astype(np.intp)
+
+
+def _exposure_rule(draw: Draw, unit: str) -> str:
+    limits = [f"more than {draw.lag:g}{unit}"] if draw.lag else []
+    limits += [f"at most {draw.lag + draw.window:g}{unit}"] if draw.window else []
+    when = f"{' and '.join(limits)} after".strip()
+    return (
+        f"exposed_at_index is 1 where the index time is {when} '{draw.first_exposed}'. "
+        "People with no value there count as never exposed."
+    )

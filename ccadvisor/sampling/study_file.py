@@ -1,0 +1,72 @@
+"""Works out the Study that analyses a sample once it has been written to a file."""
+
+from typing import Any
+
+import pandas as pd
+
+from ccadvisor.advice.engine import advice_for
+from ccadvisor.data.numerals import read_number
+from ccadvisor.data.table import Table
+from ccadvisor.data.text import tidy
+from ccadvisor.errors import StudyError
+from ccadvisor.study.draw import DrawForStudy
+from ccadvisor.study.study import Study
+
+
+def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[Study, list[str]]:
+    """The study, and a sentence for each thing that the user should confirm or add."""
+    population, steps = _population(table, draw)
+    fields = sample.attrs["study"] | {"population": population, "covariates": draw.covariates}
+    if draw.exposure:
+        fields["exposure"] = draw.exposure
+    elif "exposure" not in fields:
+        steps.append("The study file names no exposure. Add one there, or give --exposure to analyze.")
+    fields |= {"date_order": draw.date_order, "missing": _missing_marks(sample, table, draw)}
+    study = Study(**fields, **_categories(sample, table, draw))
+    advice_for(study)  # refuses a design that could not be analysed
+    return study, steps
+
+
+def _population(table: Table, draw: DrawForStudy) -> tuple[str, list[str]]:
+    if draw.population:
+        return draw.population, []
+    entries = table.times(draw.entry)[0][0] if draw.entry else None
+    if entries is None or entries.min() == entries.max():
+        population, reason = "fixed", "all follow-up starts together"
+    elif draw.has_index_times:
+        population, reason = "dynamic", "rows start at different times"
+    else:
+        raise StudyError(
+            f"Rows start at different times in column '{draw.entry}', and what a {draw.sampling} sample estimates "
+            "depends on why. Give population: 'fixed' for a closed cohort, 'dynamic' if people enter and leave."
+        )
+    return population, [f"The study file calls the population {population}, as {reason}. If not, give --population."]
+
+
+def _categories(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> dict[str, Any]:
+    """A text file forgets value labels and the order of levels, so the study file has to keep the reference."""
+    categorical, reference = list(draw.categorical), dict(draw.reference)
+    for name in draw.terms():
+        column = sample[table.resolve(name)]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            variable = table.variable(name, categorical=True)
+            levels, drawn = variable.levels or (), {tidy(str(value)) for value in column.dropna().unique()}
+            categorical += [name] * (name not in categorical)
+            if name in reference:
+                if (index := variable.index_of(reference[name])) is not None:
+                    reference[name] = levels[index]
+            elif present := [level for level in levels if level in drawn]:
+                reference[name] = present[0]
+    return {"categorical": categorical, "reference": reference}
+
+
+def _missing_marks(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> list[str]:
+    """The user's marks. One such as 999 is tied to the cohort's columns if an added column holds that number."""
+    added = sample.iloc[:, len(table.names) :].select_dtypes("number")
+    own = [name for name in table.names if name and name != table.resolve(draw.person)]
+    marks = []
+    for mark in draw.missing:
+        number = read_number(tidy(mark))
+        collides = number is not None and (added == number).any(axis=None)
+        marks += [f"{name}={mark}" for name in own] if collides else [mark]
+    return marks
