@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.hazards import Hazards
 from ccadvisor.models.layouts import CaseCohort, Cohort
 from ccadvisor.models.likelihood import (
     Likelihood,
@@ -19,7 +20,7 @@ from ccadvisor.models.likelihood import (
     split_groups,
     typical,
 )
-from ccadvisor.models.risk_sets import RiskSets, risk_sets
+from ccadvisor.models.risk_sets import risk_sets
 
 
 class Cox(Likelihood):
@@ -44,9 +45,9 @@ class Cox(Likelihood):
         self.observed[sets.cases] = sets.count[sets.cases]
         self.cases = float(sets.tied.sum())
 
-    def _hazards(self, coef: Floats) -> tuple["_Hazards", Floats]:
+    def _hazards(self, coef: Floats) -> tuple[Hazards, Floats]:
         """The hazards, and the mean of each column in each term's risk set."""
-        hazards = _Hazards(self.sets, coef @ self.z)
+        hazards = Hazards(self.sets, coef @ self.z)
         mean = np.empty((len(coef), len(self.sets.term_time)))
         for j, column in enumerate(self.z):
             mean[j] = hazards.mean(column)
@@ -98,42 +99,3 @@ class Cox(Likelihood):
         old = strata if layout.strata is None else layout.strata
         strata[sets.rows] = 1 + split_groups(old[sets.rows], rank, gap)
         return Cox(replace(layout, strata=strata), self.x), gap
-
-
-class _Hazards:
-    """Each row's share of each of Efron's terms, at one value of the linear predictor."""
-
-    def __init__(self, sets: RiskSets, eta: Floats) -> None:
-        self.sets = sets
-        eta -= eta.max(initial=-np.inf) - min(300.0, np.ptp(eta) / 2 if len(eta) else 0.0)
-        self.risk = sets.weight * np.exp(eta)
-        self.ties = len(sets.term_time) > len(sets.tied)
-        self.careful = False
-        self.total = self._sum(self.risk)
-        if sets.at_risk.late and not (self.total.min() > 0 and np.mean(self.total.max() / self.total) < 1e3):
-            self.careful = True
-            self.total = self._sum(self.risk)
-        self.loglik = float(sets.count[sets.cases] @ eta[sets.cases] - sets.term_count @ np.log(self.total))
-        self.expected = self.accrued(1.0)
-
-    def _sum(self, values: Floats) -> Floats:
-        sets = self.sets
-        total = sets.at_risk.by_time(values, self.careful)
-        if not self.ties:
-            return total
-        of_cases = np.bincount(sets.case_time, values[sets.cases], len(total))
-        return total[sets.term_time] - sets.term_share * of_cases[sets.term_time]
-
-    def mean(self, values: Floats) -> Floats:
-        """By term, the risk-weighted mean of the rows' values."""
-        return self._sum(self.risk * values) / self.total
-
-    def accrued(self, values: Floats | float) -> Floats:
-        """By row, the sum of the terms' values weighted by the row's share in them."""
-        sets, size = self.sets, len(self.sets.tied)
-        hazard = sets.term_count * values / self.total
-        if not self.ties:
-            return self.risk * sets.at_risk.by_row(hazard, self.careful)
-        result = sets.at_risk.by_row(np.bincount(sets.term_time, hazard, size), self.careful)
-        result[sets.cases] -= np.bincount(sets.term_time, hazard * sets.term_share, size)[sets.case_time]
-        return self.risk * result

@@ -11,8 +11,7 @@ from ccadvisor.models.cox import Cox
 from ccadvisor.models.layouts import Layout, Rows, Sets
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.matched import Matched
-from ccadvisor.models.maximise import maximise
-from ccadvisor.models.newton import invert
+from ccadvisor.models.maximise import maximise, maximise_penalised
 from ccadvisor.models.unmatched import Unmatched
 from ccadvisor.models.variance import variance
 
@@ -78,8 +77,8 @@ def fit(layout: Layout, x: Floats, *, firth: bool = False, start: Floats | None 
         if start is not None:
             guess = likelihood.origin()
             guess[own] = np.where(free[own] & (np.abs(start) * likelihood.span[own] < _FAR / 2), start, 0.0)
-        best = maximise(likelihood, null, free, guess, free if firth else None)
-        inverse = invert(best.point.value.information, best.free)[0]
+        best = (maximise_penalised if firth else maximise)(likelihood, null, free, guess)
+        inverse = best.inverse()
         cov, influence = variance(best.likelihood, best.point.coef, inverse)
 
     separated = best.unbounded[own]

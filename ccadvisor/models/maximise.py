@@ -6,6 +6,7 @@ then drop out, and what remains is maximised in turn.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,9 @@ from ccadvisor.errors import DataError
 from ccadvisor.models.aliasing import find_rank
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.newton import Point, Step, climb, invert, visit
+from ccadvisor.progress import announce
 
+_MANY_ROWS = 200_000
 _PATIENCE = 6  # ordinary fits are all but converged after this many steps
 
 
@@ -29,6 +32,17 @@ class Maximum:
     unbounded: Flags  # coefficients that the limit leaves undetermined
     direction: Floats  # in which they run off; one step along it opens a gap of about one
 
+    def inverse(self) -> Floats:
+        """The inverse information, unless so little information is left that it is mostly rounding error."""
+        value = self.point.value
+        try:
+            inverse = invert(value.information, self.free)[0]
+        except np.linalg.LinAlgError:
+            raise _no_convergence() from None
+        if not (inverse.diagonal() * value.moments < 1e13).all():
+            raise _no_convergence()
+        return inverse
+
 
 def maximise(
     likelihood: Likelihood, null: Value, free: Flags, start: Floats | None = None, penalised: Flags | None = None
@@ -38,12 +52,11 @@ def maximise(
     `null` is the likelihood's value at its origin.
     """
     origin = likelihood.origin()
-    if start is None:
-        point = visit(likelihood, origin, penalised, null)
-    else:
-        point = visit(likelihood, start, penalised)
+    point = visit(likelihood, origin, penalised, null) if start is None else visit(likelihood, start, penalised)
     step = None
     for number, step in enumerate(climb(likelihood, point, free, penalised)):
+        if len(likelihood.x) >= _MANY_ROWS:
+            announce(f"Fitting the model, step {number + 1}")
         slow = number >= _PATIENCE and number % 2 == 0 and step.reach > 0.1
         if penalised is None and (slow or (step.converged and _collapsed(step, null, free))):
             found = _follow(likelihood, step, null, free)
@@ -62,7 +75,26 @@ def maximise(
         return found
     if start is not None and (start != origin)[free].any():
         return maximise(likelihood, null, free, np.where(free, origin, start), penalised)
-    raise DataError(
+    raise _no_convergence()
+
+
+def maximise_penalised(likelihood: Likelihood, null: Value, free: Flags, start: Floats | None = None) -> Maximum:
+    """The maximum under Firth's penalty.
+
+    An extreme value can give the penalised likelihood a false summit near zero, so the neighbourhood of the
+    unpenalised estimate is tried too.
+    """
+    best = maximise(likelihood, null, free, start, free)
+    with suppress(DataError):
+        plain = maximise(likelihood, null, free, best.point.coef)
+        rival = np.where(plain.unbounded, best.point.coef, plain.point.coef)
+        if visit(likelihood, rival, free).height > best.point.height + 1e-6:
+            return max(best, maximise(likelihood, null, free, rival, free), key=lambda found: found.point.height)
+    return best
+
+
+def _no_convergence() -> DataError:
+    return DataError(
         "The fit did not converge. The usual causes are a few extreme values in a numeric column, columns that are "
         "almost copies of each other, and too many terms for the number of cases. Check the columns for codes such "
         "as 9999, or fit fewer covariates."

@@ -69,16 +69,18 @@ def visit(likelihood: Likelihood, coef: Floats, penalised: Flags | None, value: 
 def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | None) -> Iterator[Step]:
     """Steps uphill in the `free` coefficients. They end on convergence, or when no more progress can be made."""
     allowed = _FIRST_REACH
+    least_reach, least_gain = (1e-6, 1e-16) if penalised is None else (1e-8, 1e-14)
     bend = np.zeros(point.value.information.shape)  # the penalty's curvature, learnt from its slopes
     for _ in range(MAX_STEPS if np.isfinite(point.height) else 0):
         try:
-            change = invert(point.value.information + bend, free)[0] @ point.slope
+            change = (
+                _bent_step(point, bend, free) if bend.any() else invert(point.value.information, free)[0] @ point.slope
+            )
         except np.linalg.LinAlgError:
-            bend = np.zeros_like(bend)
             change = _damped_step(likelihood, point, free)
         reach = float(np.max(np.abs(change) * likelihood.span, initial=0.0))
         gain = float(change @ point.slope)
-        converged = reach < (1e-6 if penalised is None else 1e-8) or (gain < 1e-17 and reach < 1e-2)
+        converged = reach < least_reach or (gain < least_gain and reach < 0.1)
         yield Step(point, change, reach, converged)
         if converged or not np.isfinite(reach):
             return
@@ -88,6 +90,8 @@ def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | 
             trial = visit(likelihood, point.coef + length * change, penalised)
             if trial.height >= point.height + 0.01 * length * gain - rounding:
                 break
+            if gain < 1e-3 and trial.height > point.height - 1e-3 and abs(trial.slope @ change) < 0.9 * gain:
+                break  # so near the top, slopes are more accurate than heights
             length /= 2
         else:
             return
@@ -95,6 +99,17 @@ def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | 
         if penalised is not None:
             bend = _learn_bend(bend, point, trial, likelihood.span, free)
         point = trial
+
+
+def _bent_step(point: Point, bend: Floats, free: Flags) -> Floats:
+    """A step that allows for the penalty's curvature. A penalised likelihood need not be concave, so it is made so."""
+    block = np.ix_(free, free)
+    whiten = np.linalg.inv(np.linalg.cholesky(point.value.information[block]))
+    extra, axes = np.linalg.eigh(whiten @ bend[block] @ whiten.T)
+    axes = whiten.T @ axes
+    change = np.zeros(len(free))
+    change[free] = axes @ (point.slope[free] @ axes / np.clip(np.abs(1 + extra), 0.02, 50.0))
+    return change
 
 
 def _damped_step(likelihood: Likelihood, point: Point, free: Flags) -> Floats:

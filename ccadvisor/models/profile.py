@@ -11,7 +11,7 @@ from ccadvisor.models.fitting import Fit, prepare
 from ccadvisor.models.layouts import Layout
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.maximise import maximise
-from ccadvisor.models.newton import Point, invert
+from ccadvisor.models.newton import Point
 
 
 def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
@@ -46,7 +46,7 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
             side = float(np.sign(best.direction[j]))
             end = profile.crossing_from_infinity(-side, target)
             return (end, np.inf) if side > 0 else (-np.inf, end)
-        along = invert(best.point.value.information, best.free)[0][j]
+        along = best.inverse()[j]
         if layout.robust:  # a penalised fit's variance is already at least the model's
             target *= np.sqrt(fitted.cov[column, column] / along[j])
         centre, stride = best.point.coef, along / np.sqrt(along[j]) * target
@@ -70,24 +70,29 @@ class _Profile:
     def crossing(self, inside: Floats, stride: Floats, target: float) -> float:
         """Where the root reaches `target`, going from `inside` along `stride`: Newton's method within a bracket."""
         j = self.j
-        low, high = 0.0, np.inf
+        if not target > 0:
+            return float(inside[j])
+        low, high, high_is_outside = 0.0, np.inf, False
         distance = min(1.0, 5 / (abs(stride[j]) * self.likelihood.span[j]))
-        guess = inside + distance * stride
-        for _ in range(100 if target > 0 else 0):
-            point, root = self._at(guess)
-            low, high = (distance, high) if root < target else (low, distance)
+        path = stride
+        for _ in range(100):
+            try:
+                point, root = self._at(inside + distance * path)
+            except DataError:  # too far out to compute; the end may still be nearer
+                high, high_is_outside, distance = distance, False, (low + distance) / 2
+                continue
+            if root < target:
+                low = distance
+            else:
+                high, high_is_outside = distance, True
             rate = -point.slope[j] * stride[j] / root if root > 0 else 0.0
             proposal = distance + (target - root) / rate if rate > 0 else np.inf
             if abs(root - target) < 1e-6 and rate > 0:
                 return float(inside[j] + proposal * stride[j])
-            if high - low < 1e-9 * low:
+            if high - low < 1e-9 * low and high_is_outside:
                 return float(point.coef[j])
-            if not low < proposal < min(high, 3 * distance):
-                proposal = min((low + high) / 2, 3 * distance)
-            guess = inside + (point.coef - inside) * proposal / distance
-            distance = proposal
-        if not target > 0:
-            return float(inside[j])
+            path = (point.coef - inside) / distance
+            distance = proposal if low < proposal < min(high, 3 * distance) else min((low + high) / 2, 3 * distance)
         raise DataError("The profile-likelihood interval did not converge. Fit fewer covariates.")
 
     def crossing_from_infinity(self, side: float, target: float) -> float:
