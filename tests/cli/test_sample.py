@@ -70,10 +70,10 @@ def test_the_study_file_describes_the_sample(flags, present, absent):
 
 
 def test_a_drawn_seed_is_reported_recorded_and_repeats_the_sample(tmp_path):
-    output = run()
+    output = run("--match age")
     seed = (tmp_path / "sample.toml").read_text().split("# seed = ")[1].split()[0]
     assert f"seed was {seed}" in output and "names no exposure" in output and "Warning: Fewer than 4" in output
-    run(f"--seed {seed} -o again.csv")
+    run(f"--match age --seed {seed} -o again.csv")
     assert (tmp_path / "again.csv").read_bytes() == (tmp_path / "sample.csv").read_bytes()
     assert pd.read_csv("sample.csv", dtype=str).id.str.len().eq(4).all()
 
