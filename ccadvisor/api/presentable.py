@@ -24,9 +24,9 @@ class Presentable(ABC):
     def _document(self, templates: Folder) -> Document:
         """The whole report."""
 
-    def _summary(self) -> Document:
+    def _summary(self, templates: Folder = None) -> Document:
         """What the terminal and a notebook show."""
-        return self._document(None)
+        return self._document(templates)
 
     def _extra_formats(self) -> Mapping[str, str]:
         """Further suffixes that `save` accepts, each with its text."""

@@ -1,0 +1,5 @@
+"""`python -m ccadvisor`."""
+
+from ccadvisor.cli.main import main
+
+main()

@@ -1,0 +1,56 @@
+"""Parts of a report that the command line gives by themselves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ccadvisor.api.advice import Advised
+from ccadvisor.api.presentable import Presentable
+from ccadvisor.report.checklist import assumption_rows, checklist_blocks
+from ccadvisor.report.design import reference_blocks, subtitle
+from ccadvisor.report.document import Document, Paragraph
+from ccadvisor.report.manuscript import Manuscript
+from ccadvisor.report.result import text_blocks
+from ccadvisor.report.strobe import strobe_rows
+from ccadvisor.report.templating import Folder
+
+
+@dataclass(frozen=True, repr=False)
+class _Excerpt(Presentable):
+    whole: Advised[Any]
+    templates: Folder = None
+
+    @property
+    def _manuscript(self) -> Manuscript:
+        return Manuscript(self.whole._facts, self.templates)
+
+    def _warnings(self) -> list[Paragraph]:
+        """An excerpt must not hide what the whole report puts on its first screen."""
+        result = self._manuscript.words.result
+        return [Paragraph(f.message, "warning") for f in result.findings if f.serious] if result else []
+
+    def _extra_formats(self) -> dict[str, str]:
+        return self.whole._extra_formats()
+
+
+class Checklist(_Excerpt):
+    def to_dict(self) -> dict[str, Any]:
+        manuscript = self._manuscript
+        return {"format_version": 1, "assumptions": assumption_rows(manuscript), "strobe": strobe_rows(manuscript)}
+
+    def _document(self, templates: Folder) -> Document:
+        manuscript = self._manuscript
+        blocks = (*self._warnings(), *checklist_blocks(manuscript, level=1))
+        return Document("Pre-submission checklist", subtitle(manuscript.words), blocks)
+
+
+class ManuscriptText(_Excerpt):
+    def to_dict(self) -> dict[str, Any]:
+        manuscript = self._manuscript
+        parts = {name.lower(): "\n\n".join(texts) for name, texts in manuscript.sections().items()}
+        return {"format_version": 1, **parts, "references": manuscript.references(), "bibtex": manuscript.bibtex()}
+
+    def _document(self, templates: Folder) -> Document:
+        manuscript = self._manuscript
+        title = "Text for the manuscript" if manuscript.words.result else "Text for the protocol"
+        blocks = (*self._warnings(), *text_blocks(manuscript, level=1), *reference_blocks(manuscript))
+        return Document(title, subtitle(manuscript.words), blocks)

@@ -1,0 +1,77 @@
+"""Results: of an analysis, of a model fitted elsewhere, or read back from JSON."""
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+from ccadvisor.api.advice import Advised
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.facts.result import ResultFacts
+from ccadvisor.facts.stored import load_facts
+from ccadvisor.report.document import Document
+from ccadvisor.report.frames import periods_frame, terms_frame
+from ccadvisor.report.manuscript import Manuscript
+from ccadvisor.report.result import result_document, result_summary
+from ccadvisor.report.templating import Folder
+from ccadvisor.study.study import Study, as_study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ccadvisor.estimation.estimate import Estimated
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Advised[ResultFacts]):
+    """Estimates, checked assumptions and their report. A pickle holds the model's rows; JSON and reports do not."""
+
+    _estimated: "Estimated | None" = field(default=None, compare=False)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a result that was saved as JSON. It can do everything but `cross_check`."""
+        return cls(load_facts(path, ResultFacts))
+
+    def summary(self) -> "pd.DataFrame":
+        """One row for each term, the exposure first. `note` says what the exposure's ratio may be taken for."""
+        return terms_frame(self._facts)
+
+    def by_period(self) -> "pd.DataFrame":
+        """The exposure's ratio in each period; empty where the data cannot give it."""
+        return periods_frame(self._facts)
+
+    def results_text(self, *, templates: Folder = None) -> str:
+        """Paragraphs for the results section."""
+        return "\n\n".join(Manuscript(self._facts, templates).results())
+
+    def limitations_text(self, *, templates: Folder = None) -> str:
+        """The limitations that follow from the verdicts and the findings."""
+        return "\n\n".join(Manuscript(self._facts, templates).limitations())
+
+    def cross_check(self) -> "pd.DataFrame":
+        """Refit the model with lifelines or statsmodels: each coefficient beside theirs, and whether they agree."""
+        from ccadvisor.result.agreement import agreement
+
+        if self._estimated is None:
+            raise CcadvisorError("This result holds no data to refit. Call cross_check on what analyze returns.")
+        return agreement(self._estimated)
+
+    def _document(self, templates: Folder) -> Document:
+        return result_document(self._facts, Manuscript(self._facts, templates))
+
+    def _summary(self, templates: Folder = None) -> Document:
+        return result_summary(self._facts, Manuscript(self._facts, templates))
+
+
+def analyze(data: Any, study: Study | str | os.PathLike[str]) -> Result:
+    """Fit the model that the design calls for and check its assumptions. `data` is a frame or the path of a file."""
+    from ccadvisor.result.analysis import run_analysis
+
+    return Result(*run_analysis(data, as_study(study)))
+
+
+def interpret(fitted: Any, study: Study | str | os.PathLike[str]) -> Result:
+    """Say what a fitted statsmodels or lifelines model estimates under this design, and whether it suits it."""
+    from ccadvisor.result.handover import interpret_model
+
+    return Result(interpret_model(fitted, as_study(study)))

@@ -1,0 +1,111 @@
+"""The commands that turn a study, with or without data, into advice, results and text."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ccadvisor.cli.flags import field_flags, merged
+from ccadvisor.cli.output import Format, Outputs, Printed, Templates, check_outputs, deliver
+from ccadvisor.errors import StudyError
+from ccadvisor.study.study import Study
+
+if TYPE_CHECKING:
+    from ccadvisor.api.advice import Advised
+
+Data = Annotated[str, typer.Argument(help="Data file: CSV, TSV, Excel, Stata, SAS, SPSS or Parquet.")]
+MaybeData = Annotated[str | None, typer.Argument(help="Data file. Leave it out for a protocol.", show_default=False)]
+StudyFile = Annotated[Path | None, typer.Option("--study", help="Study file (TOML). Flags override it.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a required assumption is violated.")]
+
+study_flags = field_flags(Study, "Study fields")
+
+
+@study_flags
+def analyze(
+    data: Data,
+    fields: dict[str, Any],
+    study: StudyFile = None,
+    outputs: Outputs = None,
+    printed: Printed = Format.text,
+    strict: Strict = False,
+    templates: Templates = None,
+) -> None:
+    """Fit the model that the design calls for, check its assumptions and write the report."""
+    check_outputs(outputs, templates, (data, study))
+    result = _advised(data, study, fields)
+    deliver(result, outputs, printed, templates)
+    _gate(result, strict)
+
+
+@study_flags
+def advise(
+    fields: dict[str, Any],
+    study: StudyFile = None,
+    outputs: Outputs = None,
+    printed: Printed = Format.text,
+    templates: Templates = None,
+) -> None:
+    """Say what a design's odds ratio estimates and what must hold. Needs no data."""
+    check_outputs(outputs, templates, (study,))
+    deliver(_advised(None, study, fields), outputs, printed, templates)
+
+
+@study_flags
+def checklist(
+    fields: dict[str, Any],
+    data: MaybeData = None,
+    study: StudyFile = None,
+    outputs: Outputs = None,
+    printed: Printed = Format.text,
+    strict: Strict = False,
+    templates: Templates = None,
+) -> None:
+    """Give the pre-submission checklist: each assumption, and the STROBE items."""
+    from ccadvisor.api.excerpts import Checklist
+
+    check_outputs(outputs, templates, (data, study))
+    advised = _advised(data, study, fields)
+    deliver(Checklist(advised, templates), outputs, printed, templates)
+    _gate(advised, strict)
+
+
+@study_flags
+def methods(
+    fields: dict[str, Any],
+    data: MaybeData = None,
+    study: StudyFile = None,
+    outputs: Outputs = None,
+    printed: Printed = Format.text,
+    templates: Templates = None,
+) -> None:
+    """Write the methods text, with results, limitations and references (-o refs.bib for BibTeX)."""
+    from ccadvisor.api.excerpts import ManuscriptText
+
+    check_outputs(outputs, templates, (data, study))
+    deliver(ManuscriptText(_advised(data, study, fields), templates), outputs, printed, templates)
+
+
+def _advised(data: str | None, file: Path | None, fields: dict[str, Any]) -> "Advised[Any]":
+    if file is None and not fields:
+        raise StudyError(
+            "No study is given. Give --study FILE, or flags such as --population fixed --sampling risk_set. "
+            "`ccadvisor init DATA` helps to write a study file."
+        )
+    study = Study(**merged(file, fields))
+    if data is None:
+        from ccadvisor.api.advice import advise
+
+        return advise(study)
+    from ccadvisor.api.result import analyze
+
+    return analyze(data, study)
+
+
+def _gate(advised: "Advised[Any]", strict: bool) -> None:
+    if not strict:
+        return
+    assumptions = advised.to_dict()["assumptions"]
+    if failed := [a["title"].lower() for a in assumptions if a["required"] and a.get("verdict") == "violated"]:
+        typer.echo(f"Required and violated: {'; '.join(failed)}.", err=True)
+        raise typer.Exit(1)

@@ -1,0 +1,73 @@
+"""The `ccadvisor` command: exit status 0 when done, 1 for a violation under --strict, 2 for bad input."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ccadvisor.cli.analyze import advise, analyze, checklist, methods
+from ccadvisor.cli.calculate import calculate
+from ccadvisor.cli.compare import compare
+from ccadvisor.cli.demo import demo
+from ccadvisor.cli.init import init
+from ccadvisor.cli.output import progress_on_terminal
+from ccadvisor.cli.power import power
+from ccadvisor.cli.sample import sample
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.version import VERSION
+
+COMMANDS = {
+    "With data": (init, analyze, checklist, methods, demo),
+    "Before the data exist": (advise, calculate, compare, power, sample),
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"ccadvisor {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Say what a case-control odds ratio estimates, check the assumptions and write the report."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The application. Building the hundreds of flags takes time, so `only` can name the one command to be run."""
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for panel, commands in COMMANDS.items():
+        for command in commands:
+
+            def listed() -> None:
+                raise AssertionError("a command that was not named cannot run")
+
+            chosen = command if only in (None, command.__name__) else listed
+            app.command(command.__name__, help=command.__doc__, rich_help_panel=panel)(chosen)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console must not choke on a label
+            stream.reconfigure(errors="backslashreplace")
+    named = next((word for word in arguments if not word.startswith("-")), "")
+    try:
+        with progress_on_terminal():
+            build_app(named)(arguments, prog_name="ccadvisor")
+    except CcadvisorError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,86 @@
+"""The options that say where a command's result goes, and the delivery of that result."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ccadvisor import progress
+from ccadvisor.errors import CcadvisorError
+
+if TYPE_CHECKING:
+    from ccadvisor.api.presentable import Presentable
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+
+
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option("--output", "-o", help="Save a report: .html, .md, .docx, .tex, .pdf, .json or .txt. Repeatable."),
+]
+Printed = Annotated[Format, typer.Option("--format", help="What to print.", case_sensitive=False)]
+Templates = Annotated[Path | None, typer.Option(help="Folder of templates that override ccadvisor's.")]
+
+
+def check_outputs(outputs: list[Path] | None, templates: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace an input."""
+    from ccadvisor.report import saving, templating
+
+    saving.check_paths(outputs or (), (".bib",))
+    templating.check_folder(templates)
+    sources = {Path(source).expanduser().resolve() for source in inputs if source}
+    for path in outputs or ():
+        if path.expanduser().resolve() in sources:
+            raise CcadvisorError(f"Cannot write '{path}': it is an input of this command. Choose another name.")
+
+
+def deliver(item: "Presentable", outputs: list[Path] | None, printed: Format, templates: Path | None) -> None:
+    """Save the reports asked for, then print the item."""
+    if outputs:
+        progress.announce("Writing the report")
+        item.save(*outputs, templates=templates)
+    progress.announce("", 1.0)
+    if printed == Format.json:
+        typer.echo(json.dumps(item.to_dict(), indent=2, allow_nan=False))
+    else:
+        from rich.console import Console
+
+        from ccadvisor.report.formats.terminal import renderable
+
+        Console().print(renderable(item._summary(templates)))
+    for path in outputs or ():
+        typer.echo(f"Saved {path}", err=True)
+
+
+@contextmanager
+def progress_on_terminal() -> Iterator[None]:
+    """Show announced steps on standard error while they last, and nothing when it is not a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.status import Status
+    from rich.text import Text
+
+    status = Status("", console=Console(stderr=True))
+
+    def show(step: str, share_done: float | None) -> None:
+        if share_done == 1:
+            status.stop()
+        else:
+            status.update(Text(step if share_done is None else f"{step}: {share_done:.0%}"))
+            status.start()
+
+    try:
+        with progress.listening(show):
+            yield
+    finally:
+        status.stop()

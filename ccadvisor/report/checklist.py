@@ -1,0 +1,86 @@
+"""The pre-submission checklist of assumptions."""
+
+from typing import Any, Literal
+
+from ccadvisor.advice.assumptions import CATALOGUE, FOLLOW, HR, RARE, STABLE
+from ccadvisor.facts.advice import Assumption
+from ccadvisor.facts.checks import CheckedAssumption
+from ccadvisor.report.document import Badge, Block, Heading, Paragraph, Table, Text, Tone
+from ccadvisor.report.manuscript import Manuscript
+from ccadvisor.report.strobe import strobe_table
+
+_TONES: dict[str, Tone] = {"supported": "good", "violated": "bad", "inconclusive": "unsure", "not_checkable": "neutral"}
+_PLANS = {
+    HR: "Record the time of each case and control, so that the ratio can be compared between periods.",
+    STABLE: "Record when each control is chosen, or find an outside series of exposure prevalence.",
+    RARE: "Find the risk in the exposure group where it is highest, and give it as risk.",
+    FOLLOW: "Record when and why each person's follow-up ends.",
+}
+
+
+def badge(assumption: CheckedAssumption) -> Badge:
+    """The verdict in words. One that the estimate does not rest on is not coloured as an alarm or an all-clear."""
+    tone = _TONES[assumption.verdict] if assumption.required else "neutral"
+    return Badge(assumption.verdict.replace("_", " ").capitalize(), tone)
+
+
+def verdict_badge(verdict: str) -> Badge:
+    """A verdict that belongs to no assumption of the design."""
+    return Badge(verdict.replace("_", " ").capitalize(), _TONES[verdict])
+
+
+def assumption_rows(manuscript: Manuscript) -> list[dict[str, Any]]:
+    """One record for each assumption. Without data, verdict and evidence are None."""
+    return [
+        {
+            "id": a.id,
+            "required": a.required,
+            "verdict": a.verdict if isinstance(a, CheckedAssumption) else None,
+            "evidence": a.evidence if isinstance(a, CheckedAssumption) else None,
+            "assumption": a.title,
+            "statement": a.statement,
+            "reason": a.reason,
+            "action": _action(a),
+            "sentence": manuscript.sentence(a),
+            "author_statement": a.justification,
+        }
+        for a in manuscript.words.facts.assumptions
+    ]
+
+
+def _action(assumption: Assumption) -> str:
+    remedy = CATALOGUE[assumption.id].remedy
+    if not assumption.required:
+        return "Nothing: the interpretation does not rest on it."
+    if not isinstance(assumption, CheckedAssumption):
+        return _PLANS.get(assumption.id, remedy)
+    if assumption.verdict == "supported":
+        return "State the assumption and the evidence for it."
+    if assumption.verdict == "violated" or assumption.id not in _PLANS:
+        return remedy
+    argue = "Give outside reasons for it, or name it as a limitation."
+    return argue if assumption.verdict == "inconclusive" else f"Say that it was not checked. {argue}"
+
+
+def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]:
+    """Each assumption as a short table, then the STROBE items."""
+    blocks: list[Block] = []
+    for assumption, row in zip(manuscript.words.facts.assumptions, assumption_rows(manuscript), strict=True):
+        rows: list[tuple[Text, ...]] = [
+            ("Assumption", assumption.statement),
+            ("Needed", f"{'Yes' if assumption.required else 'No'}. {assumption.reason}"),
+        ]
+        if isinstance(assumption, CheckedAssumption):
+            rows.append(("Verdict", (badge(assumption), f" {assumption.evidence}")))
+        if assumption.justification:
+            rows.append(("Author's statement", f"{assumption.justification} (Not verified by ccadvisor.)"))
+        if assumption.required:
+            rows.append(("What to do", row["action"]))
+        rows.append(("What to write", row["sentence"]))
+        blocks += [Heading(assumption.title, level), Table((), tuple(rows))]
+    blocks.append(Heading("STROBE items", level))
+    if manuscript.words.study.sampling in ("full_cohort", "case_cohort"):
+        blocks.append(
+            Paragraph("These are the case-control items; a cohort also needs its follow-up reported.", "note")
+        )
+    return [*blocks, strobe_table(manuscript)]

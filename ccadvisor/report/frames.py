@@ -1,0 +1,58 @@
+"""A result's estimates as DataFrames."""
+
+from typing import TYPE_CHECKING
+
+from ccadvisor.facts.result import ResultFacts
+from ccadvisor.report.words import Words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LIMITS = ("ratio", "lower", "upper")
+
+
+def terms_frame(result: ResultFacts) -> "pd.DataFrame":
+    """The terms with their crude ratios. An unbounded limit is infinite here, where JSON has null."""
+    import pandas as pd
+
+    w, rows = Words(result), []
+    for index, term in enumerate(result.terms):
+        notes = [w.reading] * (index < len(result.exposure_terms)) + ["Firth-penalised"] * result.model.penalised
+        rows.append(
+            {
+                "column": term.column,
+                "level": term.level,
+                "comparison": w.contrast(term),
+                "coef": term.coef,
+                "se": term.se,
+                **{name: _bounded(getattr(term, name)) for name in _LIMITS},
+                "interval": term.interval,
+                "p_value": float("nan") if term.p_value is None else term.p_value,
+                **{f"crude_{n}": _bounded(getattr(term.crude, n)) if term.crude else float("nan") for n in _LIMITS},
+                "note": "; ".join(notes),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def periods_frame(result: ResultFacts) -> "pd.DataFrame":
+    """The exposure's ratio by level and period."""
+    import pandas as pd
+
+    rows = [
+        (
+            series.level,
+            period.label,
+            period.cases,
+            *(_bounded(getattr(value, name)) if value else float("nan") for name in _LIMITS),
+            "Firth-penalised" * check.penalised,
+        )
+        for check in filter(None, [result.checks.hazard_ratio])
+        for series in check.series
+        for period, value in zip(check.periods, series.by_period, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["level", "period", "cases", *_LIMITS, "note"])
+
+
+def _bounded(value: float | None) -> float:
+    return float("inf") if value is None else value

@@ -1,0 +1,67 @@
+"""The prose of a report, from the wording templates."""
+
+from functools import cached_property
+from typing import Any
+
+from ccadvisor import wording
+from ccadvisor.facts.advice import AdviceFacts, Assumption
+from ccadvisor.report.templating import Folder, Macros, macros, paragraphs, prose
+from ccadvisor.report.words import Words
+
+
+class Manuscript:
+    """Each method gives paragraphs, or one sentence, that stand alone."""
+
+    def __init__(self, facts: AdviceFacts, templates: Folder = None) -> None:
+        self.words = Words(facts)
+        self._templates = templates
+        self._context: dict[str, Any] = {
+            "w": self.words,
+            "say": wording,
+            "facts": facts,
+            "study": facts.study,
+            "result": self.words.result,
+        }
+
+    def methods(self) -> list[str]:
+        return prose("methods.j2", self._templates, **self._context)
+
+    def results(self) -> list[str]:
+        return prose("results.j2", self._templates, **self._context)
+
+    def limitations(self) -> list[str]:
+        return prose("limitations.j2", self._templates, **self._context)
+
+    def sections(self) -> dict[str, list[str]]:
+        """The parts of a manuscript by heading; a protocol has only the first."""
+        later = {"Results": self.results(), "Limitations": self.limitations()} if self.words.result else {}
+        return {"Methods": self.methods(), **later}
+
+    def lead(self) -> list[str]:
+        """The answer, for the top of a report."""
+        return prose("lead.j2", self._templates, **self._context)
+
+    def recommendation(self) -> str:
+        return one_line(self._sentences.recommendation())
+
+    def sentence(self, assumption: Assumption) -> str:
+        """What to write in the paper about one assumption."""
+        return one_line(self._sentences.about(assumption))
+
+    def strobe(self) -> Macros:
+        return macros("strobe.j2", self._templates, **self._context)
+
+    def references(self) -> list[str]:
+        return [source.reference for source in self.words.sources]
+
+    def bibtex(self) -> str:
+        return "\n".join(source.bibtex for source in self.words.sources)
+
+    @cached_property
+    def _sentences(self) -> Macros:
+        return macros("assumptions.j2", self._templates, **self._context)
+
+
+def one_line(text: str) -> str:
+    """A macro's output as one tidy paragraph."""
+    return " ".join(paragraphs(text))

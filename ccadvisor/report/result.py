@@ -1,0 +1,76 @@
+"""A result as a document."""
+
+from typing import Literal
+
+from ccadvisor import wording
+from ccadvisor.facts.result import ResultFacts
+from ccadvisor.report.checklist import checklist_blocks
+from ccadvisor.report.checks import check_blocks
+from ccadvisor.report.design import assumptions_table, design_blocks, reference_blocks, study_file_blocks, subtitle
+from ccadvisor.report.document import Block, Code, Document, Heading, Items, Paragraph, Table, Text
+from ccadvisor.report.estimates import estimate_blocks, exposure_table, measure_blocks, period_table
+from ccadvisor.report.manuscript import Manuscript
+from ccadvisor.report.rows import data_blocks
+from ccadvisor.report.words import Words
+
+
+def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
+    """The first screen, with the lesser findings: for a terminal or a notebook."""
+    notes = [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
+    notes += [Paragraph(step, "note") for step in result.provenance.steps]
+    return _titled(result, manuscript.words, [*_first_screen(result, manuscript, crude=True), *notes])
+
+
+def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
+    """The whole submission pack."""
+    w = manuscript.words
+    blocks = _first_screen(result, manuscript, crude=False)
+    blocks += [Heading("Design and reasoning"), *design_blocks(manuscript)]
+    blocks += [Heading("Data"), *data_blocks(result, w)]
+    if notes := tuple(finding.message for finding in result.findings if not finding.serious):
+        blocks += [Heading("Notes on the data and the model", 2), Items(notes)]
+    blocks += [Heading("Estimates"), *estimate_blocks(result, w)]
+    blocks += [Heading("Checks of the assumptions"), *check_blocks(result, w)]
+    if result.measures:
+        blocks += [Heading("Further measures"), *(b for measure in result.measures for b in measure_blocks(measure, w))]
+    blocks += [Heading("Text for the manuscript"), *text_blocks(manuscript)]
+    blocks += [Heading("Pre-submission checklist"), *checklist_blocks(manuscript), *reference_blocks(manuscript)]
+    blocks += [Heading("Reproducibility"), _provenance(result), *study_file_blocks(w)]
+    return _titled(result, w, blocks)
+
+
+def text_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]:
+    """The manuscript's paragraphs under their headings."""
+    blocks: list[Block] = []
+    for name, texts in manuscript.sections().items():
+        blocks += [Heading(name, level), *(Paragraph(text, "quote") for text in texts)]
+    return blocks
+
+
+def _titled(result: ResultFacts, w: Words, blocks: list[Block]) -> Document:
+    title = result.study.title or f"{wording.capitalised(w.exposure)} and {w.outcome}"
+    cases = result.counts.cases
+    size = "" if cases is None else f"; {wording.counted(cases, 'episode' if result.study.recurrent else 'case')}"
+    return Document(title, subtitle(w) + size, tuple(blocks))
+
+
+def _first_screen(result: ResultFacts, manuscript: Manuscript, crude: bool) -> list[Block]:
+    w = manuscript.words
+    blocks: list[Block] = [Paragraph(text, "lead") for text in manuscript.lead()]
+    several = len(result.exposure_terms) > 1
+    if result.weighted_average and (several or crude):
+        blocks.append(period_table(result, w, caption=False))
+    if several or crude:
+        blocks.append(exposure_table(result, w, caption=False))
+    blocks.append(assumptions_table(w))
+    return blocks + [Paragraph(finding.message, "warning") for finding in result.findings if finding.serious]
+
+
+def _provenance(result: ResultFacts) -> Table:
+    provenance = result.provenance
+    rows: list[tuple[Text, ...]] = [("Software", ", ".join(" ".join(entry) for entry in provenance.software))]
+    if provenance.source:
+        rows.append(("Data file", provenance.source))
+    if provenance.fingerprint:
+        rows.append(("SHA-256 of the columns used", Code(provenance.fingerprint)))
+    return Table((), tuple(rows))

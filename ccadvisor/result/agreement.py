@@ -1,0 +1,30 @@
+"""Compares the fitted coefficients with an independent refit."""
+
+import numpy as np
+import pandas as pd
+
+from ccadvisor.errors import CcadvisorError
+from ccadvisor.estimation.estimate import Estimated
+from ccadvisor.models.crosscheck import refit
+
+AGREEMENT = 1e-3
+"""In standard errors. The other libraries stop short of the optimum by up to about a tenth of this."""
+
+
+def agreement(estimated: Estimated) -> pd.DataFrame:
+    """One row for each reported term."""
+    if estimated.fit.firth:
+        raise CcadvisorError(
+            "Neither lifelines nor statsmodels has Firth's penalty, so this fit has no counterpart to compare with. "
+            "If the data are not separated, cross-check the analysis without firth."
+        )
+    library, theirs = refit(estimated.model.layout, estimated.model.x)
+    theirs = theirs[[column.name is not None for column in estimated.model.columns]]
+    frame = pd.DataFrame([dict(term) for term in estimated.terms])
+    difference = frame["coef"].to_numpy() - theirs
+    return frame[["column", "level", "coef"]].assign(
+        other_coef=theirs,
+        difference=difference,
+        agrees=np.abs(difference) <= AGREEMENT * frame["se"].to_numpy(),
+        library=library,
+    )
