@@ -79,7 +79,7 @@ def estimate_blocks(result: ResultFacts, w: Words) -> list[Block]:
         blocks.append(forest)
     if others := result.terms[len(result.exposure_terms) :]:
         rows = tuple((wording.capitalised(w.study.label(t.column)), w.contrast(t), w.cell(t)) for t in others)
-        note = "These terms are there to adjust the exposure's ratio. Each would need its own confounders to be read alone."
+        note = "These terms adjust the exposure's ratio. Each would need its own confounders to be read alone."
         if result.model.penalised:
             kinds = wording.listed(dict.fromkeys(_interval_name(term) for term in others))
             note += f" Firth-penalised, with {kinds}."

@@ -19,7 +19,7 @@ class Answer(Presentable):
     def _document(self, templates):
         return Document("Whole", "", (Paragraph(f"Ratio {self.ratio}"),))
 
-    def _summary(self):
+    def _summary(self, templates=None):
         return Document("Short", "", ())
 
     def _extra_formats(self):
