@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from ccadvisor.arrays import Flags, Floats
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.prepare import count_people
 from ccadvisor.estimation.inference import normal_quantile
+from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.study.study import Study
 
@@ -21,12 +22,16 @@ Basis = Literal["kaplan_meier", "proportion", "sampled"]
 
 @dataclass(frozen=True)
 class GroupRisk:
-    """`variance` is that of log(-log(1 - risk)). `size` is the number of people observed, for when it is 0 or 1."""
+    """`variance` is that of log(-log(1 - risk)). `size` is the number of people observed, for when it is 0 or 1.
+
+    `until` is the time up to which the risk runs, where it comes from follow-up.
+    """
 
     group: str
     risk: float
     variance: float
     size: float
+    until: float | None = None
 
     def limits(self, level: float) -> tuple[float, float]:
         """The confidence interval; exact where no one, or everyone, became a case."""
@@ -38,29 +43,28 @@ class GroupRisk:
         return float(-np.expm1(-hazard / reach)), float(-np.expm1(-hazard * reach))
 
 
-def group_risks(rows: Observations, advice: AdviceFacts) -> tuple[Basis, list[GroupRisk]] | None:
+def group_risks(
+    rows: Observations, advice: AdviceFacts, together: bool = False
+) -> tuple[Basis, list[GroupRisk]] | None:
     """Crude risks of a first episode by exposure group; None where they cannot be had.
 
     The share of cases in a case-control sample is never used without the fractions that were sampled.
+    With `together`, all groups are followed up to the same time, so that their risks can be compared.
     """
     study = advice.study
-    cohort = study.sampling == "full_cohort" or rows.subcohort is not None
-    if cohort and rows.time is not None and not np.isnan(rows.time).any():
-        risks = _kaplan_meier(rows, study)
-        return ("kaplan_meier", risks) if risks else None
-    if study.sampling == "full_cohort":
-        return "proportion", _proportions(rows, np.ones(len(rows), dtype=bool), 1.0, 1.0, overlap=True)
-    if study.population == "dynamic" or study.matched_on:
+    whole, case_fraction = study.sampling == "full_cohort", study.case_fraction or 1.0
+    if study.matched_on and not whole:
         return None
-    case_fraction = study.case_fraction or 1.0
-    if rows.subcohort is not None and (fraction := _subcohort_fraction(rows, study)):
-        return "sampled", _proportions(rows, rows.subcohort, case_fraction, fraction, overlap=True)
-    if advice.own_estimand == "odds_ratio" and rows.sets is None:
-        fraction = study.control_fraction
-        if fraction is None and study.cohort_size:
-            non_cases = study.cohort_size - rows.weight[rows.case].sum() / case_fraction
-            fraction = min(1.0, rows.weight[~rows.case].sum() / non_cases) if non_cases > 0 else None
-        return ("sampled", _proportions(rows, ~rows.case, case_fraction, fraction, False)) if fraction else None
+    if (whole or rows.subcohort is not None) and rows.time is not None and not np.isnan(rows.time).any():
+        risks = _kaplan_meier(rows, study, together)
+        return ("kaplan_meier", risks) if risks else None
+    if whole:
+        return "proportion", _proportions(rows, 1.0, 1.0)
+    if study.population == "dynamic" and study.cases == "incident":
+        return None
+    if rows.subcohort is not None or (str(advice.own_estimand).endswith("odds_ratio") and rows.sets is None):
+        fraction = _non_case_fraction(rows, study, rows.case)
+        return ("sampled", _proportions(rows, case_fraction, fraction)) if fraction else None
     sized = rows.at_risk is not None and rows.time is not None and rows.sets is not None
     if study.sampling == "risk_set" and advice.own_estimand == "rate_ratio" and sized and not study.recurrent:
         risks = _from_risk_sets(rows, case_fraction)
@@ -68,77 +72,142 @@ def group_risks(rows: Observations, advice: AdviceFacts) -> tuple[Basis, list[Gr
     return None
 
 
-def _subcohort_fraction(rows: Observations, study: Study) -> float | None:
+def subcohort_share(rows: Observations, study: Study) -> tuple[float, float | None]:
+    """The number of people in the subcohort, and their share of the cohort if that is known."""
     assert rows.subcohort is not None
-    members = count_people(rows, rows.subcohort) or rows.weight[rows.subcohort].sum()
-    return members / study.cohort_size if study.cohort_size else study.control_fraction
+    members = _people(rows, rows.subcohort)
+    return members, min(members / study.cohort_size, 1.0) if study.cohort_size else study.control_fraction
 
 
-def _proportions(
-    rows: Observations, sample: Flags, case_fraction: float, fraction: float, overlap: bool
-) -> list[GroupRisk]:
-    """Cases over everyone, or with no `overlap` over themselves plus the non-cases that the sample stands for."""
+def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:
+    """The weight of the rows with entry < t <= time at each of the sorted moments."""
+    first, last = _spans(rows, moments)
+    size = len(moments) + 1
+    change = np.bincount(first, weight, size) - np.bincount(last, weight, size)
+    present = np.cumsum(np.bincount(first, weight > 0, size) - np.bincount(last, weight > 0, size)) > 0
+    return np.where(present, np.cumsum(change), 0)[:-1]
+
+
+def while_at_risk(rows: Observations, values: Floats, moments: Floats) -> Floats:
+    """For each row, the sum of the values of the moments at which it was at risk."""
+    first, last = _spans(rows, moments)
+    totals = np.concatenate([[0], np.cumsum(values)])
+    return totals[last] - totals[first]
+
+
+def _spans(rows: Observations, moments: Floats) -> tuple[Ints, Ints]:
+    assert rows.time is not None
+    last = np.searchsorted(moments, rows.time, side="right")
+    first = np.zeros_like(last) if rows.entry is None else np.searchsorted(moments, rows.entry, side="right")
+    return np.minimum(first, last), last
+
+
+def _people(rows: Observations, among: Flags) -> float:
+    return count_people(rows, among) or float(rows.weight[among].sum())
+
+
+def _non_case_fraction(rows: Observations, study: Study, ever_case: Flags) -> float | None:
+    """The share of the population's non-cases who are in the data; None if unknown, or at odds with the data."""
+    size: float | None = study.cohort_size
+    if size is None and study.control_fraction and rows.subcohort is not None:
+        size = _people(rows, rows.subcohort) / study.control_fraction
+    if size is None:
+        return study.control_fraction
+    non_cases, sampled = size - _people(rows, ever_case) / (study.case_fraction or 1.0), _people(rows, ~ever_case)
+    return min(sampled / non_cases, 1.0) if non_cases > 0 and sampled > 0 else None
+
+
+def _proportions(rows: Observations, case_fraction: float, fraction: float) -> list[GroupRisk]:
+    """Cases over themselves plus the non-cases, each scaled up by the fraction sampled."""
     codes, names = rows.exposure.groups
-    cases, sampled = (np.bincount(codes, rows.weight * side, len(names)) for side in (rows.case, sample))
+    cases, others = (np.bincount(codes, rows.weight * side, len(names)) for side in (rows.case, ~rows.case))
+    known_totals = (1 - case_fraction) / cases.sum() + (1 - fraction) / others.sum()
     risks = []
-    for name, a, b in zip(names, cases, sampled, strict=True):
-        if b == 0:
+    for name, a, b in zip(names, cases, others, strict=True):
+        if a + b == 0:
             continue
-        share = a / case_fraction / (b / fraction)
-        risk = min(share, 1.0) if overlap else share / (1 + share)
-        variance = 0.0
+        risk, variance = a * fraction / (a * fraction + b * case_fraction), 0.0
         if 0 < risk < 1:
-            of_log_risk = (1 - risk) / a + (1 - fraction) / b if overlap else (1 - risk) ** 2 * (1 / a + 1 / b)
-            variance = of_log_risk * (risk / ((1 - risk) * np.log1p(-risk))) ** 2
-        risks.append(GroupRisk(name, risk, variance, b / fraction * case_fraction if a == 0 else b))
+            variance = (1 / a + 1 / b - known_totals) * (risk / np.log1p(-risk)) ** 2
+        size = b * case_fraction / fraction if a == 0 else a * fraction / case_fraction
+        risks.append(GroupRisk(name, float(risk), float(variance), float(size)))
     return risks
 
 
-def _kaplan_meier(rows: Observations, study: Study) -> list[GroupRisk]:
-    """Each group is followed while at least FEWEST_AT_RISK remain, since a curve's last steps are mostly noise."""
-    from lifelines import KaplanMeierFitter
-    from lifelines.exceptions import StatError
-
+def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[GroupRisk]:
+    """A group's cases count while at least FEWEST_AT_RISK are at risk, since a curve's thin ends are mostly noise."""
     assert rows.time is not None
-    used, weight, fraction = _before_first_episode(rows), rows.weight, 1.0
+    used = _before_first_episode(rows)
     if used is None or (study.recurrent and rows.person is None):
         return []
+    if rows.entry is not None:
+        used = used & (rows.entry < rows.time)
+    ever = rows.case if rows.person is None or not rows.repeats_people else _ever(rows.person, rows.case)
+    scale, fraction = np.ones(len(rows)), 1.0
     if rows.subcohort is not None:
-        if known := _subcohort_fraction(rows, study):
-            ever = rows.case if rows.person is None else (np.bincount(rows.person, rows.case) > 0)[rows.person]
-            weight, fraction = weight / np.where(ever, study.case_fraction or 1.0, known), known
+        if known := _non_case_fraction(rows, study, ever):
+            scale, fraction = 1 / np.where(ever, study.case_fraction or 1.0, known), known
         else:
             used = used & rows.subcohort
-    origin = min(0.0, np.nanmin(rows.time if rows.entry is None else rows.entry))
     codes, names = rows.exposure.groups
+    moments = np.unique(rows.time[rows.case & used])
+    groups = {name: chosen for code, name in enumerate(names) if (chosen := used & (codes == code)).any()}
+    if len(moments) == 0:
+        return []
+    counted = {}
+    for name, chosen in groups.items():
+        observed = number_at_risk(rows, rows.weight * chosen, moments)
+        counted[name] = (observed > 0) & (observed >= min(FEWEST_AT_RISK, observed.max()))
+    ends = {name: moments[flags].max() for name, flags in counted.items() if flags.any()}
     risks = []
-    for code, name in enumerate(names):
-        chosen = used & (codes == code)
-        if not chosen.any():
-            continue
-        entry = None if rows.entry is None else rows.entry[chosen] - origin
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about its own variance under weights, which is not used
-            try:
-                curve = KaplanMeierFitter().fit(
-                    rows.time[chosen] - origin, rows.case[chosen], entry=entry, weights=weight[chosen]
-                )
-            except (StatError, TypeError, ValueError):
-                return []
-        events, at_risk = (curve.event_table[column].to_numpy(dtype=float) for column in ("observed", "at_risk"))
-        at_risk[1:] -= curve.event_table["entrance"].to_numpy()[1:]  # those who enter at t are not at risk at t
-        enough = np.flatnonzero(at_risk * fraction >= FEWEST_AT_RISK)
-        end = enough[-1] + 1 if len(enough) else len(events)
-        risk = float(np.clip(1 - curve.survival_function_.iloc[end - 1, 0], 0, 1))
-        variance, largest = 0.0, max(at_risk.max(), 1.0)
-        if 0 < risk < 1:
-            events, at_risk = events[:end][events[:end] > 0], at_risk[:end][events[:end] > 0]
-            greenwood = (events / (at_risk * np.maximum(at_risk - events, 1))).sum()
-            variance = greenwood / np.log1p(-risk) ** 2 + (1 - fraction) / (
-                fraction * np.average(at_risk, weights=events)
-            )
-        risks.append(GroupRisk(name, risk, variance, largest))
+    for name, end in ends.items():
+        until = float(min(ends.values()) if together else end)
+        times = moments[counted[name] & (moments <= until)]
+        risk, variance, size = _curve(rows, groups[name] * scale, times, ~ever & (fraction < 1), fraction)
+        risks.append(GroupRisk(name, risk, variance, size, until))
     return risks
+
+
+def _ever(person: Ints, case: Flags) -> Flags:
+    return (np.bincount(person, case) > 0)[person]
+
+
+def _curve(
+    rows: Observations, scale: Floats, times: Floats, sampled: Flags, fraction: float
+) -> tuple[float, float, float]:
+    """The risk from the cases at `times`, its variance and the number observed. A row stands for `scale` people.
+
+    The variance is Greenwood's, plus that of drawing the `sampled` non-cases.
+    """
+    from lifelines import KaplanMeierFitter
+
+    assert rows.time is not None
+    weight, chosen = rows.weight * scale, scale > 0
+    event = rows.case & chosen & np.isin(rows.time, times)
+    at_risk = number_at_risk(rows, weight, times)
+    size = max(float(np.median(at_risk)), 1.0) if len(times) else 1.0
+    if not event.any():
+        return 0.0, 0.0, size
+    index = np.searchsorted(times, rows.time[event])
+    events = np.bincount(index, weight[event], len(times))
+    if (events >= at_risk * (1 - 1e-9)).any():
+        return 1.0, 0.0, max(float(at_risk.max() * fraction), 1.0)
+    # Times are given as ranks, which keeps entry < t <= time and spares lifelines a row for every censoring time.
+    first, last = _spans(rows, times)
+    chosen &= first < last
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about its own variance under weights, which is not used
+        entry = None if rows.entry is None else first[chosen]
+        curve = KaplanMeierFitter().fit(last[chosen], event[chosen], entry=entry, weights=weight[chosen])
+    survival = float(curve.survival_function_.iloc[-1, 0])
+    steps = events / (at_risk * (at_risk - events))
+    variance = np.bincount(index, (weight * scale)[event], len(times)) @ (1 / (at_risk * (at_risk - events)))
+    if sampled.any():
+        share = (while_at_risk(rows, steps, times) * scale * rows.weight)[sampled]
+        person = np.arange(len(share)) if rows.person is None or not rows.repeats_people else rows.person[sampled]
+        totals = np.bincount(person, share / np.sqrt(rows.weight[sampled]))
+        variance += (1 - fraction) * max(totals @ totals - share.sum() ** 2 / _people(rows, sampled), 0)
+    return 1 - survival, float(variance / np.log(survival) ** 2), size
 
 
 def _before_first_episode(rows: Observations) -> Flags | None:
@@ -156,22 +225,28 @@ def _before_first_episode(rows: Observations) -> Flags | None:
 def _from_risk_sets(rows: Observations, case_fraction: float) -> list[GroupRisk]:
     """Nelson-Aalen, with each group's number at risk estimated from the controls drawn around that time."""
     assert rows.at_risk is not None
-    time, at_risk = rows.set_time, rows.at_risk
-    if np.isnan(time).any() or not (at_risk[rows.case] > 0).all():
+    time, case = rows.set_time, rows.case
+    weight, at_risk = rows.weight[case], rows.at_risk[case]
+    if np.isnan(time).any() or not (at_risk > 0).all():
         return []
-    blocks = int(np.clip(rows.case.sum() // _CASES_PER_BLOCK, 1, _BLOCKS))
-    block = np.searchsorted(np.quantile(time[rows.case], np.arange(1, blocks) / blocks), time)
+    moment = np.unique(time[case], return_inverse=True)[1]
+    struck = np.bincount(moment, weight / at_risk / case_fraction)[moment]
+    if struck.max() >= 1:
+        return []
+    each = -np.log1p(-struck) / struck / at_risk / case_fraction  # tied cases leave the risk set one after another
+    blocks = int(np.clip(weight.sum() // _CASES_PER_BLOCK, 1, _BLOCKS))
+    block = np.searchsorted(quantiles(time[case], weight, np.arange(1, blocks) / blocks), time)
     codes, names = rows.exposure.groups
-    everyone = np.bincount(block, rows.weight * ~rows.case, blocks)
+    cells = np.bincount(block * len(names) + codes, rows.weight * ~case, blocks * len(names)).reshape(blocks, -1)
+    everyone, block, codes = cells.sum(axis=1), block[case], codes[case]
     risks = []
     for code, name in enumerate(names):
-        controls = np.bincount(block, rows.weight * (~rows.case & (codes == code)), blocks)
-        cases = rows.case & (codes == code)
+        controls = cells[:, code]
         # Adding 1 above and below makes the inverse of a sampled share nearly unbiased.
-        steps: Floats = ((everyone + 1) / (controls + 1))[block[cases]] / at_risk[cases] / case_fraction
-        hazard = rows.weight[cases] @ steps
-        by_block = np.bincount(block[cases], rows.weight[cases] * steps, blocks)
-        spread = rows.weight[cases] @ steps**2 + (by_block**2 * (1 / (controls + 1) - 1 / (everyone + 1))).sum()
-        size = max(np.median(at_risk[rows.case]) * controls.sum() / everyone.sum(), 1.0)
-        risks.append(GroupRisk(name, float(-np.expm1(-hazard)), spread / hazard**2 if hazard else 0.0, size))
+        steps: Floats = ((everyone + 1) / (controls + 1))[block] * each * (codes == code)
+        hazard, by_block = weight @ steps, np.bincount(block, weight * steps, blocks)
+        spread = weight @ steps**2 + (by_block**2 * (1 / (controls + 1) - 1 / (everyone + 1))).sum()
+        size = max(np.median(at_risk) * case_fraction * controls.sum() / everyone.sum(), 1.0)
+        variance = float(spread / hazard**2) if hazard else 0.0
+        risks.append(GroupRisk(name, float(-np.expm1(-hazard)), variance, float(size), float(time.max())))
     return risks

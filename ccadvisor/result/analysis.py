@@ -15,6 +15,7 @@ from ccadvisor.data.prepare import prepare
 from ccadvisor.estimation.estimate import Estimated, estimate
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.result import ResultFacts
+from ccadvisor.measures.derive import with_measures
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.study import Study
 
@@ -50,4 +51,4 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
     )
-    return facts, estimated
+    return with_measures(facts, rows, estimated), estimated

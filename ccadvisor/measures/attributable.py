@@ -1,0 +1,62 @@
+"""The population attributable fraction, from the exposed share of the cases."""
+
+import math
+
+import numpy as np
+
+from ccadvisor.advice.assumptions import RARE
+from ccadvisor.estimation.inference import normal_quantile
+from ccadvisor.facts.measures import Measure, Value
+from ccadvisor.measures.basis import Basis, Unavailable, sentences
+from ccadvisor.measures.experience import by_person
+
+_VAGUEST = 1.5  # standard error of a log ratio
+
+
+def attributable_fraction(basis: Basis) -> Measure:
+    """One minus the cases' mean of 1 / ratio, or the prevented fraction. The interval is on the log of that mean."""
+    rows, terms = basis.rows, basis.terms()
+    odds = basis.facts.own_estimand == "odds_ratio"
+    if rows.exposure.kind == "continuous" or basis.study.cases == "prevalent":
+        raise Unavailable("It needs incident cases and an unexposed group.")
+    if odds and basis.facts.verdict(RARE) == "violated":
+        raise Unavailable("The outcome is too common for the odds ratio to stand in for the risk ratio.")
+    cases, width = basis.cells[0], len(terms)
+    if cases.min() == 0 or max(term.se for term in terms) > _VAGUEST:
+        raise Unavailable("The data are too sparse.")
+    basis.protect(cases)
+    total = cases.sum()
+    inverse = np.exp([0, *(-term.coef for term in terms)])
+    remaining = cases @ inverse / total
+    slope = (cases * inverse / total)[1:]
+    of_shares = cases @ (inverse - remaining) ** 2 / total**2
+    # A group's case count and its log ratio have covariance 1, as the count is the ratio's sufficient statistic.
+    from_cases = of_shares - 2 * slope @ (inverse[1:] - 1) / total
+    if basis.clustered and of_shares > 0:
+        influence = rows.case * (inverse - remaining)[rows.exposure.groups[0]] / total
+        from_cases *= max(by_person(rows, influence) / of_shares, 1)
+    variance = from_cases + slope @ basis.estimated.fit.cov[:width, :width] @ slope
+    if not variance > 0:
+        raise Unavailable("The data are too sparse.")
+    reach = math.exp(normal_quantile(basis.study.confidence) * math.sqrt(variance) / remaining)
+    harmful = remaining <= 1
+    left = remaining if harmful else 1 / remaining
+    name = "Population attributable fraction" if harmful else "Prevented fraction"
+    meaning = (
+        "the share of cases that would not have occurred"
+        if harmful
+        else "the share that were avoided of the cases that would have occurred"
+    )
+    return Measure(
+        id="attributable_fraction" if harmful else "prevented_fraction",
+        title=f"{name} ({basis.exposure})",
+        values=[Value(label=name, value=1 - left, lower=1 - left * reach, upper=1 - left / reach, kind="percent")],
+        note=sentences(
+            f"This is {meaning} had everyone been at the reference level ({rows.exposure.groups[1][0]}). It has that "
+            "meaning only if the association is causal, which the analysis cannot show, and if the cases analysed "
+            "represent all cases.",
+            odds and "The odds ratio stands in for the risk ratio, which needs a rare outcome.",
+            basis.facts.weighted_average and "The hazard ratio was not constant, so the figure is only a rough guide.",
+        ),
+        inherits=basis.inherits(RARE) if odds else basis.inherits(),
+    )
