@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
 from ccadvisor.report.charts import Chart, Forest, Panel, Trend
-from ccadvisor.report.formats.fonts import fonts_for
+from ccadvisor.report.formats.fonts import fonts_for, quiet_substitution
 from ccadvisor.report.formats.scales import date_ticks, finite, linear_range, ratio_range, ratio_ticks, tick_label
 from ccadvisor.report.formats.text import cleaned, display_width
 
@@ -58,7 +58,7 @@ _LOCK = threading.Lock()
 def draw(chart: Chart, kind: Literal["svg", "png", "pdf"]) -> bytes:
     """The chart as an image, the same bytes every time and whatever style the user has set in matplotlib."""
     chart = cleaned(chart)
-    with _LOCK, warnings.catch_warnings():
+    with _LOCK, warnings.catch_warnings(), quiet_substitution():
         fonts, drawable = fonts_for(chart)
         families = [font.family for font in fonts]
         if kind == "svg":  # its text stays text, and the reader's fonts will draw it
@@ -143,8 +143,10 @@ def _forest(chart: Forest) -> Figure:
     _ratio_axis(axes.xaxis, limits, max(4, int(share * WIDTH / 0.45)))
     axes.set_xlabel(x_label)
     axes.axvline(1, color=_GREY, linewidth=0.7)
+    # No diamonds and no difference in size: readers of meta-analyses take those for pooling and for weight.
+    others = "white" if any(row.emphasised for row in chart.rows) else _INK
     for row, y in zip(chart.rows, centres, strict=True):
-        marker = {"marker": "D", "markersize": 6} if row.emphasised else {"marker": "s", "markersize": 4.2}
+        marker = {"marker": "s", "markersize": 4.6, "markerfacecolor": _INK if row.emphasised else others}
         _estimate(axes, y, (row.ratio, row.lower, row.upper), across=True, **marker)
     return figure
 

@@ -1,6 +1,8 @@
 """Finds fonts for characters that the bundled ones lack, in figures and in PDF."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -40,6 +42,23 @@ def fonts_for(value: T) -> tuple[list[Font], T]:
 
     copy = rewritten(value, lambda text: "".join(map(shown, text)))
     return list(fonts), copy
+
+
+@contextmanager
+def quiet_substitution() -> Iterator[None]:
+    """Keep libraries from logging that a font has no bold face, or has a table that they do not know."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not any(phrase in str(record.msg) for phrase in ("font weight", "NOT subset"))
+
+    logs = [logging.getLogger(name) for name in (font_manager.__name__, "fontTools.subset")]
+    for log in logs:
+        log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        for log in logs:
+            log.removeFilter(is_news)
 
 
 @cache

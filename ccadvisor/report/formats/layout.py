@@ -3,9 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from ccadvisor.report.document import Block, Document, Figure, Heading, Items, Table
+from ccadvisor.report.document import Block, Document, Figure, Heading, Items, Strong, Table
 from ccadvisor.report.formats.columns import Column, page_columns, page_lines, split_tall_rows
-from ccadvisor.report.formats.text import cleaned
+from ccadvisor.report.formats.text import cleaned, spans
+
+_INDENT = "\N{NO-BREAK SPACE}" * 3
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def arrange(document: Document, *, paged: bool = False) -> Layout:
         counts[type(block)] += numbered
         number = counts[type(block)] if numbered else 0
         if isinstance(block, Table):
-            table = _rectangular(block)
+            table = _grouped(_rectangular(block))
             columns, type_scale = page_columns(table)
             table = split_tall_rows(table, columns) if paged else table
             parts.append(Part(table, number, columns, type_scale, page_lines(table, columns)))
@@ -85,3 +87,16 @@ def _rectangular(table: Table) -> Table:
     rows = tuple(row + ("",) * (count - len(row)) for row in table.rows)
     header = table.header and table.header + ("",) * (count - len(table.header))
     return replace(table, header=header, rows=rows, align=table.align.ljust(count, "l")[:count])
+
+
+def _grouped(table: Table) -> Table:
+    """Indent the rows under one that holds only a bold label, as far as the next bold label."""
+    rows, in_group = [], False
+    for first, *others in table.rows:
+        label = spans(first)
+        if label and isinstance(label[0], Strong):
+            in_group = bool(others) and not any(map(spans, others))
+        elif in_group:
+            first = (_INDENT, *label)
+        rows.append((first, *others))
+    return replace(table, rows=tuple(rows))

@@ -52,7 +52,7 @@ def _inline(text: Any) -> str:
                 written += f"{SYMBOLS[tone]} {_escape(content)}"
             case _:
                 written += _escape(span)
-    return written.strip()
+    return written.strip(" ")
 
 
 def _strong(text: str, before: str, after: str) -> str:

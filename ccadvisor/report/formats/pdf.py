@@ -3,12 +3,13 @@
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from markupsafe import Markup
 
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.extras import require
+from ccadvisor.report.charts import Chart
 from ccadvisor.report.document import Badge, Code, Document, Span, Strong
 from ccadvisor.report.drawing import draw
 from ccadvisor.report.formats.fonts import fonts_for
@@ -24,7 +25,8 @@ def to_pdf(document: Document, templates: Folder = None) -> bytes:
     typst = require("typst", "Writing PDF files")
     fonts, drawable = fonts_for(cleaned(document))
     layout = arrange(drawable, paged=True)
-    names = {number: f"figure-{number}.svg" for number in layout.figures}
+    kinds = {number: _image_kind(figure.chart) for number, figure in layout.figures.items()}
+    names = {number: f"figure-{number}.{kind}" for number, kind in kinds.items()}
     families = [font.family for font in fonts]
     context = {"report": layout, "figures": names, "fonts": families, "literal": _string, "code": Code}
     source = lay_out(_TEMPLATE, _TYPST, templates, **context)
@@ -32,7 +34,7 @@ def to_pdf(document: Document, templates: Folder = None) -> bytes:
         folder = Path(name)
         (folder / "report.typ").write_text(source, encoding="utf-8")
         for number, figure in layout.figures.items():
-            (folder / names[number]).write_bytes(draw(figure.chart, "svg"))
+            (folder / names[number]).write_bytes(draw(figure.chart, kinds[number]))
         for index, file in enumerate(file for font in fonts for file in font.files):
             shutil.copyfile(file, folder / f"font-{index}{file.suffix}")
         try:
@@ -45,6 +47,12 @@ def to_pdf(document: Document, templates: Folder = None) -> bytes:
                 f"Typst cannot typeset what the template '{theirs / _TEMPLATE}' produced: {error}. "
                 "Mend it, or remove it to use ccadvisor's own."
             ) from error
+
+
+def _image_kind(chart: Chart) -> Literal["svg", "png"]:
+    """Inside an SVG, Typst cannot be relied on to move to a second font for some of the characters."""
+    fonts, _ = fonts_for(chart)
+    return "svg" if len(fonts) == 1 else "png"
 
 
 def _write(value: Any) -> str:

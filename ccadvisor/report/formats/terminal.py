@@ -34,7 +34,7 @@ _MARGINS = {"quote": "  ", "warning": "! "}
 def to_text(document: Document, width: int | None = None) -> str:
     """Plain text, 80 columns wide unless told otherwise, with no final newline. It adds only ASCII to the words."""
     writer = _Writer(Console(file=io.StringIO()), width or _DEFAULT_WIDTH, ascii_only=True)
-    return "\n".join(line.plain for line in writer.lines(document))
+    return "\n".join(line.plain for line in writer.lines(document)).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def renderable(document: Document) -> RenderableType:

@@ -58,6 +58,10 @@ def spans(text: Any) -> list[Span]:
             found[-1] += span
         elif span if isinstance(span, str) else span.text:
             found.append(span)
+    match found:
+        # A verdict that opens a paragraph gets a full stop, or without its colour it would run into the sentence.
+        case [Badge(verdict, tone), str(rest), *_] if verdict[-1].isalnum() and re.match(" [A-Z0-9]", rest):
+            found[0] = Badge(f"{verdict}.", tone)
     return found
 
 

@@ -1,8 +1,9 @@
 import pytest
 from documents import ESTIMATES, LONG, checklist, report
 
-from ccadvisor.report.document import Document, Items, Table
+from ccadvisor.report.document import Document, Items, Strong, Table
 from ccadvisor.report.formats.layout import arrange
+from ccadvisor.report.formats.text import plain
 
 
 def parts(*blocks):
@@ -34,3 +35,9 @@ def test_a_long_name_leaves_room_for_the_numbers():
 def test_type_shrinks_when_numbers_would_not_fit():
     (part,) = parts(Table(("Ratio",) * 7, (("0.44 (0.39 to 0.50)",) * 7,), "r" * 7))
     assert 0.6 < part.type_scale < 0.8
+
+
+def test_levels_are_indented_under_their_variable():
+    rows = ((Strong("Sex"), ""), ("female", "3"), ("male", "4"), (Strong("Age"), "50"), ("Other", "1"))
+    (part,) = parts(Table(("", "Cases"), rows))
+    assert [plain(first)[0].isspace() for first, _ in part.block.rows] == [False, True, True, False, False]

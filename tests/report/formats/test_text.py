@@ -1,6 +1,6 @@
 from documents import CONTROLS, CONTROLS_SHOWN, LONG
 
-from ccadvisor.report.document import Strong, Verbatim
+from ccadvisor.report.document import Badge, Strong, Verbatim
 from ccadvisor.report.formats.text import LONG_WORD, cleaned, pieces, spans
 
 
@@ -20,3 +20,8 @@ def test_long_names_may_break_and_ordinary_words_may_not():
         assert "".join(pieces(name)) == name and max(map(len, pieces(name))) <= LONG_WORD
     assert pieces("systolic_blood_pressure") == ["systolic_", "blood_", "pressure"]
     assert len(pieces("a population-attributable fraction, misclassification, risk_set")) == 1
+
+
+def test_a_verdict_does_not_run_into_the_next_sentence():
+    assert spans((Badge("Violated", "bad"), " ", "The ratio fell."))[0].text == "Violated."
+    assert spans((Badge("Violated", "bad"), " in women."))[0].text == "Violated"
