@@ -11,8 +11,9 @@ from ccadvisor.facts.advice import Recommendation
 from ccadvisor.facts.planning import Candidate, ComparisonFacts, Drift, Limit, Measure, Ratios, Scheme
 from ccadvisor.planning import samples
 from ccadvisor.planning.calculator import Source, ratios_of
+from ccadvisor.planning.matched_power import DiscordantSets
 from ccadvisor.planning.power import critical_value
-from ccadvisor.planning.rejection import DiscordantSets, Sampled
+from ccadvisor.planning.samples import Sampled
 from ccadvisor.planning.sets import sample_sets
 from ccadvisor.study.plans import Comparison
 from ccadvisor.study.scenario import VARYING_FIELDS, Scenario
@@ -108,12 +109,13 @@ def _candidate(scheme: Scheme, source: Source, ratios: Ratios, truth: float, que
     limit = getattr(ratios, LIMITS[scheme])
     bias = None if limit is None else limit / truth - 1
     controls = float(source.scenario.controls)
+    sampled = source.for_cumulative_sampling() if scheme == "cumulative" else source
     if scheme in MOMENTS:
-        controls = min(controls, samples.available(source, MOMENTS[scheme]))
+        controls = min(controls, samples.available(sampled, MOMENTS[scheme]))
     power = None
     if limit and 1e-9 < limit < 1e9 and controls * question.cases >= 1 and not _same(truth, 1):
         side = math.copysign(1, truth - 1)
-        power = _sample(scheme, source).power(question.cases, critical_value(question.confidence), side)
+        power = _sample(scheme, sampled).power(question.cases, critical_value(question.confidence), side)
     return Candidate(
         sampling=scheme,
         estimates=_estimates(scheme, source, ratios),
@@ -131,9 +133,7 @@ def _sample(scheme: Scheme, source: Source) -> Sampled:
         return DiscordantSets.of(sample_sets(source.risk_sets(), controls))
     if scheme == "density":
         return samples.independent(source.case_log_odds, source.person_time_log_odds, controls)
-    if scheme == "cumulative":
-        source = source.for_cumulative_sampling()
-    return samples.cross_section(source, MOMENTS[scheme], controls, allows_for_overlap=scheme == "case_cohort")
+    return samples.cross_section(source, MOMENTS[scheme], controls, sandwich=scheme == "case_cohort")
 
 
 def _same(first: float | None, second: float | None) -> bool:

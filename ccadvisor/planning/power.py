@@ -9,13 +9,17 @@ from ccadvisor.errors import StudyError
 from ccadvisor.facts.planning import PowerFacts, Size
 from ccadvisor.planning import samples
 from ccadvisor.planning.calculator import Source
-from ccadvisor.planning.rejection import DiscordantSets, Sampled, TwoSamples
+from ccadvisor.planning.matched_power import DiscordantSets
+from ccadvisor.planning.samples import Sampled
 from ccadvisor.planning.sets import Sets, sample_sets
+from ccadvisor.planning.table_power import TwoSamples
 from ccadvisor.planning.textbook import Score
 from ccadvisor.study.plans import MOST_CASES, WIDEST_RATIO, PowerQuestion
 from ccadvisor.study.scenario import Scenario
 
 CONTROLS_SHOWN = range(1, 9)
+RARE = 1e-8
+"""The risk that stands for a rare outcome."""
 
 
 def critical_value(confidence: float) -> float:
@@ -25,7 +29,7 @@ def critical_value(confidence: float) -> float:
 
 def power(question: PowerQuestion) -> PowerFacts:
     """Answer the question, and answer it again for other numbers of controls."""
-    sizes = {controls: _Planner(question, controls).size() for controls in sorted({*CONTROLS_SHOWN, question.controls})}
+    sizes = {controls: Planner(question, controls).size() for controls in sorted({*CONTROLS_SHOWN, question.controls})}
     size = sizes[question.controls]
     if size.cases is None:
         raise StudyError(
@@ -36,7 +40,7 @@ def power(question: PowerQuestion) -> PowerFacts:
             f"With {size.cases:,} cases no ratio can be detected with that power. Give more cases or controls, "
             "or a lower power."
         )
-    planner = _Planner(question, question.controls)
+    planner = Planner(question, question.controls)
     score = planner.score(question.ratio) if question.ratio else None
     return PowerFacts(
         **size.model_dump(),
@@ -55,7 +59,7 @@ def power(question: PowerQuestion) -> PowerFacts:
 
 
 @dataclass(frozen=True)
-class _Planner:
+class Planner:
     """The question, for one number of controls."""
 
     question: PowerQuestion
@@ -76,8 +80,7 @@ class _Planner:
             cases = self.cases_needed(sample, wanted, side)
         if cases is None:
             return Size(controls=self.controls, ratio=ratio)
-        source = self.source(ratio)
-        cohort_size = math.ceil(round(cases / source.cases, 6)) if source else None
+        cohort_size = math.ceil(round(cases / self.source(ratio).cases, 6)) if self.question.baseline_risk else None
         total = math.ceil(round(cases * self.controls, 6))
         return Size(
             controls=self.controls,
@@ -88,11 +91,9 @@ class _Planner:
             cohort_size=cohort_size,
         )
 
-    def source(self, ratio: float) -> Source | None:
-        """The cohort, with constant rates; None when the disease is taken as rare."""
-        risk = self.question.baseline_risk
-        if risk is None:
-            return None
+    def source(self, ratio: float) -> Source:
+        """The cohort, with constant rates."""
+        risk = self.question.baseline_risk or RARE
         rate = -math.log1p(-risk)
         if self.question.target == "risk_ratio":
             ratio = -math.log1p(-risk * ratio) / rate
@@ -101,21 +102,22 @@ class _Planner:
         return Source.of(Scenario(population="fixed", exposed=(self.question.exposed,), **fields))
 
     def sets(self, ratio: float) -> Sets:
-        if source := self.source(ratio):
-            return sample_sets(source.risk_sets(), int(self.controls))
+        if self.question.baseline_risk:
+            return sample_sets(self.source(ratio).risk_sets(), int(self.controls))
         return samples.matched_sets(self.question.exposed, ratio, int(self.controls), self.question.correlation)
 
     def table(self, ratio: float) -> TwoSamples:
-        source = self.source(ratio)
-        if source is None:
-            log_odds = math.log(self.question.exposed / (1 - self.question.exposed))
-            return samples.independent(log_odds + math.log(ratio), log_odds, self.controls)
-        if self.question.target == "risk_ratio":
-            return samples.cross_section(source, 0, self.controls, allows_for_overlap=True)
-        return samples.subcohort_cox(source, self.controls)
+        log_odds = math.log(self.question.exposed / (1 - self.question.exposed))
+        return samples.independent(log_odds + math.log(ratio), log_odds, self.controls)
 
     def sample(self, ratio: float) -> Sampled:
-        return DiscordantSets.of(self.sets(ratio)) if self.question.has_sets else self.table(ratio)
+        if self.question.has_sets:
+            return DiscordantSets.of(self.sets(ratio))
+        if self.question.design == "unmatched":
+            return self.table(ratio)
+        if self.question.target == "risk_ratio":
+            return samples.cross_section(self.source(ratio), 0, self.controls, sandwich=True)
+        return samples.subcohort_cox(self.source(ratio), self.controls)
 
     def score(self, ratio: float) -> Score | None:
         if self.question.design == "case_cohort":
@@ -156,4 +158,4 @@ class _Planner:
             near, far = far, min(1.4 * far, furthest)
         if not near and surplus(0.0) >= 0:
             return 1.0
-        return math.exp(side * brentq(surplus, near, far, rtol=1e-5))
+        return math.exp(side * brentq(surplus, near, far, rtol=1e-3))

@@ -1,14 +1,21 @@
 """The sample that each design expects to draw, in the form that its power is worked out from."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import betaincinv, gammaln
 
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.planning.calculator import Source
+from ccadvisor.planning.cohort_power import CrossSection, SubcohortCox
 from ccadvisor.planning.course import census, share
-from ccadvisor.planning.rejection import DiscordantSets, TwoSamples
+from ccadvisor.planning.matched_power import DiscordantSets
 from ccadvisor.planning.sets import Sets, sample_sets
+from ccadvisor.planning.table_power import TwoSamples
 
+Sampled = TwoSamples | DiscordantSets | CrossSection | SubcohortCox
+
+_PERIODS = 4
 _LEAST_VARIANCE = 1e-6
 """Stands for no sampling error, as when the whole cohort serves as controls."""
 
@@ -45,21 +52,28 @@ def available(source: Source, moment: float) -> float:
     return float(np.exp(np.logaddexp(at_risk.exposed, at_risk.unexposed))[0]) / source.cases
 
 
-def cross_section(source: Source, moment: float, controls: float, *, allows_for_overlap: bool) -> TwoSamples:
+def cross_section(source: Source, moment: float, controls: float, *, sandwich: bool) -> TwoSamples | CrossSection:
     """Controls drawn from those at risk at one moment. In a cohort some become cases, which lowers the variance."""
-    table = independent(source.case_log_odds, source.log_odds(moment), min(controls, available(source, moment)))
+    eligible = available(source, moment)
+    controls = min(controls, eligible)
+    table = independent(source.case_log_odds, source.log_odds(moment), controls)
     if not source.scenario.depletes or moment == 1:
         return table
-    covariance = _overlap(source, moment)
-    variances = 1 / np.array([table.cases, table.controls]) - covariance
-    overlapping = _with_variances(variances, table.log_ratio)
-    if allows_for_overlap:
-        return overlapping
-    overstated = (table.variance / overlapping.variance) ** 0.5
-    return TwoSamples(overlapping.cases, overlapping.controls, table.log_ratio, overstated)
+    fates, earlier = _fates(source, moment)
+    exposed, unexposed = table.cases
+    covariance = np.array(
+        [
+            fates[0] / exposed / fates[[0, 3]].sum(),
+            (fates[2] / unexposed - fates[1] / exposed) / fates[[1, 2, 4]].sum(),
+        ]
+    )
+    large = _with_variances(1 / np.array([table.cases, table.controls]) - covariance, table.log_ratio)
+    if not sandwich:
+        large = replace(large, overstated=(table.variance / large.variance) ** 0.5)
+    return CrossSection(large, min(*table.cases, *table.controls), eligible, controls, fates, earlier, sandwich)
 
 
-def subcohort_cox(source: Source, controls: float) -> TwoSamples:
+def subcohort_cox(source: Source, controls: float) -> SubcohortCox:
     """A case-cohort Cox model: the whole cohort's variance plus that of the subcohort's share in the risk sets.
 
     For a constant hazard ratio and exposure fixed at the start.
@@ -81,7 +95,14 @@ def subcohort_cox(source: Source, controls: float) -> TwoSamples:
             sampling_variance(exposed_case, 1.0, course.cases_unexposed),
         ],
     ]
-    return _with_variances(np.array(variances), whole.log_ratio)
+    cases = np.array([course.cases_exposed, course.cases_unexposed])
+    period = (_PERIODS * (np.cumsum(cases.sum(axis=0)) - cases.sum(axis=0) / 2) / source.cases).astype(np.intp)
+    ill = cases @ (np.minimum(period, _PERIODS - 1)[:, None] == np.arange(_PERIODS))
+    well = np.maximum(_counts(source.log_odds(0), 1) - ill.sum(axis=1), 0)
+    controls = min(controls, 1 / source.cases)
+    scarcest = min(*ill.sum(axis=1) / source.cases, *_counts(source.log_odds(0), controls))
+    large = _with_variances(np.array(variances), whole.log_ratio)
+    return SubcohortCox(large, scarcest, 1 / source.cases, controls, np.column_stack([ill, well]))
 
 
 def _counts(log_odds: float, size: float) -> tuple[float, float]:
@@ -93,20 +114,20 @@ def _with_variances(variances: Floats, log_ratio: float) -> TwoSamples:
     return TwoSamples(tuple(cases), tuple(controls), log_ratio)
 
 
-def _overlap(source: Source, moment: float) -> Floats:
-    """The covariance of the log counts of cases and of controls, for controls exposed and unexposed when drawn."""
+def _fates(source: Source, moment: float) -> tuple[Floats, Floats]:
+    """What becomes of those at risk at the moment, and the cases before it, as `CrossSection` lists them."""
     schedule, course = source.schedule, source.course
     time = moment * schedule.edges[-1:]
     at_risk = census(source.scenario, schedule, time)
 
-    def risk_after(rate: Floats) -> Floats:
+    def risk_after(rate: Floats) -> float:
         cumulative = schedule.cumulative(rate)
-        return -np.expm1(np.interp(time, schedule.edges, cumulative) - cumulative[-1])
+        return -np.expm1(np.interp(time[0], schedule.edges, cumulative) - cumulative[-1])
 
-    affected = share(at_risk.affected - at_risk.unaffected)
-    exposed_risk = (affected * risk_after(schedule.affected) + (1 - affected) * risk_after(schedule.baseline))[0]
-    later = course.times > time
-    after_uptake = course.cases_exposed[later].sum() - exposed_risk * np.exp(at_risk.exposed[0])
-    exposed_cases, unexposed_cases = course.cases_exposed.sum(), course.cases_unexposed.sum()
-    unexposed = course.cases_unexposed[later].sum() / unexposed_cases - max(after_uptake, 0) / exposed_cases
-    return source.cases * np.array([exposed_risk / exposed_cases, unexposed / np.exp(at_risk.unexposed[0])])
+    unexposed, affected, unaffected = np.exp([at_risk.unexposed, at_risk.affected, at_risk.unaffected])[:, 0]
+    already = affected * risk_after(schedule.affected) + unaffected * risk_after(schedule.baseline)
+    cases, later = np.array([course.cases_exposed, course.cases_unexposed]), course.times > time
+    as_exposed, as_unexposed = cases @ later
+    ill = [already, as_exposed - already, as_unexposed]
+    well = [affected + unaffected - already, unexposed - ill[1] - ill[2]]
+    return np.maximum([*ill, *well], 0) / source.cases, cases @ ~later / source.cases

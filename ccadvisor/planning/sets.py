@@ -17,6 +17,10 @@ class Sets:
     exposed_case: Floats
     unexposed_case: Floats
 
+    @property
+    def frequency(self) -> Floats:
+        return self.exposed_case + self.unexposed_case
+
     def log_ratio(self) -> float:
         """The root of the expected score: -inf or inf when all informative cases are alike, nan with none."""
 

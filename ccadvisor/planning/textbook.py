@@ -6,8 +6,8 @@ from statistics import NormalDist
 from typing import Self
 
 from ccadvisor.planning.course import share
-from ccadvisor.planning.rejection import TwoSamples
 from ccadvisor.planning.sets import Sets
+from ccadvisor.planning.table_power import TwoSamples
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Score:
     @classmethod
     def of_sets(cls, sets: Sets) -> Self:
         """The Mantel-Haenszel test (McNemar's for pairs), with the discordant sets held at their expected numbers."""
-        weight = sets.exposed_case + sets.unexposed_case
+        weight = sets.frequency
         null, true = share(sets.log_odds), share(sets.log_odds + sets.log_ratio())
         return cls(
             abs(float(weight @ (true - null))),

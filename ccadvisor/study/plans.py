@@ -39,7 +39,9 @@ class PowerQuestion(Spec):
     """A study to be sized. Of `ratio`, `cases` and `power`, the one left out is worked out."""
 
     design: PowerDesign = Field(description="The kind of study, such as 'unmatched' or 'nested'.")
-    exposed: Share = Field(description="Share exposed (0 to 1) among controls, or in the cohort at the start.")
+    exposed: float = Field(
+        ge=1e-6, le=1 - 1e-6, description="Share exposed (0 to 1) among controls, or in the cohort at the start."
+    )
     ratio: float | None = Field(None, ge=1 / WIDEST_RATIO, le=WIDEST_RATIO, description="The true ratio to detect.")
     cases: int | None = Field(None, ge=2, le=MOST_CASES, description="Number of cases.")
     power: float | None = Field(
@@ -49,8 +51,11 @@ class PowerQuestion(Spec):
     correlation: float = Field(
         0.0, ge=0, le=0.95, description="Correlation of exposure between the members of a matched set."
     )
-    baseline_risk: Share | None = Field(
-        None, description="Risk over follow-up in the cohort's unexposed; the disease is taken as rare if left out."
+    baseline_risk: float | None = Field(
+        None,
+        ge=1e-9,
+        le=0.99,
+        description="Risk over follow-up in the cohort's unexposed; the disease is taken as rare if left out.",
     )
     target: Literal["rate_ratio", "risk_ratio"] | None = Field(
         None, description="What a case-cohort study estimates; rate_ratio when left out."
