@@ -48,7 +48,7 @@ def init(
         table = open_table(data, study, _columns(study))
         if study.case:
             table.flags(study.case, study.case_value, option="case_value")
-    given = {name: value for name, value in study.given().items() if name in fields}
+    given = {name: getattr(study, name) for name in fields}
     text = study_text(given, _proposals(table, study), table.source or data, table.names)
     _check_destination(output, Path(data), force)
     write_files({output: text.encode()})

@@ -94,7 +94,7 @@ def interview(table: Table) -> dict[str, Any]:
         if (values := few_values(table, name))
         and _yes(f"{quoted(name)} has the values {', '.join(values)}. Are they categories rather than amounts?")
     ]
-    return fields
+    return {name: value for name, value in fields.items() if value != []}
 
 
 def _ask_design() -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _ask_columns(
     default = proposal or (None if required else "-")
     while True:
         shown = f" [{quoted(default)[1:-1]}]" if default else ""
-        answer = typer.prompt(question + shown, default=default, show_default=False).strip()
+        answer = typer.prompt(question + shown, default=default, show_default=False, prompt_suffix=" ").strip()
         if answer in ("-", "") or (answer.casefold() == "none" and not table.has(answer)):
             if not required:
                 return []

@@ -24,8 +24,6 @@ from ccadvisor.study.reading import ReadOptions
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
 _SAMPLE_ROWS = 500
-_EXACT_BELOW_BYTES = 5_000_000
-"""Beyond this size pandas' quicker parser is used, which can differ in the last of 17 digits."""
 
 
 class DelimitedSource(Source):
@@ -54,7 +52,13 @@ class DelimitedSource(Source):
         self._width = max(len(header), int(records.widths[self._rows].max(initial=0)))
         self._ragged = bool((records.widths[self._rows] != self._width).any())
         cells = {tidy(cell) for row in sample for cell in row if "." in cell or "," in cell}
-        self.decimal = options.decimal or file_decimal(cells, doubt_point=self._delimiter == ";")
+        shown = file_decimal(cells, doubt_point=self._delimiter == ";")
+        if (
+            shown == self._delimiter == ","
+        ):  # Here a quoted 1,2 is as likely to be a list, so it settles no other column.
+            shown = "?"
+        self.decimal = options.decimal or shown
+        self._commas = self.decimal == "," or (self.decimal == "?" and self._delimiter == ";")
         self._columns: dict[int, pd.Series] = {}
         self._texts: dict[int, pd.Series] = {}
 
@@ -71,7 +75,7 @@ class DelimitedSource(Source):
         column = self._columns[position]
         if self._has_na and column.hasnans:
             self.note(f"Any 'NA' in column {quoted(self.names[position])} was read as missing.")
-        if column.dtype.kind == "f" and self.decimal == "," and (column % 1 > 0).any():
+        if column.dtype.kind == "f" and self._commas and (column % 1 > 0).any():
             self.note("Numbers were read with a comma as the decimal mark.")
         if self._guessed and column.dtype.kind == "O":
             for value in column.dropna().unique():
@@ -140,12 +144,11 @@ class DelimitedSource(Source):
                     header=0 if lead else None,
                     usecols=list(positions),
                     dtype=dtype,
-                    decimal="," if self.decimal in (",", "?") else ".",
+                    decimal="," if self._commas else ".",
                     keep_default_na=False,
                     na_values=["", "NA"],
                     skipinitialspace=True,
                     skip_blank_lines=False,
-                    float_precision="round_trip" if len(self._body) < _EXACT_BELOW_BYTES else None,
                 )
         except OverflowError:
             return self._parse(positions, dtype=object)

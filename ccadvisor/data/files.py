@@ -82,7 +82,7 @@ def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
 def _read_text(path: Path, *, packed: bool) -> bytes:
     """The file's bytes. A file that could be over a limit is measured first, a block at a time."""
     opener = gzip.open if packed else open
-    if packed or path.stat().st_size > limits.MAX_ROWS:
+    if packed or path.stat().st_size > 2 * limits.MAX_ROWS:
         with opener(path, "rb") as stream:
             size = lines = 0
             while block := stream.read(_BLOCK):

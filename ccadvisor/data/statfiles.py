@@ -99,6 +99,8 @@ class StatSource(Source):
             if (declared := column.between(span["lo"], span["hi"])).any():
                 self.note(f"The values that the file declares missing in column {quoted(name)} were read as missing.")
                 column = column.mask(declared)
+        if self._meta.readstat_variable_types.get(name) == "float":
+            column = column.astype(np.float32)
         form = self._meta.original_variable_types.get(name) or ""
         for pattern, unit, origin in _DATE_FORMATS[self._program]:
             if column.dtype.kind in "iuf" and re.match(pattern, form):

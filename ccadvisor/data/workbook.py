@@ -17,7 +17,9 @@ from ccadvisor.errors import DataError, suggestion
 from ccadvisor.extras import require
 from ccadvisor.study.reading import ReadOptions
 
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^>]*(?<!/)>""")
+# The address of a cell that has content. An empty one, there only for its format, closes its own tag.
+_CELL_COLUMN = re.compile(rb"""r=["']([A-Z]{1,3})\d{1,9}["'][^<>]*+(?<!/)>""")
+_CELL_ROW = re.compile(rb"""r=["'][A-Z]{1,3}(\d{1,9})["'][^<>]*+(?<!/)>""")
 
 
 class WorkbookSource(Source):
@@ -92,11 +94,9 @@ def _check_extent(stream: IO[bytes], file: str) -> None:
     """A sheet is held as a full rectangle, so one stray cell in a far corner could take all memory."""
     letters, height, rest = b"A", 0, b""
     while block := stream.read(1 << 22):
-        if found := _FILLED_CELL.findall(rest + block):
-            columns, rows = map(set, zip(*found, strict=True))
-            letters = max(letters, *columns, key=lambda column: (len(column), column))
-            height = max(height, *map(int, rows))
-        rest = block[-200:]
+        text, rest = rest + block, block[-200:]
+        letters = max({letters, *_CELL_COLUMN.findall(text)}, key=lambda column: (len(column), column))
+        height = max([height, *map(int, set(_CELL_ROW.findall(text)))])
         width = sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters)))
         if width * height > limits.MAX_SHEET_CELLS:
             raise DataError(

@@ -114,3 +114,7 @@ def test_paths(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_TEXT_BYTES", 10)
     with pytest.raises(DataError, match="unpacks"):
         opened(written(tmp_path, gzip.compress(CLEAN.encode())))
+
+
+def test_a_list_in_one_column_does_not_move_the_point_in_another(tmp_path):
+    same(opened(written(tmp_path, 'bmi,symptoms\n23.456,"1,2"\n')).numbers("bmi"), [23.456])
