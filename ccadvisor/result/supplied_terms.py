@@ -180,8 +180,8 @@ def _term(model: Supplied, coefficient: _Coefficient, confidence: float) -> Term
     if not (np.isfinite(coef) and 0 < se < np.inf):
         raise DataError(
             f"The model has no standard error for '{model.names[coefficient.index]}', so it gives no interval. Refit "
-            "it with its covariance, or give the data to analyze. PHReg loses its clustered variance if any row is never "
-            "at risk at a case's time."
+            "it with its covariance, or give the data to analyze. PHReg loses its clustered variance if any row is "
+            "never at risk at a case's time."
         )
     return Term(
         **dict(wald(coef, se**2, confidence)),
