@@ -4,33 +4,52 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri, fdtrc, stdtrit
 
 from ccadvisor.arrays import Flags, Floats
-from ccadvisor.estimation.inference import exp, normal_quantile, wald_test
+from ccadvisor.estimation.inference import exp, wald_test
 from ccadvisor.facts.checks import Departure
 
 ALPHA = 0.05
+_FEWEST_DF = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class ByPeriod:
-    """A log ratio or log odds in each period, and which periods hold information on it."""
+    """A log ratio or log odds in each period, and which periods hold information on it.
+
+    `df` is finite when the covariance is a sandwich, and so is itself uncertain.
+    """
 
     values: Floats
     cov: Floats
     known: Flags
+    df: float = np.inf
 
 
-def departure(series: Sequence[ByPeriod], tolerance: float) -> Departure | None:
+def degrees_of_freedom(influence: Floats, copies: Floats | float, cov: Floats) -> float:
+    """Satterthwaite's, for the least certain difference between neighbouring periods.
+
+    `influence` has a row for each cluster, which stands for `copies` like it, and a column for each period.
+    """
+    steps = np.diff(np.eye(len(cov)), axis=0)
+    squares = np.square(steps @ influence.T)
+    noise = (squares * squares / copies).sum(axis=1)
+    variance = ((steps @ cov) * steps).sum(axis=1)
+    return float(np.min(2 * variance[noise > 0] ** 2 / noise[noise > 0], initial=np.inf))
+
+
+def departure(series: Sequence[ByPeriod], tolerance: float, family: int = 1) -> Departure | None:
     """The largest ratio between two periods of any series; None when no series is known in two periods.
 
     Support needs every pairwise 90% interval inside the tolerance, which takes no correction for their number.
-    A violation needs one series that both exceeds the tolerance and rejects constancy, at 5% shared among the series.
+    A violation needs one series that both exceeds the tolerance and rejects constancy, at 5% shared among the series
+    and among the `family` of columns that are checked together.
     """
     usable = [one for one in series if one.known.sum() > 1]
     if not usable:
         return None
-    sizes, lowers, uppers, p_values = np.array([_measure(one, len(usable)) for one in usable]).T
+    sizes, lowers, uppers, p_values = np.array([_measure(one, len(usable) * family) for one in usable]).T
     limit = np.log(tolerance)
     violating = (p_values < ALPHA) & (sizes > limit)
     shown = int(np.argmax(np.where(violating, sizes, -1) if violating.any() else sizes))
@@ -46,15 +65,19 @@ def departure(series: Sequence[ByPeriod], tolerance: float) -> Departure | None:
     )
 
 
-def _measure(one: ByPeriod, series: int) -> tuple[float, float, float, float]:
+def _measure(one: ByPeriod, tests: int) -> tuple[float, float, float, float]:
+    """The largest gap, its limits, and the p-value. The lower limit allows for having picked the largest."""
     values, cov = one.values[one.known], one.cov[np.ix_(one.known, one.known)]
     gaps = np.abs(values[:, None] - values)
     errors = np.sqrt(np.maximum(cov.diagonal()[:, None] + cov.diagonal() - 2 * cov, 0))
-    comparisons = series * len(values) * (len(values) - 1)
     steps = np.diff(np.eye(len(values)), axis=0)
+    p_value, df, rank = wald_test(steps @ values, steps @ cov @ steps.T), max(one.df, _FEWEST_DF), len(steps)
+    if np.isfinite(df) and p_value > 0:  # Hotelling's F in place of chi-squared
+        left = max(df - rank + 1, 1.0)
+        p_value = fdtrc(rank, left, chdtri(rank, p_value) / rank * left / (left + rank - 1))
     return (
         gaps.max(),
-        (gaps - normal_quantile(1 - 2 * ALPHA / comparisons) * errors).max(),
-        (gaps + normal_quantile(1 - 2 * ALPHA) * errors).max(),
-        min(1.0, series * wald_test(steps @ values, steps @ cov @ steps.T)),
+        (gaps - stdtrit(df, 1 - ALPHA / (tests * len(values) * rank)) * errors).max(),
+        (gaps + stdtrit(df, 1 - ALPHA) * errors).max(),
+        min(1.0, tests * p_value),
     )

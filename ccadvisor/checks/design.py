@@ -6,7 +6,8 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.checks.later_cases import expected_later_cases
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
@@ -17,7 +18,7 @@ SURPRISING = 5.0
 
 def design_findings(rows: Observations, study: Study, log_ratio: float) -> list[Finding]:
     """Every disagreement between the data and the declared design."""
-    findings = [*_set_times(rows, study), *_matching(rows, study), *_subcohort(rows, study)]
+    findings = [*_set_times(rows, study), *_matching(rows, study), *_subcohort(rows, study, log_ratio)]
     if rows.person is not None and study.cases == "incident":
         known = rows if rows.person.min() >= 0 else rows.take(np.flatnonzero(rows.person >= 0))
         if known.case.any():
@@ -32,6 +33,8 @@ def _counted(n: float, study: Study, noun: str, plural: str | None = None) -> st
 def _set_times(rows: Observations, study: Study) -> Iterator[Finding]:
     if study.sampling != "risk_set" or rows.time is None or rows.sets is None:
         return
+    if np.array_equal(rows.time, rows.set_time):
+        return
     timed = ~np.isnan(rows.time)
     if differing := len(np.unique(rows.sets[timed][varies(rows.time[timed], rows.sets[timed])])):
         message = (
@@ -43,7 +46,7 @@ def _set_times(rows: Observations, study: Study) -> Iterator[Finding]:
 
 
 def _matching(rows: Observations, study: Study) -> Iterator[Finding]:
-    adjusted = {*study.covariates, *study.strata, study.matched_set, study.time}
+    adjusted = {*study.covariates, *study.strata, study.matched_set, study.time, study.exposure}
     factors = {factor.column: factor for factor in rows.matched_on}
     sets = rows.sets if rows.sets is not None else rows.strata
     ignored = [
@@ -62,7 +65,7 @@ def _matching(rows: Observations, study: Study) -> Iterator[Finding]:
 
 
 def _held_by(factor: Factor | None, sets: Ints) -> bool:
-    """Whether sets are alike in the factor: mostly equal for categories, or close for numbers. Unknown counts as yes."""
+    """Whether sets are mostly equal in a category, or close in a number. Unknown counts as yes."""
     if factor is None or np.isnan(factor.values).all():
         return True
     known = ~np.isnan(factor.values)
@@ -71,18 +74,20 @@ def _held_by(factor: Factor | None, sets: Ints) -> bool:
         return bool(varies(values, sets).mean() <= 0.1)
     sizes = np.bincount(sets)
     within = values - (np.bincount(sets, values) / np.maximum(sizes, 1))[sets]
-    return bool(within @ within <= 0.25 * values.var() * (len(values) - np.count_nonzero(sizes)))
+    return bool(within @ within <= 0.5 * values.var() * (len(values) - np.count_nonzero(sizes)))
 
 
-def _subcohort(rows: Observations, study: Study) -> Iterator[Finding]:
+def _subcohort(rows: Observations, study: Study, log_ratio: float) -> Iterator[Finding]:
     if rows.subcohort is None or (rows.subcohort & rows.case).any():
         return
     members, cases = rows.weight[rows.subcohort].sum(), rows.weight[rows.case].sum()
     if study.cohort_size:
         expected = cases * members / study.cohort_size
+    elif study.control_fraction:
+        expected = cases * study.control_fraction
     else:
-        expected = np.inf if study.risk is None else members * study.risk
-    if expected >= 3:
+        expected = np.inf if study.risk is None else members * study.risk * np.exp(-abs(log_ratio))
+    if expected >= SURPRISING:
         message = (
             f"No member of the subcohort in column '{study.subcohort}' is a case. A random subcohort includes its "
             "share of later cases, so this is to be expected only if the outcome is very rare. Flag them; if they "
@@ -134,7 +139,8 @@ def _overlap(rows: Observations, study: Study, log_ratio: float) -> Iterator[Fin
     assert rows.person is not None
     if study.sampling not in ("risk_set", "density", "test_negative", "cumulative"):
         return
-    both = np.count_nonzero((np.bincount(rows.person, rows.case) > 0) & (np.bincount(rows.person, ~rows.case) > 0))
+    was_case = np.bincount(rows.person[rows.case], minlength=rows.person.max() + 1) > 0
+    both = len(np.unique(rows.person[was_case[rows.person] & ~rows.case]))
     barred = study.later_cases_excluded or (study.sampling == "cumulative" and study.population == "fixed")
     if barred and both:
         message = (
@@ -143,7 +149,7 @@ def _overlap(rows: Observations, study: Study, log_ratio: float) -> Iterator[Fin
         )
         yield Finding(id="cases_among_controls", message=message)
     elif not barred and not both and study.sampling in ("risk_set", "density"):
-        expected = _expected_later_cases(rows, study, log_ratio)
+        expected = expected_later_cases(rows, study, log_ratio)
         if expected >= SURPRISING:
             message = (
                 f"No control later became a case, though roughly {wording.number(expected, 1)} or more should have. "
@@ -151,33 +157,3 @@ def _overlap(rows: Observations, study: Study, log_ratio: float) -> Iterator[Fin
                 f"is estimated. If not, check that column '{study.person}' gives a person the same id in every row."
             )
             yield Finding(id="no_control_became_case", message=message)
-
-
-def _expected_later_cases(rows: Observations, study: Study, log_ratio: float) -> float:
-    """The largest of several low estimates of how many control draws were of people who later became cases."""
-    assert rows.person is not None
-    controls, cases = np.count_nonzero(~rows.case), np.count_nonzero(rows.case)
-    draws = np.bincount(rows.person[~rows.case])
-    # A later case is as likely to have been drawn before as a later control is.
-    estimates = [(draws * (draws - 1) / 2).sum() * cases / controls / 2]
-    if study.population == "fixed":
-        if rows.at_risk is not None and rows.time is not None:
-            estimates.append(_from_sizes(rows, study))
-        if study.cohort_size:
-            estimates.append(controls * cases / study.cohort_size / 4)
-        if study.risk is not None:
-            estimates.append(controls * study.risk * np.exp(-abs(log_ratio)) / 4)
-    return float(max(estimates))
-
-
-def _from_sizes(rows: Observations, study: Study) -> float:
-    """A control drawn from N people is any one of the later cases with chance 1/N; halved, to allow for late entry."""
-    assert rows.at_risk is not None
-    stratum = np.zeros(len(rows), dtype=np.intp)
-    if study.at_risk_by_stratum and rows.matched_on:
-        stratum = combine(*(np.unique(factor.values, return_inverse=True)[1] for factor in rows.matched_on))
-    rank = combine(stratum, np.unique(rows.set_time, return_inverse=True)[1])
-    so_far = np.cumsum(np.bincount(rank, rows.case))[rank]
-    later = np.cumsum(np.bincount(stratum, rows.case))[stratum] - so_far
-    usable = ~rows.case & (rows.at_risk > 0)
-    return float(np.minimum(later[usable] / rows.at_risk[usable], 1).sum() / 2)

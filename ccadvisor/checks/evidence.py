@@ -1,7 +1,6 @@
 """The evidence behind each verdict, in sentences."""
 
 from ccadvisor import wording
-from ccadvisor.checks.losses import Losses
 from ccadvisor.facts.checks import Departure, HazardRatioCheck, PrevalenceCheck, RarityCheck
 from ccadvisor.study.study import Study
 
@@ -16,6 +15,8 @@ def size_of(departure: Departure) -> str:
 
 
 def _conclusion(departure: Departure) -> str:
+    if departure.upper is None and departure.verdict == "inconclusive":
+        return "Some period or exposure level held too little information to be compared."
     if departure.verdict == "inconclusive":
         return "The data cannot tell whether the true departure is within the tolerance."
     if departure.verdict == "supported":
@@ -31,9 +32,12 @@ def hazard_ratio(check: HazardRatioCheck, study: Study) -> str:
         across = f" across two standard deviations of the exposure ({wording.number(check.contrast)} {unit})"
     elif len(check.series) > 1:
         across = " for one exposure level"
+    freed = f", with that for {wording.listed(map(study.label, check.varying))} also free to change" * bool(
+        check.varying
+    )
     return (
         f"Between {wording.spelt(len(check.periods))} periods the ratio{across} differed by up to "
-        f"{size_of(check.departure)}. {_conclusion(check.departure)}"
+        f"{size_of(check.departure)}{freed}. {_conclusion(check.departure)}"
     )
 
 
@@ -42,14 +46,34 @@ def prevalence(check: PrevalenceCheck, study: Study) -> str:
     shares = [share.share for share in check.series[0].by_period if share]
     span = ""
     if len(check.series) == 1 and len(shares) > 1:
-        span = f" The share exposed ranged from {wording.percent(min(shares))} to {wording.percent(max(shares))}."
-        if check.series[0].group.startswith("over ") or check.series[0].group.endswith(" or over"):
-            span = span.replace("exposed", f"with exposure {check.series[0].group}, the median,")
+        name, group = study.label(str(study.exposure)), check.series[0].group
+        who = f"with {name} {group} (the median)" if check.split_at_median else f"in whom {name} was '{group}'"
+        span = f" The share {who} ranged from {wording.percent(min(shares))} to {wording.percent(max(shares))}."
     adjusted = f", adjusted for {wording.listed(map(study.label, check.adjusted_for))}," if check.adjusted_for else ""
     return (
         f"Among {AMONG[check.among]}, the odds of exposure{adjusted} differed between "
-        f"{wording.spelt(len(check.periods))} periods by up to {size_of(check.departure)}.{span} "
-        f"{_conclusion(check.departure)}"
+        f"{wording.spelt(len(check.periods))} periods by up to {size_of(check.departure)}. "
+        f"{_conclusion(check.departure)}{span}"
+    )
+
+
+def around_onset(sides: Departure, overall: Departure) -> str:
+    """The change in exposure across onset, beside that over the whole study."""
+    return (
+        "Control periods lay evenly before and after onset, so only a change within a case's own periods matters. "
+        f"The odds of exposure differed between the two sides by {size_of(sides)}. {_conclusion(sides)} Over the "
+        f"whole study they differed between periods by up to a factor of {wording.ratio(overall.ratio)}."
+    )
+
+
+def over_lag(check: PrevalenceCheck, lag: float, study: Study, dates: bool) -> str:
+    """What a trend across the study comes to between a case's control periods and onset."""
+    unit = "days" if dates else study.units.get(str(study.time), "units of time")
+    part = min(lag / (check.periods[-1].middle - check.periods[0].middle), 1.0)
+    factor = wording.ratio(None if check.departure.ratio is None else check.departure.ratio**part)
+    return (
+        f"Control periods lay {wording.number(lag)} {unit} from onset on average, over which a steady trend of that "
+        f"size would change the odds by a factor of {factor}."
     )
 
 
@@ -92,23 +116,10 @@ def rarity(check: RarityCheck, study: Study) -> str:
         )
     if check.gaps and study.cases == "incident":
         gap = check.gaps[0] if check.risk is not None else min(check.gaps, key=lambda gap: abs(gap.risk - 0.1))
+        risk = "that risk" if check.risk is not None else f"a risk of {wording.level(gap.risk)}"
         text += (
-            f" At {'that risk' if check.risk is not None else 'a risk of ' + wording.level(gap.risk)}, an odds ratio of "
+            f" At {risk}, an odds ratio of "
             f"{wording.ratio(gap.odds_ratio)} goes with a rate ratio of {wording.ratio(gap.rate_ratio)} and a risk "
             f"ratio of {wording.ratio(gap.risk_ratio)}."
         )
     return text
-
-
-def losses(found: Losses, study: Study, dates: bool) -> str:
-    """The share lost in each exposure group."""
-    unit = "" if dates else study.units.get(str(study.time), "")
-    horizon = f"{'' if dates or unit else 'time '}{wording.moment(found.horizon, dates)} {unit}".strip()
-    by_group = wording.listed(
-        f"{wording.percent(share)} for '{group}'" for group, share in zip(found.groups, found.shares, strict=True)
-    )
-    return (
-        f"By {horizon}, when nine in ten cases had occurred, the share whose follow-up had ended without the outcome "
-        f"was, by {study.label(str(study.exposure))}, {by_group} ({wording.p_value(found.p_value)} for a difference). "
-        "The data cannot show whether exposure stayed fixed."
-    )

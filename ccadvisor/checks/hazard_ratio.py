@@ -1,55 +1,67 @@
-"""Is the hazard ratio constant? The main model is refitted with the exposure's ratio free to change over time."""
-
-from dataclasses import dataclass
+"""Is the hazard ratio constant? The main model is refitted with a ratio for the exposure in each period."""
 
 import numpy as np
 
-from ccadvisor.arrays import Floats, Ints
+from ccadvisor import wording
+from ccadvisor.checks import evidence
+from ccadvisor.checks.context import Checked, Context
+from ccadvisor.checks.covariates import check_covariates
+from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import ByPeriod, departure
-from ccadvisor.checks.periods import Periods, equal_shares
-from ccadvisor.data.observations import Observations
+from ccadvisor.checks.varying import Timed, contrast_of, fit_varying, sandwich_df, split, timed_model
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.inference import finite_fit, normal_quantile, wald
-from ccadvisor.estimation.model import Model
-from ccadvisor.estimation.spline import natural_basis, quantiles
-from ccadvisor.facts.checks import CovariateCheck, Curve, HazardRatioCheck, RatioSeries
-from ccadvisor.models.fitting import Fit, fit
-from ccadvisor.models.layouts import CaseCohort, Cohort, Layout
-from ccadvisor.study.study import Study
+from ccadvisor.estimation.estimate import Estimated
+from ccadvisor.estimation.inference import wald
+from ccadvisor.facts.checks import HazardRatioCheck, RatioSeries
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.models.fitting import Fit
+from ccadvisor.models.layouts import Layout
 
-_CURVE_CASES, _CASES_PER_KNOT, _CURVE_POINTS = 30, 50, 40
-_KNOTS = {2: (0.1, 0.9), 3: (0.1, 0.5, 0.9), 4: (0.05, 0.35, 0.65, 0.95)}
-_MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 24, 6, 1_000_000
-_MOST_LEVELS_DRAWN = 6
+_NOT_AT_RISK = "Controls were not drawn from those at risk over time, so ratios by period cannot be estimated."
 
 
-@dataclass(frozen=True, eq=False)
-class Timed:
-    """A model whose ratios are hazard ratios, with the index time of each of its rows and a first guess at its fit."""
+def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = True) -> Checked[HazardRatioCheck]:
+    """The verdict on the exposure, and a finding for covariates whose ratios change. `curves` affect neither."""
+    if not context.controls_at_risk and context.study.cases == "incident":
+        return Checked("not_checkable", _NOT_AT_RISK)
+    timed = timed_model(context, estimated) if context.periods else None
+    check = _check(timed, context, curves) if timed else None
+    if timed is None or check is None:
+        return Checked("not_checkable", context.obstacle)
+    text = evidence.hazard_ratio(check, context.study)
+    if timed.rows is not context.rows:
+        text += " Rows without a time were left out of this check."
+    findings = []
+    if check.varying:
+        message = (
+            f"The ratio for {wording.quoted(check.varying)} changed over time, so its estimate is an average. The "
+            "exposure's ratios by period allow for that; the overall ratio does not. To see whether it matters, "
+            "stratify or match on it and compare."
+        )
+        findings.append(Finding(id="covariate_not_proportional", message=message, columns=check.varying, serious=False))
+    return Checked(check.departure.verdict, text, check, tuple(findings))
 
-    model: Model
-    rows: Observations
-    time: Floats
-    start: Floats | None
 
-
-def check_hazard_ratio(timed: Timed, periods: Periods, study: Study) -> HazardRatioCheck | None:
-    """The exposure's ratio by period and as a curve, and each covariate's departure; None if periods cannot be fitted."""
-    model, size, width = timed.model, len(periods), timed.model.exposure_width
-    layout, x, period = _by_period(timed, periods.cuts)
-    indicators = period[:, None] == np.arange(size)
+def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | None:
+    periods, study, columns, width = context.periods, context.study, timed.model.columns, timed.model.exposure_width
+    assert periods is not None
+    size, pieces = len(periods), split(timed, periods.cuts, strata=context.time_control == "strata")
+    covariates = check_covariates(timed, pieces, size, study.hazard_ratio_tolerance)
+    # Held constant, a confounder whose ratio changes would pass its change on to the exposure.
+    changing = [c.column for c in covariates if c.departure and c.departure.verdict == "violated"]
+    varying = np.array([column.name in (columns[0].name, *changing) for column in columns])
+    indicators = (np.arange(size)[:, None] == pieces.period).T
     try:
-        fitted = _fit_varying(timed, layout, x, indicators, study.firth)
+        fitted = fit_varying(timed, pieces.layout, pieces.x, indicators, varying, study.firth)
     except DataError:
         return None
     contrast = contrast_of(timed.rows, 0)
     blocks = [slice(term * size, (term + 1) * size) for term in range(width)]
-    found = departure(
-        [ByPeriod(fitted.coef[b] * contrast, fitted.cov[b, b] * contrast**2, ~fitted.aliased[b]) for b in blocks],
-        study.hazard_ratio_tolerance,
-    )
+    by_level = [_series(fitted, pieces.layout, block, contrast) for block in blocks]
+    found = departure(by_level, study.hazard_ratio_tolerance)
     if found is None:
         return None
+    drawn = smooth_curves(timed, periods, varying, study) if curves else [None] * width
     series = [
         RatioSeries(
             level=column.level,
@@ -59,7 +71,7 @@ def check_hazard_ratio(timed: Timed, periods: Periods, study: Study) -> HazardRa
             ],
             curve=curve,
         )
-        for column, block, curve in zip(model.columns, blocks, _curves(timed, periods, study), strict=False)
+        for column, block, curve in zip(columns, blocks, drawn, strict=False)
     ]
     return HazardRatioCheck(
         periods=periods.records,
@@ -67,109 +79,12 @@ def check_hazard_ratio(timed: Timed, periods: Periods, study: Study) -> HazardRa
         departure=found,
         contrast=contrast if timed.rows.exposure.kind == "continuous" else None,
         penalised=fitted.firth,
-        covariates=_covariates(timed, layout, x, period, size, study),
+        covariates=covariates,
+        varying=changing,
     )
 
 
-def contrast_of(rows: Observations, index: int) -> float:
-    """Across how many units to compare: two standard deviations, the distance between two equal groups, or one."""
-    factor = (rows.exposure, *rows.covariates)[index]
-    if factor.kind != "continuous":
-        return 1.0
-    centred = factor.values - np.average(factor.values, weights=rows.weight)
-    return 2 * float(np.sqrt(np.average(centred**2, weights=rows.weight)))
-
-
-def _by_period(timed: Timed, cuts: Floats) -> tuple[Layout, Floats, Ints]:
-    layout, x = timed.model.layout, timed.model.x
-    if isinstance(layout, Cohort | CaseCohort):
-        pieces, source, period = layout.split(cuts)
-        return pieces, x[source], period
-    return layout, x, np.searchsorted(cuts, timed.time)
-
-
-def _fit_varying(timed: Timed, layout: Layout, x: Floats, basis: np.ndarray, firth: bool) -> Fit:
-    """Each exposure column times each column of `basis`, whose rows sum to 1, then the other columns as they are."""
-    width, size = timed.model.exposure_width, basis.shape[1]
-    # Where members of a set differ in time, the basis needs main effects, or a trend in the rate would enter the ratio.
-    mains = basis[:, 1:] if timed.model.columns[-1].name is None else basis[:, :0]
-    wide = np.empty((len(x), x.shape[1] + width * (size - 1) + mains.shape[1]), order="F")
-    for term in range(width):
-        column = x[:, term] - x[0, term] if timed.rows.exposure.levels is None else x[:, term]
-        np.multiply(basis, column[:, None], out=wide[:, term * size : (term + 1) * size])
-    wide[:, width * size : wide.shape[1] - mains.shape[1]] = x[:, width:]
-    wide[:, wide.shape[1] - mains.shape[1] :] = mains
-    start = timed.start
-    if start is not None:
-        start = np.concatenate([np.repeat(start[:width], size), start[width:], np.zeros(mains.shape[1])])
-    return finite_fit(layout, wide, width * size, firth, start)
-
-
-def _curves(timed: Timed, periods: Periods, study: Study) -> list[Curve | None]:
-    """A natural spline in time for each exposure term, where there are cases enough to draw one."""
-    rows, width = timed.rows, timed.model.exposure_width
-    none: list[Curve | None] = [None] * width
-    time, weight = timed.time[rows.case], rows.weight[rows.case]
-    shares = _KNOTS[int(np.clip(weight.sum() // (_CASES_PER_KNOT * width), 2, 4))]
-    knots = np.unique(quantiles(time, weight, np.array(shares)))
-    if weight.sum() < _CURVE_CASES * width or len(knots) < 2 or width > _MOST_LEVELS_DRAWN:
-        return none
-    layout, x = timed.model.layout, timed.model.x
-    if isinstance(layout, Cohort | CaseCohort):
-        # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
-        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(x), _FEWEST_SLICES, _MOST_SLICES)))
-        layout, x, piece = _by_period(timed, cuts)
-        of_case = np.searchsorted(cuts, time)
-        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[piece]
-    else:
-        basis = natural_basis(timed.time, knots)
-    size = len(knots)
-    try:
-        fitted = _fit_varying(timed, layout, x, basis, study.firth)
-    except DataError:
-        return none
-
-    grid = np.linspace(periods.records[0].start, periods.records[-1].end, _CURVE_POINTS)
-    on_grid, curves = natural_basis(grid, knots), none
-    for term in range(width):
-        block = slice(term * size, (term + 1) * size)
-        middle = on_grid @ fitted.coef[block]
-        variance = np.maximum(((on_grid @ fitted.cov[block, block]) * on_grid).sum(axis=1), 0)
-        reach = normal_quantile(study.confidence) * np.sqrt(variance)
-        if not fitted.aliased[block].any() and (np.abs(middle) + reach).max() < 100:
-            limits = np.exp([middle, middle - reach, middle + reach]).tolist()
-            curves[term] = Curve(time=grid.tolist(), ratio=limits[0], lower=limits[1], upper=limits[2])
-    return curves
-
-
-def _covariates(timed: Timed, layout: Layout, x: Floats, period: Ints, size: int, study: Study) -> list[CovariateCheck]:
-    """Fits the whole model in each period. The exposure's verdict does not depend on these."""
-    columns, rows = timed.model.columns, timed.rows
-    checked = [(i, f.column) for i, f in enumerate(rows.covariates, 1) if any(c.name == f.column for c in columns)]
-    if not checked:
-        return []
-    try:
-        parts = [np.flatnonzero(period == k) for k in range(size)]
-        fits = [fit(layout.take(part), x[part], start=timed.start) for part in parts]
-    except DataError:
-        return [CovariateCheck(column=name, departure=None) for _, name in checked]
-
-    def series(index: int, contrast: float) -> ByPeriod:
-        cov = np.zeros((size, size))
-        if layout.robust:
-            influence = np.column_stack([one.influence[:, index] for one in fits if one.influence is not None])
-            cov = influence.T @ influence
-        np.fill_diagonal(cov, [one.cov[index, index] for one in fits])
-        known = np.array([not (one.aliased[index] or one.separated[index]) for one in fits])
-        return ByPeriod(np.array([one.coef[index] for one in fits]) * contrast, cov * contrast**2, known)
-
-    return [
-        CovariateCheck(
-            column=name,
-            departure=departure(
-                [series(i, contrast_of(rows, position)) for i, column in enumerate(columns) if column.name == name],
-                study.hazard_ratio_tolerance,
-            ),
-        )
-        for position, name in checked
-    ]
+def _series(fitted: Fit, layout: Layout, block: slice, contrast: float) -> ByPeriod:
+    cov = fitted.cov[block, block]
+    df = np.inf if fitted.influence is None else sandwich_df(layout, fitted.influence[:, block], cov)
+    return ByPeriod(fitted.coef[block] * contrast, cov * contrast**2, ~fitted.aliased[block], df)

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, gammaincinv
 
+from ccadvisor import wording
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.checks.context import Checked, Context
+from ccadvisor.checks.departure import ALPHA
 from ccadvisor.data.observations import Observations
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Verdict
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.study.study import Study
 
 SLIGHT, HEAVY, UNEQUAL = 0.05, 0.20, 0.05
 HORIZON = 0.9
@@ -15,23 +21,28 @@ HORIZON = 0.9
 
 @dataclass(frozen=True)
 class Losses:
-    """The share lost in each group before the `horizon`, by which nine in ten cases had occurred."""
+    """The share lost in each group before the `horizon`, by which nine in ten cases had occurred.
+
+    `lower` and `upper` are the 90% limits of the largest share.
+    """
 
     horizon: float
     groups: tuple[str, ...]
     shares: tuple[float, ...]
+    overall: float
+    lower: float
     upper: float
     p_value: float
 
     @property
     def unequal(self) -> bool:
         """Whether the groups differ by more than five points, and beyond chance."""
-        return self.p_value < 0.05 and max(self.shares) - min(self.shares) > UNEQUAL
+        return self.p_value < ALPHA and max(self.shares) - min(self.shares) > UNEQUAL
 
     @property
     def heavy(self) -> bool:
-        """Whether any group lost more than a fifth."""
-        return max(self.shares) > HEAVY
+        """Whether more than a fifth were lost overall, or clearly so in one group."""
+        return max(self.overall, self.lower) > HEAVY
 
     @property
     def verdict(self) -> Verdict:
@@ -39,38 +50,94 @@ class Losses:
         return "violated" if self.unequal else "supported" if self.upper <= SLIGHT else "inconclusive"
 
 
+def assess_losses(context: Context) -> Checked[Losses]:
+    """Checked where a risk is the target and the rows are spans of follow-up."""
+    wants_risk = context.advice.estimand in ("risk_ratio", "odds_ratio")
+    found = check_losses(context.rows) if context.cohort and wants_risk else None
+    if found is None:
+        remedy = (
+            "Give time, the end of each person's follow-up." if context.cohort else "It needs the cohort's records."
+        )
+        return Checked("not_checkable", f"The data do not show who was lost to follow-up. {remedy}")
+    text, findings = _evidence(found, context.rows, context.study), []
+    if found.unequal or found.heavy:
+        message = (
+            f"Loss to follow-up was {'related to exposure' if found.unequal else 'heavy'}, so risks over the whole "
+            f"period were not fully observed. {text} Consider the rate ratio instead."
+        )
+        findings.append(Finding(id="loss_to_follow_up", message=message))
+    return Checked(found.verdict, f"{text} This does not show whether exposure stayed fixed.", found, tuple(findings))
+
+
 def check_losses(rows: Observations) -> Losses | None:
     """Treats loss as the event, so that a group with many cases does not seem to lose fewer."""
-    if rows.time is None or np.isnan(rows.time).any():
+    if rows.time is None or np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
         return None
-    horizon = quantiles(rows.time[rows.case], rows.weight[rows.case], np.array([HORIZON]))[0]
-    last = np.ones(len(rows), dtype=bool)
-    if rows.repeats_people and rows.person is not None:
-        end = np.full(rows.person.max() + 2, -np.inf)
-        np.maximum.at(end, rows.person, rows.time)
-        last = (rows.time == end[rows.person]) | (rows.person < 0)
+    entry, time, last = _since_entry(rows)
+    horizon = quantiles(time[rows.case], rows.weight[rows.case], np.array([HORIZON]))[0]
     weight = rows.weight * (1 if rows.subcohort is None else rows.subcohort)
-    lost = last & ~rows.case & (rows.time < horizon)
-    entry = np.full(len(rows), -np.inf) if rows.entry is None else np.nan_to_num(rows.entry, nan=-np.inf)
-    moments, at = np.unique(rows.time[lost], return_inverse=True)
+    lost = last & ~rows.case & (time < horizon - 1e-9 * abs(horizon))
+    moments, at = np.unique(time[lost], return_inverse=True)
 
     codes, names = rows.exposure.groups
     present = [code for code in range(len(names)) if weight[codes == code].sum() > 0]
     if len(present) < 2:
         return None
-    first, stop = (np.searchsorted(moments, edge, side="right") for edge in (entry, rows.time))
+    first, stop = (np.searchsorted(moments, edge, side="right") for edge in (entry, time))
     weights, size = [weight * (codes == code) for code in present], len(moments) + 1
     losses = np.array([np.bincount(at, w[lost], len(moments)) for w in weights])
     at_risk = np.array([np.cumsum(np.bincount(first, w, size) - np.bincount(stop, w, size))[:-1] for w in weights])
     shares = 1 - np.prod(1 - losses / np.maximum(at_risk, 1), axis=1)
     observed = losses.sum(axis=1)
-    expected = (at_risk * losses.sum(axis=0) / np.maximum(at_risk.sum(axis=0), 1)).sum(axis=1)
-    log_rank = ((observed - expected) ** 2 / np.maximum(expected, 1e-12)).sum()
-    each = np.where(observed > 0, shares / np.maximum(observed, 1), 1 / np.sum(weights, axis=1))
+    each = np.where(observed > 0, shares / np.maximum(observed, 1), 1 / (np.array(weights) @ last).clip(1))
     return Losses(
         horizon=horizon,
         groups=tuple(names[code] for code in present),
         shares=tuple(shares.tolist()),
-        upper=float((each * gammaincinv(observed + 1, 0.95)).max()),
-        p_value=float(chdtrc(len(present) - 1, log_rank)),
+        overall=float(1 - np.prod(1 - losses.sum(axis=0) / np.maximum(at_risk.sum(axis=0), 1))),
+        lower=float(np.nan_to_num(each * gammaincinv(observed, ALPHA)).max()),
+        upper=float((each * gammaincinv(observed + 1, 1 - ALPHA)).max()),
+        p_value=_log_rank(losses, at_risk),
+    )
+
+
+def _since_entry(rows: Observations) -> tuple[Floats, Floats, Flags]:
+    """Each row's start and end, counted from that person's first entry, and whether it is their last row."""
+    assert rows.time is not None
+    entry = np.full(len(rows), -np.inf) if rows.entry is None else rows.entry
+    start, last = entry, np.ones(len(rows), dtype=bool)
+    if rows.repeats_people and rows.person is not None:
+        begins, ends = np.full((2, rows.person.max() + 2), [[np.inf], [-np.inf]])
+        np.minimum.at(begins, rows.person, entry)
+        np.maximum.at(ends, rows.person, rows.time)
+        start = np.where(rows.person < 0, entry, begins[rows.person])
+        last = (rows.time == ends[rows.person]) | (rows.person < 0)
+    if rows.entry is None:
+        return entry, rows.time, last
+    return np.where(entry == start, -np.inf, entry - start), rows.time - start, last
+
+
+def _log_rank(losses: Floats, at_risk: Floats) -> float:
+    """The p-value for equal rates, from the events and the numbers at risk by group and moment."""
+    events, everyone = losses.sum(axis=0), at_risk.sum(axis=0)
+    share = at_risk / np.maximum(everyone, 1)
+    spread = events * (everyone - events) / np.maximum(everyone - 1, 1)
+    cov = (np.diag(share @ spread) - (share * spread) @ share.T)[1:, 1:]
+    excess = (losses.sum(axis=1) - share @ events)[1:]
+    return float(chdtrc(len(excess), max(excess @ np.linalg.pinv(cov, hermitian=True) @ excess, 0)))
+
+
+def _evidence(found: Losses, rows: Observations, study: Study) -> str:
+    unit = "days" if rows.dates else study.units.get(str(study.time), "")
+    if rows.dates and rows.entry is None:
+        horizon = wording.moment(found.horizon, True)
+    else:
+        horizon = f"{'' if unit else 'time '}{wording.number(found.horizon)} {unit}".strip()
+        horizon += " after entry" * (rows.entry is not None)
+    by_group = wording.listed(
+        f"{wording.percent(share)} for '{group}'" for group, share in zip(found.groups, found.shares, strict=True)
+    )
+    return (
+        f"By {horizon}, when nine in ten cases had occurred, the share whose follow-up had ended without the outcome "
+        f"was, by {study.label(str(study.exposure))}, {by_group} ({wording.p_value(found.p_value)} for a difference)."
     )

@@ -1,173 +1,146 @@
 """Is exposure prevalence stable? The odds of exposure are compared between periods."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from ccadvisor import wording
-from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.checks.departure import ByPeriod, departure
-from ccadvisor.checks.periods import Periods
-from ccadvisor.data.observations import Factor, Observations
-from ccadvisor.errors import DataError
-from ccadvisor.estimation.inference import normal_quantile
+from ccadvisor.advice.assumptions import STABLE
+from ccadvisor.arrays import Ints
+from ccadvisor.checks import evidence
+from ccadvisor.checks.context import Checked, Context
+from ccadvisor.checks.departure import departure
+from ccadvisor.checks.odds import log_odds, shares
+from ccadvisor.checks.periods import Periods, divide
+from ccadvisor.checks.sightings import Sightings, at_risk, sampled, shared_series
+from ccadvisor.data.observations import Factor
 from ccadvisor.estimation.model import model_matrix
 from ccadvisor.estimation.spline import quantiles
-from ccadvisor.facts.checks import PrevalenceCheck, Share, ShareSeries
-from ccadvisor.models.fitting import fit
-from ccadvisor.models.layouts import Rows
+from ccadvisor.facts.checks import Departure, PrevalenceCheck, ShareSeries, Verdict
+from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
 
-_MOST_MATCHING_LEVELS = 50
+_BALANCED = 0.2  # mean distance of control periods from onset, over the mean of its size
 
 
-@dataclass(frozen=True, eq=False)
-class Sightings:
-    """Rows seen in periods. `dose` weights each; `clusterings` are groupings of them that may be correlated.
-
-    Each clustering is a code for every sighting and the number of identical copies of that cluster.
-    """
-
-    among: Literal["controls", "at_risk", "subcohort", "cases"]
-    row: Ints
-    period: Ints
-    dose: Floats
-    clusterings: tuple[tuple[Ints, Floats], ...]
-
-
-def sampled(rows: Observations, cases: bool, time: Floats, periods: Periods) -> Sightings:
-    """Controls, or cases, each seen once. A reused control and the members of a matched set may be alike."""
-    row = np.flatnonzero((rows.case == cases) & ~np.isnan(time))
-    clusterings = [(_people(rows)[row], rows.weight[row])]
-    if rows.sets is not None and np.bincount(rows.sets[rows.case]).max() == 1 and rows.count is None:
-        clusterings.append((rows.sets[row], rows.weight[row]))
-    return Sightings("cases" if cases else "controls", row, periods.of(time[row]), np.ones(len(row)), (*clusterings,))
+def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
+    """From the controls or those at risk if they show it, else from an outside series; the cases may add a hint."""
+    study, checked = context.study, None
+    if context.controls_at_risk and context.rows.time is not None:
+        checked = _in_crossover(context) if study.sampling == "case_crossover" else _over_time(context)
+    if checked:
+        return _with_series(checked, study) if study.prevalence_series else checked
+    cause = context.obstacle if context.controls_at_risk else "The controls do not show exposure over time."
+    remedy = "" if study.cases == "prevalent" else " An outside prevalence_series would let it be checked."
+    checked = Checked("not_checkable", cause + remedy)
+    return _with_case_trend(_with_series(checked, study) if study.prevalence_series else checked, context)
 
 
-def at_risk(rows: Observations, periods: Periods) -> Sightings:
-    """A cohort or subcohort, each row weighted by the share of the period's case times at which it was at risk."""
+def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
+    rows, periods = context.rows, context.periods
     assert rows.time is not None
-    moments = np.sort(rows.time[rows.case])
-    first = np.zeros(len(rows)) if rows.entry is None else np.searchsorted(moments, rows.entry, side="right")
-    last = np.searchsorted(moments, rows.time, side="right")
-    edges = np.concatenate([[0], np.searchsorted(moments, periods.cuts, side="right"), [len(moments)]])
-    dose = (np.minimum(last[:, None], edges[1:]) - np.maximum(first[:, None], edges[:-1])) / np.diff(edges)
-    row, period = np.nonzero((dose > 0) & (True if rows.subcohort is None else rows.subcohort[:, None]))
-    among: Literal["at_risk", "subcohort"] = "at_risk" if rows.subcohort is None else "subcohort"
-    return Sightings(among, row, period, dose[row, period], ((_people(rows)[row], rows.weight[row]),))
-
-
-def _people(rows: Observations) -> Ints:
-    own = np.arange(len(rows))
-    return own if rows.person is None else np.where(rows.person < 0, rows.person.max() + 1 + own, rows.person)
-
-
-def check_prevalence(rows: Observations, seen: Sightings, periods: Periods, study: Study) -> PrevalenceCheck | None:
-    """Each exposure level's odds against the reference by period; None when fewer than two periods have anyone."""
-    size, weight = len(periods), rows.weight[seen.row] * seen.dose
-    if len(np.unique(seen.period)) < 2:
+    if periods is None:
         return None
-    group, names = _exposure_groups(rows.exposure, seen.row, weight)
-    matching = [
-        factor.take(seen.row)
-        for factor in rows.matched_on
-        if len(factor.levels or ()) <= _MOST_MATCHING_LEVELS and not np.isnan(factor.values[seen.row]).any()
-    ]
-    adjust = model_matrix(tuple(matching))[0] if matching else np.empty((len(group), 0))
-    odds, shares = [], []
-    for level, name in enumerate(names[1:], 1):
-        try:
-            odds.append(_log_odds(group == level, (group == level) | (group == 0), weight, adjust, seen, size))
-        except DataError:
-            odds.append(ByPeriod(np.zeros(size), np.eye(size), np.zeros(size, dtype=bool)))
-        shares.append(ShareSeries(group=name, by_period=_shares(group == level, weight, seen, size, study)))
-    found = departure(odds, study.prevalence_tolerance)
+    if not context.cohort:
+        time = rows.set_time if context.study.sampling == "risk_set" else rows.time
+        seen = sampled(rows, False, time, periods.cuts)
+    elif np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
+        return None
+    else:
+        seen = at_risk(rows, periods)
+    check = _check(context, seen, periods)
+    return Checked(check.departure.verdict, evidence.prevalence(check, context.study), check) if check else None
+
+
+def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
+    """With control periods on both sides of onset, only a change between the two sides can bias the ratio."""
+    rows, study = context.rows, context.study
+    assert rows.time is not None
+
+    def controls(time: np.ndarray, cuts: np.ndarray) -> Sightings:
+        seen = sampled(rows, False, time, cuts)
+        return replace(seen, clusterings=seen.clusterings + shared_series(rows, seen.row))
+
+    # When times count from each onset, the cases have no periods of their own.
+    periods = context.periods or divide(rows.time[~rows.case], rows.weight[~rows.case], study, rows.dates)
+    check = _check(context, controls(rows.time, periods.cuts), periods) if periods else None
+    if check is None:
+        return None
+    lags = rows.time - rows.set_time
+    sides = controls(lags, np.zeros(1))
+    lag, distance = (sides.weight @ part / sides.weight.sum() for part in (lags[sides.row], np.abs(lags[sides.row])))
+    if abs(lag) < _BALANCED * distance and (found := _departure(context, sides, ())):
+        text = evidence.around_onset(found, check.departure)
+        return Checked(found.verdict, text, check.model_copy(update={"departure": found, "around_onset": True}))
+    text = evidence.prevalence(check, study)
+    if context.periods and check.departure.verdict == "violated" and distance > 0:
+        text += " " + evidence.over_lag(check, abs(lag), study, rows.dates)
+    return Checked(check.departure.verdict, text, check)
+
+
+def _with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[PrevalenceCheck]:
+    """The outside series decides where the study's own data do not, and can deny them support."""
+    ratio = float(np.exp(np.ptp(logit(study.prevalence_series))))
+    verdict: Verdict = "supported" if ratio <= study.prevalence_tolerance * (1 + 1e-12) else "violated"
+    outside = evidence.outside_series(study, ratio)
+    if checked.verdict == "not_checkable":
+        return Checked(verdict, outside)
+    if checked.verdict != "inconclusive":
+        disagree = (checked.verdict, verdict) == ("supported", "violated")
+        verdict, outside = ("inconclusive", f"{outside} The two disagree.") if disagree else (checked.verdict, outside)
+    return replace(checked, verdict=verdict, evidence=f"{checked.evidence} {outside}")
+
+
+def _with_case_trend(checked: Checked[PrevalenceCheck], context: Context) -> Checked[PrevalenceCheck]:
+    """A trend among cases gives no verdict: it cannot say which of the two assumptions failed."""
+    rows, periods = context.rows, context.periods
+    if rows.time is None or periods is None or (context.controls_at_risk and not context.cohort):
+        return checked
+    check = _check(context, sampled(rows, True, rows.time, periods.cuts), periods)
+    if check is None:
+        return checked
+    text, findings = evidence.case_trend(check), []
+    if check.departure.verdict == "violated" and context.advice.requires(STABLE):
+        message = f"{text} The odds ratio needs both to be read as a rate ratio."
+        findings.append(Finding(id="exposure_trend_among_cases", message=message))
+    return Checked(checked.verdict, f"{checked.evidence} {text}", check, tuple(findings))
+
+
+def _check(context: Context, seen: Sightings, periods: Periods) -> PrevalenceCheck | None:
+    if len(seen.row) == 0:
+        return None
+    found = _departure(context, seen, context.matching)
     if found is None:
         return None
-    adjusted_for = [factor.column for factor in matching]
+    group, names = _exposure_groups(context.rows.exposure, seen)
     return PrevalenceCheck(
-        among=seen.among, periods=periods.records, series=shares, departure=found, adjusted_for=adjusted_for
+        among=seen.among,
+        periods=periods.records,
+        series=[
+            ShareSeries(group=name, by_period=shares(seen, group == level, context.study))
+            for level, name in enumerate(names[1:], 1)
+        ],
+        departure=found,
+        adjusted_for=[factor.column for factor in context.matching],
+        split_at_median=context.rows.exposure.kind == "continuous",
     )
 
 
-def _exposure_groups(exposure: Factor, row: Ints, weight: Floats) -> tuple[Ints, tuple[str, ...]]:
+def _departure(context: Context, seen: Sightings, matching: tuple[Factor, ...]) -> Departure | None:
+    """Each exposure level is held against the reference."""
+    group, names = _exposure_groups(context.rows.exposure, seen)
+    adjust = model_matrix(matching)[0][seen.row] if matching else np.empty((len(group), 0))
+    odds = [log_odds(seen, group == level, (group == level) | (group == 0), adjust) for level in range(1, len(names))]
+    return departure(odds, context.study.prevalence_tolerance)
+
+
+def _exposure_groups(exposure: Factor, seen: Sightings) -> tuple[Ints, tuple[str, ...]]:
     """The exposure's levels; a continuous one is split at its median."""
     if exposure.kind != "continuous":
-        return exposure.groups[0][row], exposure.groups[1]
-    values = exposure.values[row]
-    median = quantiles(values, weight, np.array([0.5]))[0]
+        return exposure.groups[0][seen.row], exposure.groups[1]
+    values = exposure.values[seen.row]
+    median = quantiles(values, seen.weight, np.array([0.5]))[0]
     if median == values.max():
         return (values >= median).astype(np.intp), ("", f"{wording.number(median, 4)} or over")
     return (values > median).astype(np.intp), ("", f"over {wording.number(median, 4)}")
-
-
-def _log_odds(exposed: Flags, used: Flags, weight: Floats, adjust: Floats, seen: Sightings, size: int) -> ByPeriod:
-    """Logistic regression of exposure on period and `adjust`, with the largest of the clustered variances."""
-    weight = weight * used
-    cells = np.bincount(2 * seen.period + exposed, weight, 2 * size).reshape(size, 2)
-    known = cells.sum(axis=1) > 0
-    if known.sum() < 2 or not cells.sum(axis=0).all():
-        return ByPeriod(np.zeros(size), np.eye(size), np.zeros(size, dtype=bool))
-    empty = known & (cells.min(axis=1) == 0)
-    x = (seen.period[:, None] == np.flatnonzero(known)).astype(float)
-    if empty.any() or adjust.shape[1] == 0:
-        # A period with no one in a group gets half a person in each, and no adjustment.
-        cells = cells[known] + 0.5 * empty[known, None]
-        values = np.log(cells[:, 1] / cells[:, 0])
-        linear = x @ values
-    else:
-        x, values, linear = _adjusted(exposed, weight, x, adjust)
-    share = expit(linear)
-    bread = np.linalg.pinv((x * (weight * share * (1 - share))[:, None]).T @ x, hermitian=True)[: len(values)]
-    influence = (x * (weight * (exposed - share))[:, None]) @ bread.T
-    part = max((_clustered(influence, *clustering) for clustering in seen.clusterings), key=np.trace)
-    if empty.any():
-        part += np.diag(np.where(empty[known], (1 / cells).sum(axis=1), 0))
-    everywhere, cov = np.zeros(size), np.eye(size)
-    everywhere[known], cov[np.ix_(known, known)] = values, part
-    return ByPeriod(everywhere, cov, known)
-
-
-def _adjusted(exposed: Flags, weight: Floats, periods: Floats, adjust: Floats) -> tuple[Floats, Floats, Floats]:
-    """The matrix, the log odds by period and the linear predictor of the regression with matching factors."""
-    size, used = periods.shape[1], weight > 0
-    spread = adjust.std(axis=0)
-    adjust = (adjust - adjust.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    x = np.column_stack([periods, adjust])
-    fitted = fit(Rows(case=exposed[used], count=weight[used]), x[used, 1:])
-    if fitted.separated.any():
-        fitted = fit(Rows(case=exposed[used], count=weight[used]), x[used, 1:], firth=True)
-    offset = x[:, 1:] @ fitted.coef
-    intercept = logit(np.average(exposed, weights=weight)) - np.average(offset, weights=weight)
-    for _ in range(25):
-        share = expit(intercept + offset)
-        intercept += np.clip(weight @ (exposed - share) / (weight @ (share * (1 - share))), -1, 1)
-    kept = np.concatenate([np.ones(size, dtype=bool), ~fitted.aliased[size - 1 :]])
-    return x[:, kept], intercept + np.concatenate([[0], fitted.coef[: size - 1]]), intercept + offset
-
-
-def _clustered(influence: Floats, codes: Ints, copies: Floats) -> Floats:
-    totals = np.column_stack([np.bincount(codes, column / np.sqrt(copies)) for column in influence.T])
-    return totals.T @ totals
-
-
-def _shares(exposed: Flags, weight: Floats, seen: Sightings, size: int, study: Study) -> list[Share | None]:
-    """Crude shares with Wilson intervals, at the sample size that the clustering leaves."""
-    total, among = np.bincount(seen.period, weight, size), np.bincount(seen.period, weight * exposed, size)
-    share = among / np.maximum(total, 1e-300)
-    residual = weight * (exposed - share[seen.period]) / total[seen.period]
-    influence = (seen.period[:, None] == np.arange(size)) * residual[:, None]
-    variance = np.max([_clustered(influence, *clustering).diagonal() for clustering in seen.clusterings], axis=0)
-    z = normal_quantile(study.confidence)
-    shares: list[Share | None] = []
-    for p, n, v in zip(share, total, variance, strict=True):
-        if n == 0 or any(0 < cell < (study.mask_below or 0) for cell in (p * n, (1 - p) * n)):
-            shares.append(None)
-            continue
-        n = p * (1 - p) / v if v > 1e-20 and 0 < p < 1 else n
-        middle, reach = p + z**2 / (2 * n), z * np.sqrt(max(p * (1 - p), 0) / n + z**2 / (4 * n**2))
-        lower, upper = np.clip(np.array([middle - reach, middle + reach]) / (1 + z**2 / n), 0, 1)
-        shares.append(Share(share=p, lower=lower, upper=upper))
-    return shares

@@ -2,13 +2,45 @@
 
 import math
 
-from ccadvisor.estimation.risks import Basis, GroupRisk
+from ccadvisor import wording
+from ccadvisor.advice.assumptions import RARE
+from ccadvisor.checks import evidence
+from ccadvisor.checks.context import Checked, Context
+from ccadvisor.checks.varying import contrast_of
+from ccadvisor.data.observations import Observations
+from ccadvisor.estimation.estimate import Estimated
+from ccadvisor.estimation.risks import Basis, GroupRisk, group_risks
 from ccadvisor.facts.checks import Gap, RarityCheck, Verdict
+from ccadvisor.facts.estimates import Finding
 from ccadvisor.planning.calculator import expected_ratios
 from ccadvisor.study.scenario import Scenario
 from ccadvisor.study.study import Study
 
 ILLUSTRATIVE_RISKS = (0.01, 0.05, 0.10, 0.25)
+
+
+def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck]:
+    """The verdict, and a finding if the data show a higher risk than was declared."""
+    study, advice = context.study, context.advice
+    observed = group_risks(context.rows, advice)
+    check, verdict = check_rarity(study, observed, str(advice.own_estimand), *largest_ratio(context.rows, estimated))
+    findings = []
+    if study.risk is not None and check.risk is not None and check.basis != "declared":
+        message = (
+            f"risk is declared as {wording.percent(study.risk)}, but the data give {wording.percent(check.risk)} "
+            "in the exposure group where it is highest. The figure from the data was used."
+        )
+        findings.append(Finding(id="risk_understated", message=message, serious=advice.requires(RARE)))
+    return Checked(verdict, evidence.rarity(check, study), check, tuple(findings))
+
+
+def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]:
+    """The exposure's log ratio furthest from zero, and the comparison it belongs to."""
+    term = max(estimated.terms[: estimated.model.exposure_width], key=lambda term: abs(term.coef))
+    if rows.exposure.kind == "continuous":
+        return term.coef * contrast_of(rows, 0), "two standard deviations"
+    names = rows.exposure.groups[1]
+    return term.coef, f"{term.level or names[1]} versus {names[0]}"
 
 
 def check_rarity(

@@ -56,7 +56,10 @@ class CovariateCheck(Record):
 
 
 class HazardRatioCheck(Record):
-    """For a continuous exposure the departure is that of the ratio across `contrast` units: two standard deviations."""
+    """For a continuous exposure the departure is that of the ratio across `contrast` units: two standard deviations.
+
+    `varying` names the covariates whose ratios changed, and were left free to in the exposure's `series`.
+    """
 
     periods: tuple[Period, ...]
     series: tuple[RatioSeries, ...]
@@ -64,6 +67,7 @@ class HazardRatioCheck(Record):
     contrast: float | None = None
     penalised: bool = False
     covariates: tuple[CovariateCheck, ...] = ()
+    varying: tuple[str, ...] = ()
 
 
 class Share(Record):
@@ -82,13 +86,18 @@ class ShareSeries(Record):
 
 
 class PrevalenceCheck(Record):
-    """Exposure over time `among` one group of rows. The departure is adjusted for `adjusted_for`."""
+    """Exposure over time `among` one group of rows. The departure is adjusted for `adjusted_for`.
+
+    With `around_onset` the departure compares control periods before and after onset, not the `periods`.
+    """
 
     among: Literal["controls", "at_risk", "subcohort", "cases"]
     periods: tuple[Period, ...]
     series: tuple[ShareSeries, ...]
     departure: Departure
     adjusted_for: tuple[str, ...] = ()
+    split_at_median: bool = False
+    around_onset: bool = False
 
 
 class Gap(Record):

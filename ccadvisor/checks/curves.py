@@ -1,0 +1,71 @@
+"""The exposure's ratio as a smooth function of time, with a pointwise band."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccadvisor.arrays import Flags
+from ccadvisor.checks.periods import Periods, equal_shares
+from ccadvisor.checks.varying import Timed, fit_varying, split
+from ccadvisor.errors import DataError
+from ccadvisor.estimation.inference import normal_quantile
+from ccadvisor.estimation.model import Column
+from ccadvisor.estimation.spline import natural_basis, quantiles
+from ccadvisor.facts.checks import Curve
+from ccadvisor.study.study import Study
+
+_FEWEST_CASES, _CASES_PER_KNOT, _POINTS = 30, 50, 40
+_KNOTS = {2: (0.1, 0.9), 3: (0.1, 0.5, 0.9), 4: (0.05, 0.35, 0.65, 0.95)}
+_MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 24, 6, 1_000_000
+_MOST_LEVELS = 6
+_MANY_CELLS = 2_000_000
+
+
+def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) -> list[Curve | None]:
+    """A natural spline in time for each exposure term, where there are cases enough to draw one."""
+    rows, width = timed.rows, timed.model.exposure_width
+    curves: list[Curve | None] = [None] * width
+    time, weight = timed.time[rows.case], rows.weight[rows.case]
+    shares = _KNOTS[int(np.clip(weight.sum() // (_CASES_PER_KNOT * width), 2, 4))]
+    knots = np.unique(quantiles(time, weight, np.array(shares)))
+    if weight.sum() < _FEWEST_CASES * width or len(knots) < 2 or width > _MOST_LEVELS:
+        return curves
+    if timed.model.x.size > _MANY_CELLS:
+        timed, varying = _with_score(timed, varying)
+    layout, x = timed.model.layout, timed.model.x
+    if timed.follow_up:
+        # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
+        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(x), _FEWEST_SLICES, _MOST_SLICES)))
+        pieces, of_case = split(timed, cuts), np.searchsorted(cuts, time)
+        layout, x = pieces.layout, pieces.x
+        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[pieces.period]
+    else:
+        # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
+        basis = natural_basis(timed.time if timed.spline else np.nan_to_num(rows.set_time), knots)
+    try:
+        fitted = fit_varying(timed, layout, x, basis, varying, study.firth)
+    except DataError:
+        return curves
+
+    grid = np.linspace(periods.records[0].start, periods.records[-1].end, _POINTS)
+    on_grid = natural_basis(grid, knots)
+    for term in range(width):
+        block = slice(term * len(knots), (term + 1) * len(knots))
+        middle = on_grid @ fitted.coef[block]
+        variance = np.maximum(((on_grid @ fitted.cov[block, block]) * on_grid).sum(axis=1), 0)
+        reach = normal_quantile(study.confidence) * np.sqrt(variance)
+        if not fitted.aliased[block].any() and (np.abs(middle) + reach).max() < 100:
+            ratio, lower, upper = np.exp([middle, middle - reach, middle + reach]).tolist()
+            curves[term] = Curve(time=grid.tolist(), ratio=ratio, lower=lower, upper=upper)
+    return curves
+
+
+def _with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:
+    """For speed in large data, the steady covariates enter as one column: their part of the fitted log ratio."""
+    model = timed.model
+    if timed.start is None or timed.spline or varying.all():
+        return timed, varying
+    x = np.vstack([model.x.T[varying], model.x @ (timed.start * ~varying)]).T
+    columns = (*model.keeping(varying).columns, Column(""))
+    scored = replace(timed, model=replace(model, x=x, columns=columns), start=np.append(timed.start[varying], 1.0))
+    return scored, np.arange(len(columns)) < varying.sum()

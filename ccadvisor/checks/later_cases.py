@@ -1,0 +1,61 @@
+"""How many controls should later have become cases, had they been drawn from everyone at risk."""
+
+import numpy as np
+
+from ccadvisor.arrays import Floats
+from ccadvisor.data.observations import Observations, combine
+from ccadvisor.study.study import Study
+
+
+def expected_later_cases(rows: Observations, study: Study, log_ratio: float) -> float:
+    """The largest of several estimates, each made to err on the low side."""
+    controls, cases = np.count_nonzero(~rows.case), np.count_nonzero(rows.case)
+    if not controls:
+        return 0.0
+    time = None if rows.time is None else rows.set_time if study.sampling == "risk_set" else rows.time
+    if time is not None and np.isnan(time).any():
+        time = None
+    estimates = [_from_reuse(rows, time, study)]
+    if study.population == "fixed":
+        if time is None:
+            ahead = controls * (0.5 if study.sampling == "risk_set" else 0.25)
+        else:  # the share of all cases still to come, summed over controls
+            ahead = controls - np.searchsorted(np.sort(time[rows.case]), time[~rows.case], side="right").sum() / cases
+        if study.cohort_size:
+            estimates.append(ahead * cases / study.cohort_size / 2)
+        if study.risk is not None:
+            estimates.append(ahead * study.risk * np.exp(-abs(log_ratio)) / 2)
+        if rows.at_risk is not None and time is not None:
+            estimates.append(_from_sizes(rows, time, study))
+    return float(max(estimates))
+
+
+def _from_reuse(rows: Observations, time: Floats | None, study: Study) -> float:
+    """A case is as likely to have been drawn before as a control of the same time is."""
+    assert rows.person is not None
+    row = np.flatnonzero(~rows.case)
+    reused = len(row) - np.count_nonzero(np.bincount(rows.person[row]))
+    if time is None or not reused:
+        return reused * rows.case.sum() / len(row) / (2 if study.sampling == "risk_set" else 4)
+    row = row[np.argsort(time[row], kind="stable")]
+    person, order = rows.person[row], np.arange(len(row))
+    first = np.full(person.max() + 1, len(row))
+    np.minimum.at(first, person, order)
+    share_so_far = np.concatenate([[0], np.cumsum(first[person] < order) / (order + 1)])
+    return float(share_so_far[np.searchsorted(time[row], time[rows.case])].sum())
+
+
+def _from_sizes(rows: Observations, time: Floats, study: Study) -> float:
+    """A control drawn from N people is any one later case with chance 1/N, if no one joins later."""
+    assert rows.at_risk is not None
+    stratum = np.zeros(len(rows), dtype=np.intp)
+    if study.at_risk_by_stratum and rows.matched_on:
+        stratum = combine(*(np.unique(factor.values, return_inverse=True)[1] for factor in rows.matched_on))
+    rank = combine(stratum, np.unique(time, return_inverse=True)[1])
+    usable = np.flatnonzero(~rows.case & (rows.at_risk > 0))
+    usable = usable[np.argsort(rank[usable])]
+    if ((np.diff(rows.at_risk[usable]) > 0) & (np.diff(stratum[usable]) == 0) & (np.diff(rank[usable]) > 0)).any():
+        return 0.0
+    so_far = np.cumsum(np.bincount(rank, rows.case))[rank]
+    later = np.cumsum(np.bincount(stratum, rows.case))[stratum] - so_far
+    return float(np.minimum(later[usable] / rows.at_risk[usable], 1).sum() / 2)
