@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import stat
 import zlib
 from collections.abc import Collection
 from pathlib import Path
@@ -62,7 +63,7 @@ def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
             "Save the table as CSV, Excel, Stata, SAS, SPSS or Parquet."
         )
     kind = None
-    if path.is_file():  # A pipe can be read only once.
+    if stat.S_ISREG(path.stat().st_mode):  # A pipe can be read only once.
         with path.open("rb") as stream:
             start = stream.read(32)
         kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), _SUFFIXES.get(suffix))

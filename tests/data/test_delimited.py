@@ -108,7 +108,7 @@ def test_the_frame_keeps_ids_and_survives_being_copied(tmp_path):
 def test_paths(tmp_path, monkeypatch):
     written(tmp_path, CLEAN)
     with pytest.raises(DataError, match="Did you mean 'data.csv'"):
-        opened(tmp_path / "date.csv")
+        opened(tmp_path / "data.xlsx")
     with pytest.raises(DataError, match="not a file"):
         opened(tmp_path)
     monkeypatch.setattr(limits, "MAX_UNPACKED_TEXT_BYTES", 10)
