@@ -20,6 +20,7 @@ class Experience:
     `person_time` is in the population's own units when `scaled`, and otherwise only in proportion.
     `rate_variance` is that of the log rate, `ratio_variance` that of the log ratio to the first group.
     `source` and `window` complete the sentence 'We estimated person-time ...'.
+    It is `uneven` when a few controls stand for most of the person-time.
     """
 
     cases: Floats
@@ -30,6 +31,7 @@ class Experience:
     standardised: tuple[Logged | None, ...]
     source: str
     window: str
+    uneven: bool = False
 
 
 def by_person(rows: Observations, influence: Floats) -> float:

@@ -77,7 +77,7 @@ def person_time_rate_ratio(basis: Basis, found: Experience) -> Measure:
             len(codes) < len(names) - 1 and "Groups without cases or person-time are left out.",
             basis.rows.exposure.kind == "continuous" and "The exposure is divided into thirds of the rows analysed.",
             len(standardised) < len(codes) and "The data were too sparse for a standardised ratio in every group.",
-            _cautions(basis),
+            _cautions(basis, found),
         ),
         inherits=basis.inherits(without=_NOT_NEEDED),
     )
@@ -127,7 +127,7 @@ def absolute_rates(basis: Basis, found: Experience | Unavailable) -> Measure:
             and "Controls are taken to have been drawn in proportion to person-time.",
             told and not declared and "The cohort's own follow-up was used in place of person_time.",
             len(shown) < len(counted) and "Groups with no one to show their person-time are left out.",
-            _cautions(basis),
+            _cautions(basis, found),
         ),
         inherits=basis.inherits(*needs, without=set(_NOT_NEEDED) - set(needs)),
     )
@@ -227,8 +227,11 @@ def _sizes_used(basis: Basis) -> str:
     return "Without cohort_size, they come from the subcohort alone." * (not given and not from_data)
 
 
-def _cautions(basis: Basis) -> str:
+def _cautions(basis: Basis, found: Experience) -> str:
     return sentences(
+        found.uneven
+        and "A few controls, drawn when cases were scarce, stand for most of the person-time. Figures based on "
+        "person-time are therefore imprecise: read the interval, not the estimate.",
         basis.clustered and "Intervals allow for repeated episodes in one person.",
         basis.study.recurrent and not basis.clustered and "Without person, the intervals are probably too narrow.",
         bool(basis.cells[0].min() < _FEW_CASES) and "With so few cases in a group, the intervals are rough.",

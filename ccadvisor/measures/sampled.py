@@ -9,6 +9,7 @@ from ccadvisor.measures.timeline import Timeline, require_unmatched, require_uns
 
 _NEIGHBOURS = 40  # controls pooled on each side of a moment, for the variance only
 _SMALLEST_BLOCK = 8
+_UNEVEN = 0.1  # effective share of the controls, below which the analyst is told
 _MOST_CELLS = 2e7
 
 
@@ -31,6 +32,7 @@ def weighted(basis: Basis) -> Experience:
     share = _smoothed(line, controls)
     rate_variance, ratio_variance = _variances(basis, person_time, each, drawn, share, line.of_row)
 
+    effective = spent.sum() ** 2 / (each**2 @ drawn)
     risk_sets = study.sampling == "risk_set"
     within = " in each matching stratum" * bool(study.matched_on)
     return Experience(
@@ -42,6 +44,7 @@ def weighted(basis: Basis) -> Experience:
         standardised=tuple(_standardised(basis, line, cases, controls, code) for code in range(1, len(names))),
         source="by applying the controls' exposure at each time to the number then at risk",
         window=f"from the first to the last {'case' if risk_sets else 'case or control'}{within}",
+        uneven=bool(effective < _UNEVEN * drawn.sum()),
     )
 
 
@@ -113,7 +116,8 @@ def _smoothed(line: Timeline, controls: Floats) -> Floats:
 def _standardised(basis: Basis, line: Timeline, cases: Floats, controls: Floats, code: int) -> Logged | None:
     """Each reference case adds the odds of exposure at its time to the cases expected in the group.
 
-    The odds come from runs of moments that end once they hold so many reference controls, which leaves them unbiased.
+    The odds come from runs of moments that end once they hold so many reference controls, and
+    adding 1 to that number makes them nearly unbiased.
     """
     reference = controls[:, 0]
     size = max(_SMALLEST_BLOCK, np.sqrt(reference.sum()) / 2)
@@ -127,15 +131,15 @@ def _standardised(basis: Basis, line: Timeline, cases: Floats, controls: Floats,
     starts = np.concatenate([[True], ~line.continues]) | (passed & (in_stratum[line.stratum] - before >= size / 2))
     block = np.cumsum(starts) - 1
     cases0, controls0, controls1 = (np.bincount(block, v) for v in (cases[:, 0], reference, controls[:, code]))
-    odds = controls1 / controls0
+    odds = controls1 / (controls0 + 1)
     observed, expected = cases[:, code].sum(), cases0 @ odds
     if not (observed > 0 and expected > 0):
         return None
-    noise = np.maximum(cases0 * (cases0 - 1), 0) * odds * (1 + odds) / (controls0 + 1)
+    noise = np.maximum(cases0 * (cases0 - 1), 0) * odds * (1 + odds) / (controls0 + 2)
     variance = 1 / observed + (cases0 @ odds**2 + noise.sum()) / expected**2
     if basis.clustered:
         rows, at = basis.rows, block[line.of_row]
         group, first = (rows.exposure.groups[0] == level for level in (code, 0))
-        control = (cases0 / controls0)[at] * (first * odds[at] - group) / expected
+        control = (cases0 / (controls0 + 1))[at] * (first * odds[at] - group) / expected
         variance += _within_people(basis, np.where(rows.case, group / observed - first * odds[at] / expected, control))
     return float(np.log(observed / expected)), float(variance)

@@ -73,7 +73,7 @@ def two_by_two(basis: Basis) -> Measure:
             if (strata.size == 2).all():
                 return _pairs(basis, strata)
             values = [_mantel_haenszel(basis, strata)]
-            note = "The table ignores the sets, and the Mantel-Haenszel estimate keeps them. Neither uses covariates."
+            note = "The table ignores the sets; the estimate keeps them. No covariate is adjusted for."
         else:
             values, note = _unmatched(basis)
         note = sentences(note, basis.clustered and "Mantel" in values[-1].label and UNCLUSTERED)

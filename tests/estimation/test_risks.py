@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from derived import COUNTED, R, close, numbers, of_sample, of_table, refused, sample, table
+from reference.measures_simulation import RISKS, measures, perform
+
+import ccadvisor as cc
+
+COHORT = {"population": "fixed", "sampling": "full_cohort", "case": "case", "exposure": "x", "time": "t"}
+
+
+def test_kaplan_meier_equals_survfit():
+    data, study = sample("wilms_cohort")
+    late = data.assign(entry=10 * (data["id"] % 20)).query("entry < days")
+    for found, name in ((measures(data, **study), "cohort"), (measures(late, **study, entry="entry"), "late_entry")):
+        assert f"up to {R['until']:,} days" in found[RISKS]["title"]
+        for index, expected in enumerate(R[f"{name}_risks"]):
+            assert numbers(found[RISKS], index) == close(expected)
+
+
+def test_one_early_entrant_does_not_make_the_risk_certain():
+    rest = pd.DataFrame({"x": [0, 0, 1, 1], "from": 2, "t": [3, 4, 3, 4], "case": [1, 0, 1, 0], "k": [2, 98, 4, 96]})
+    data = pd.concat([rest, pd.DataFrame([{"x": 1, "from": 0, "t": 1, "case": 1, "k": 1}])])
+    assert numbers(measures(data, **COHORT, entry="from", count="k")[RISKS], 1)[0] == close(0.04)
+
+
+def test_the_sampled_risks_are_near_the_whole_cohorts():
+    for name in ("wilms_case_cohort", "wilms_nested"):
+        for index, (truth, _, _) in enumerate(R["cohort_risks"]):
+            _, lower, upper = numbers(of_sample(name)[RISKS], index)
+            assert lower < truth < upper
+
+
+@pytest.mark.parametrize("sizes", [{"control_fraction": 0.1}, {"cohort_size": 1100}])
+def test_cumulative_sampling_on_paper(sizes):
+    found = of_table(30, 20, 25, 75, case_fraction=0.5, **sizes)[RISKS]
+    assert [value["value"] for value in found["values"]] == close([40 / 790, 60 / 310])
+
+
+def test_no_cases_gives_the_exact_limit():
+    assert numbers(of_table(5, 0, 45, 50, sampling="full_cohort")[RISKS]) == close([0, 0, 1 - 0.025 ** (1 / 50)])
+
+
+def test_a_group_without_controls_is_not_overlooked():
+    result = cc.analyze(table(12, 5, 0, 100), cc.Study(**COUNTED, control_fraction=0.1)).to_dict()
+    assert result["checks"]["rarity"]["group"] == "1" and 0.05 < result["checks"]["rarity"]["lower"] < 0.5
+
+
+def test_no_risks_without_a_closed_and_unmatched_population():
+    assert refused(of_table(30, 20, 25, 75, cohort_size=1100, population="dynamic")[RISKS], "dynamic")
+    assert refused(of_table(30, 20, 25, 75, cohort_size=1100, matched_on="age")[RISKS], "unmatched")
+
+
+def test_intervals_cover_in_simulated_samples():
+    for label, bias, covered, _ in perform("cumulative", 40):
+        assert np.isclose(bias, 1, atol=0.05) and covered >= 0.85, label

@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+from derived import R, close, numbers, of_sample, of_table, refused, sample
+from reference.measures_simulation import RATES, RATIO, RISK_SETS, measures, nested, perform, rollout
+
+import ccadvisor as cc
+
+STUDY = RISK_SETS | {"population": "fixed", "at_risk": "n"}
+
+
+@pytest.fixture(scope="module")
+def sets():
+    rng = np.random.default_rng(3)
+    return nested(rng, rollout(rng, 3000), 2)
+
+
+def test_cohort_ratios_equal_poisson_regression_in_r():
+    assert numbers(of_sample("wilms_cohort")[RATIO]) == close(R["cohort_rate_ratio"])
+    assert numbers(of_sample("infections")[RATIO]) == close(R["recurrent_rate_ratio"])
+
+
+def test_cohort_on_paper():
+    # Unexposed cases at times 1 and 3 meet 3 exposed to 3 unexposed, then 1 to 2: 1.5 exposed cases are expected.
+    data = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "t": [1, 3, 4, 2, 2.5, 4], "case": [1, 1, 0, 1, 1, 0]})
+    found = measures(data, population="fixed", sampling="full_cohort", case="case", exposure="x", time="t")
+    assert [v["value"] for v in found[RATIO]["values"]] == close([8 / 8.5, 2 / 1.5])
+    assert [v["value"] for v in found[RATES]["values"]] == close([25, 200 / 8.5])
+
+
+def test_risk_sets_on_paper():
+    # Three years with 1000, 800 and 600 at risk, of whom 1/4, 2/4 and 3/4 are exposed: 1100 and 1300 person-years.
+    x = [1, 1, 0, 0, 0] + [0, 1, 1, 0, 0] + [1, 1, 1, 1, 0]
+    data = pd.DataFrame({"set": np.repeat([1, 2, 3], 5), "case": [1, 0, 0, 0, 0] * 3, "x": x})
+    data = data.assign(t=data["set"], n=1200 - 200 * data["set"])
+    found = measures(data, **STUDY, units={"t": "years"}, case_fraction=0.5)
+    assert numbers(found[RATIO])[0] == close((2 / 1100) / (1 / 1300))
+    assert [v["value"] for v in found[RATES]["values"]] == close([2e4 / 1300, 4e4 / 1100])
+    assert found[RATES]["values"][0]["label"] == "x 0, per 10,000 person-years"
+
+
+@pytest.mark.parametrize("name", ["risk sets 1:1", "density", "recurrent"])
+def test_recovers_the_truth_of_simulated_people(name):
+    for label, bias, covered, runs in perform(name, 40):
+        assert runs == 40 and abs(bias - 1) < 0.1 and covered >= 0.85, label
+
+
+def test_the_top_level_ratio_is_the_crude_one(sets):
+    result = cc.analyze(sets, cc.Study(**STUDY)).to_dict()
+    assert list(result["person_time_rate_ratio"].values()) == numbers(measures(sets, **STUDY)[RATIO])
+    assert cc.analyze(sets, cc.Study(**STUDY | {"at_risk": None})).to_dict()["person_time_rate_ratio"] is None
+
+
+def test_row_order_and_set_counts_change_nothing(sets):
+    twice = pd.concat([sets, sets.assign(set=-1 - sets["set"])]).sample(frac=1, random_state=1)
+    expanded, counted = measures(twice, **STUDY), measures(sets.assign(k=2), **STUDY, set_count="k")
+    assert expanded.keys() == counted.keys()
+    for id, measure in counted.items():
+        for one, other in zip(measure["values"], expanded[id]["values"], strict=True):
+            assert (one["value"], one["lower"] or 0) == close((other["value"], other["lower"] or 0)), id
+
+
+@pytest.mark.parametrize(
+    ("columns", "fields", "words"),
+    [
+        ({}, {"later_cases_excluded": True}, "Later cases"),
+        ({}, {"time": None}, "Give time"),
+        ({"z": lambda d: d["set"] % 2}, {"matched_on": "z"}, "at_risk_by_stratum"),
+        ({}, {"matched_on": "z", "at_risk_by_stratum": True}, "do not hold"),
+        ({"z": lambda d: d["set"] % 40}, {"matched_on": "z", "at_risk_by_stratum": True}, "too few cases"),
+        ({"z": lambda d: d["set"] % 2}, {"covariates": "z"}, "seem to have been matched"),
+        ({"n": lambda d: d["n"] * (1 + d["set"] % 2)}, {}, "jumps up and down"),
+        ({"n": lambda d: d["n"] * (1 + d["set"] % 2), "t": lambda d: d["t"].round(1)}, {}, "at the same time"),
+        ({"n": lambda d: d["n"].where(d["set"] > 3)}, {}, "missing or zero"),
+        ({"t": 1}, {}, "one time"),
+        ({}, {"mask_below": 200}, "withheld"),
+    ],
+)
+def test_says_why_it_cannot_be_had(sets, columns, fields, words):
+    assert refused(measures(sets.assign(**columns), **STUDY | fields)[RATIO], words)
+
+
+def test_a_covariate_that_follows_time_is_not_taken_for_matching(sets):
+    assert measures(sets.assign(year=sets["t"] // 1), **STUDY, covariates="year")[RATIO]["values"]
+
+
+def test_declared_person_time_is_shared_out_as_the_controls_are():
+    rates = of_table(30, 20, 25, 75, sampling="density", person_time=4000)[RATES]
+    assert numbers(rates, 0)[0] == close(1e4 * 20 / 3000 / 10)
+    assert numbers(rates, 1)[2] == close(30 * np.exp(1.959964 * np.sqrt(1 / 30 + 1 / 25 - 1 / 100)))
+    assert refused(of_table(30, 20, 25, 75, person_time=4000)[RATES], "one moment")
+
+
+def test_a_subcohort_of_unknown_share_gives_ratios_but_no_rates():
+    data, study = sample("wilms_case_cohort")
+    known, unknown = measures(data, **study), measures(data, **study | {"cohort_size": None})
+    assert numbers(unknown[RATIO]) == close(numbers(known[RATIO]))
+    assert RATES in known and RATES not in unknown
+
+
+def test_the_illustration_is_near_the_truth_and_yields_to_the_direct_estimate():
+    rng = np.random.default_rng(5)
+    data = nested(rng, rollout(rng, 100_000), 4)
+    gap = measures(data, **STUDY | {"at_risk": None}, period_breaks=(1, 2))["expected_gap"]
+    matched, _, person_time, _ = (value["value"] for value in gap["values"])
+    assert (matched, person_time) == pytest.approx((2.908, 3.346), rel=0.05)
+    assert "expected_gap" not in measures(data, **STUDY)
