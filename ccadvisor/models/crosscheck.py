@@ -11,10 +11,10 @@ from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, Sets
 from ccadvisor.models.risk_sets import sampling_weights
 from ccadvisor.models.standard import standardised
 
-_MOST_ROWS = 2_000_000
+_MOST_ROWS = {"statsmodels": 2_000_000, "lifelines": 300_000}
 _LARGEST_SET = 800  # statsmodels recurses once for each row of a set
 _MOST_RECURSION = 400_000  # rows times cases, summed over sets, at some microseconds each in every iteration
-_MOST_SCANNING = 2e9  # rows times event times: with late entry, lifelines scans all rows at each time
+_MOST_SCANNING = 4e8  # rows times event times: with late entry, lifelines scans all rows at each time
 
 
 def refit(layout: Layout, x: Floats) -> tuple[str, Floats]:
@@ -48,8 +48,8 @@ def _unable(library: str, reason: str) -> CcadvisorError:
 
 def _repeated(library: str, copies: Floats | None, size: int) -> Ints:
     """Row numbers, each as many times as it is counted."""
-    if (size if copies is None else copies.sum()) > _MOST_ROWS:
-        raise _unable(library, f"written out in full, the data would pass {_MOST_ROWS:,} rows")
+    if (size if copies is None else copies.sum()) > _MOST_ROWS[library]:
+        raise _unable(library, f"written out in full, the data would pass {_MOST_ROWS[library]:,} rows")
     return np.arange(size) if copies is None else np.repeat(np.arange(size), copies.astype(np.intp))
 
 
@@ -88,7 +88,7 @@ def _conditional(layout: Sets, z: Floats) -> Floats:
         return -sum(weight * model.loglike(coef) for weight, model in models)
 
     def slope(coef: Floats) -> Floats:
-        return -sum(weight * model.score(coef) for weight, model in models)
+        return -np.sum([weight * model.score(coef) for weight, model in models], axis=0)
 
     near = minimize(loss, np.zeros(z.shape[1]), jac=slope, method="BFGS", options={"gtol": 1e-4}).x
     solution = root(slope, near, tol=1e-10)

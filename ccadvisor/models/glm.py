@@ -13,12 +13,14 @@ from ccadvisor.models.maximise import maximise
 from ccadvisor.models.standard import standardised
 from ccadvisor.models.unmatched import Unmatched
 
+_CLIPPED = 30.0  # statsmodels rounds fitted means near exp(-36), and then fails to converge
+
 
 def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
     """Fit by statsmodels' GLM, beginning at `start`, which is `fit(layout, x)`.
 
-    A penalised or separated fit comes back unchanged, as statsmodels has neither. A sandwich variance stays that of
-    `start`, because statsmodels' sandwich does not treat a count as so many different people.
+    A penalised or separated fit comes back unchanged, as statsmodels has neither, and so does one with a fitted
+    mean too extreme for it. A sandwich variance stays that of `start`, which treats a count as different people.
     """
     kept = ~start.aliased
     if start.firth or start.separated.any() or not kept.any():
@@ -28,14 +30,19 @@ def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
 
     z, scale = standardised(x, kept, intercept=True)
     slopes = start.coef[kept] * scale
+    eta = z[:, 1:] @ slopes
+    with np.errstate(all="ignore"):
+        intercept = _intercept(layout, eta)
+    if np.abs(intercept + eta).max() > _CLIPPED:
+        return start
     family = families.Binomial() if layout.link == "logit" else families.Poisson()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # its guesses at separation, which `start` has ruled out
-        guess = np.concatenate([[_intercept(layout, z[:, 1:] @ slopes)], slopes])
+        guess = np.concatenate([[intercept], slopes])
         model = GLM(layout.case.astype(float), z, family=family, freq_weights=layout.count, hasconst=True)
-        result = model.fit(start_params=guess, tol=1e-9, rtol=1e-11, wls_method="qr")
+        result = model.fit(start_params=guess, method="newton", max_start_irls=0, maxiter=25, disp=False)
         found_cov = np.asarray(result.cov_params())[1:, 1:]
-    if not (result.converged and np.isfinite(result.params).all()):
+    if not (result.mle_retvals["converged"] and np.isfinite(result.params).all()):
         raise DataError("The fit did not converge in statsmodels. Check numeric columns for extreme values.")
     coef, cov = np.zeros(len(kept)), np.zeros((len(kept), len(kept)))
     coef[kept] = result.params[1:] / scale

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccadvisor.arrays import Floats
+from ccadvisor.models.likelihood import totals
 from ccadvisor.models.risk_sets import RiskSets
 
 _SMALLEST = 1e-200  # a smaller total of risks, the largest being one, is too near underflow to use
@@ -34,7 +35,7 @@ class Hazards:
             pending &= ~done
             if not pending.any():
                 break
-            times = np.bincount(sets.term_time, pending, len(sets.tied))
+            times = totals(sets.term_time, pending.astype(float), len(sets.tied))
             eta = np.where((sets.at_risk.by_row(times, careful=False) > 0) & (sets.weight > 0), eta, -np.inf)
             shift, eta = shift + eta.max(), eta - eta.max()
         else:
@@ -55,15 +56,15 @@ class Hazards:
         total = sets.at_risk.by_time(values, self.careful)
         if not self.ties:
             return total
-        of_cases = np.bincount(sets.case_time, values[sets.cases], len(total))
+        of_cases = totals(sets.case_time, values[sets.cases], len(total))
         return total[sets.term_time] - sets.term_share * of_cases[sets.term_time]
 
     def _spread(self, hazard: Floats) -> Floats:
         sets, size = self.sets, len(self.sets.tied)
         if not self.ties:
             return sets.at_risk.by_row(hazard, self.careful)
-        result = sets.at_risk.by_row(np.bincount(sets.term_time, hazard, size), self.careful)
-        result[sets.cases] -= np.bincount(sets.term_time, hazard * sets.term_share, size)[sets.case_time]
+        result = sets.at_risk.by_row(totals(sets.term_time, hazard, size), self.careful)
+        result[sets.cases] -= totals(sets.term_time, hazard * sets.term_share, size)[sets.case_time]
         return result
 
     def mean(self, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ of a cluster carry the same count (times `set_count`) and stand for that many id
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -116,19 +117,18 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CaseCohort(_FollowUp):
-    """All cases and a random subcohort. `sample` is worked out from the other fields: leave it out."""
+    """All cases and a random subcohort. `source_sample` is set by `take`: leave it out."""
 
     subcohort: Flags
     person: Ints | None = None
     method: Literal["prentice", "lin_ying"] = "prentice"
     cohort_size: float | None = None
-    sample: Sample = None  # type: ignore[assignment]
+    source_sample: Sample | None = None
 
     _UNIT_FIELD: ClassVar[str] = "person"
 
-    def __post_init__(self) -> None:
-        if self.sample is None:
-            object.__setattr__(self, "sample", self._describe_sample())
+    def take(self, rows: Ints) -> Self:
+        return replace(super().take(rows), source_sample=self.sample)
 
     @property
     def robust(self) -> bool:
@@ -142,7 +142,11 @@ class CaseCohort(_FollowUp):
         sampled = float(self.sample.noncases.sum())
         return sampled / (self.cohort_size - self.sample.case_total) if sampled else 1.0
 
-    def _describe_sample(self) -> Sample:
+    @cached_property
+    def sample(self) -> Sample:
+        """The whole sample of which these rows are part."""
+        if self.source_sample is not None:
+            return self.source_sample
         person, size = self.units()
         people = np.zeros(size)
         people[person] = 1.0 if self.count is None else self.count

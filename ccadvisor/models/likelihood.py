@@ -84,6 +84,11 @@ def largest(z: Floats) -> Floats:
     return np.maximum(z.max(axis=axes, initial=0.0), -z.min(axis=axes, initial=0.0))
 
 
+def totals(codes: Ints, values: Floats, size: int) -> Floats:
+    """The sum of the values for each code in range(size)."""
+    return np.bincount(codes, values, size).astype(float, copy=False)
+
+
 def gram(z: Floats, weight: Floats) -> Floats:
     """The sum of weight * z z' over the last axis."""
     total = np.zeros((len(z), len(z)))

@@ -84,13 +84,13 @@ class _Conditioned:
         self.variance = self.p * self.q
         self.theta, share = _grid((count * self.variance).sum(axis=1), self.cases, count.sum(axis=1))
 
-        spread = (block.z * (count * self.variance)).transpose(1, 2, 0)
+        spread, z = (count * self.variance)[:, None, :], block.z.transpose(1, 2, 0)
         weight = np.empty(share.shape, dtype=complex)
         departure = np.empty((*share.shape, len(coef)), dtype=complex)
         first, square = np.zeros(count.shape), np.zeros(count.shape)
         for part, characteristic, ratio in self.angles():
             weight[:, part] = share[:, part] * characteristic
-            departure[:, part] = ratio @ spread
+            departure[:, part] = (ratio.real * spread) @ z + 1j * ((ratio.imag * spread) @ z)
             first += (weight[:, None, part] @ ratio)[:, 0].real
             square += (weight[:, None, part] @ np.square(ratio, out=ratio))[:, 0].real
         peak = weight.real.sum(axis=1, keepdims=True)

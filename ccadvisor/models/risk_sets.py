@@ -8,6 +8,7 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.models.intervals import Intervals
 from ccadvisor.models.layouts import CaseCohort, Cohort
+from ccadvisor.models.likelihood import totals
 
 _LISTED = 100  # of very many cases tied at one time, this many terms are listed and the rest integrated
 
@@ -54,12 +55,13 @@ def risk_sets(layout: Cohort | CaseCohort) -> RiskSets:
     weight, momentary = sampling_weights(layout)
     start = np.where(momentary & case, stop - 1, start)
     rows = np.flatnonzero((start < stop) & (weight > 0))
-    count = np.ones(len(rows)) if layout.count is None else layout.count[rows]
+    count = np.broadcast_to(1.0, len(rows)) if layout.count is None else layout.count[rows]
+    weight = count if isinstance(layout, Cohort) else count * weight[rows]
     cases = np.flatnonzero(case[rows])
     case_time = stop[rows[cases]] - 1
-    tied = np.bincount(case_time, count[cases], size).astype(float)
+    tied = totals(case_time, count[cases], size)
     at_risk = Intervals(start[rows], stop[rows], size)
-    return RiskSets(rows, at_risk, count, count * weight[rows], cases, case_time, tied, *_efron_terms(tied))
+    return RiskSets(rows, at_risk, count, weight, cases, case_time, tied, *_efron_terms(tied))
 
 
 def subcohort_only(sets: RiskSets, subcohort: Flags) -> RiskSets:

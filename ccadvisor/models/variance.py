@@ -59,7 +59,7 @@ def _self_prentice(layout: CaseCohort, prentice: Cox, coef: Floats, inverse: Flo
 def _lin_ying(layout: CaseCohort, influence: Floats, inverse: Floats) -> tuple[Floats, Floats]:
     """Add the variance of sampling non-cases to the cohort's own, which is a sandwich if episodes recur."""
     fraction, root = layout.noncase_fraction, np.sqrt(layout.sample.noncases)
-    mean = root @ influence / max(root @ root, 1.0)
+    mean = root @ influence / max(float(root @ root), 1.0)
     if layout.sample.recurrent:
         return np.zeros_like(inverse), influence - np.outer(root, (1 - np.sqrt(fraction)) * mean)
     return inverse, np.sqrt(1 - fraction) * (influence * (root > 0)[:, None] - np.outer(root, mean))
