@@ -18,6 +18,7 @@ from ccadvisor.models.likelihood import (
     leverage,
     separates,
     split_groups,
+    totals,
     typical,
 )
 from ccadvisor.models.risk_sets import risk_sets
@@ -76,7 +77,7 @@ class Cox(Likelihood):
         def residual(column: Floats, mean: Floats) -> Floats:
             result = (hazards.accrued(mean) - column * hazards.expected) / sets.count
             if events:
-                by_time = np.bincount(sets.term_time, sets.term_count * mean, len(sets.tied)) / sets.tied
+                by_time = totals(sets.term_time, sets.term_count * mean, len(sets.tied)) / sets.tied
                 result[sets.cases] += column[sets.cases] - by_time[sets.case_time]
             return result
 

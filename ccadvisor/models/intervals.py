@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.likelihood import totals
 
 
 class Intervals:
@@ -24,15 +25,15 @@ class Intervals:
     def by_time(self, values: Floats, careful: bool) -> Floats:
         """For each time, the sum of the values of the rows that cover it."""
         if not careful:
-            change = np.bincount(self.stop, values, self.size + 1)
+            change = totals(self.stop, values, self.size + 1)
             if self.late:
-                change -= np.bincount(self.start, values, self.size + 1)
+                change -= totals(self.start, values, self.size + 1)
             return np.cumsum(change[:0:-1])[::-1]
         total = np.zeros(1 << self._depth)
         for run, rows, first, last in self._levels:
-            total += np.bincount(first, values[rows], len(total)).reshape(-1, run).cumsum(axis=1).ravel()
+            total += totals(first, values[rows], len(total)).reshape(-1, run).cumsum(axis=1).ravel()
             if last is not None:
-                ends = np.bincount(last, values[rows], len(total))[::-1]
+                ends = totals(last, values[rows], len(total))[::-1]
                 total += ends.reshape(-1, run).cumsum(axis=1).ravel()[::-1]
         return total[: self.size]
 

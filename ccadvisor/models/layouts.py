@@ -43,7 +43,8 @@ class _Layout:
         values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         if self.robust:
             values[self._UNIT_FIELD], values["source_units"] = self.units()
-        return type(self)(**{name: v[rows] if isinstance(v, np.ndarray) else v for name, v in values.items()})
+        values |= {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+        return type(self)(**values)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
