@@ -130,7 +130,8 @@ def _candidate(scheme: Scheme, source: Source, ratios: Ratios, truth: float, que
 def _sample(scheme: Scheme, source: Source) -> Sampled:
     controls = source.scenario.controls
     if scheme == "risk_set":
-        return DiscordantSets.of(sample_sets(source.risk_sets(), controls))
+        risk = source.cases if source.scenario.depletes else 1.0
+        return DiscordantSets.of(sample_sets(source.risk_sets(), controls), risk)
     if scheme == "density":
         return samples.independent(source.case_log_odds, source.person_time_log_odds, controls)
     return samples.cross_section(source, MOMENTS[scheme], controls, sandwich=scheme == "case_cohort")

@@ -17,24 +17,31 @@ from ccadvisor.planning.counts import COARSE, FINE, SMALL, binomial, draw
 from ccadvisor.planning.sets import Sets
 
 _MOST_KINDS = 12
+_LEAST_RISK = 1e-3
+"""Below this the number of cases varies no more, and the cohort grows too large for exact arithmetic."""
 
 
 @dataclass(frozen=True)
 class DiscordantSets:
-    """As one kind: `share` of all sets are discordant, and `exposed` of those have an exposed case."""
+    """As one kind: `share` of all sets are discordant, and `exposed` of those have an exposed case.
+
+    With a `risk` below 1 the number of cases is itself a matter of chance, as in a cohort of a given size.
+    """
 
     sets: Sets
+    risk: float
     log_ratio: float
     share: float
     exposed: float
 
     @classmethod
-    def of(cls, sets: Sets) -> Self:
+    def of(cls, sets: Sets, risk: float = 1.0) -> Self:
         log_ratio = sets.log_ratio()
         chance = expit(sets.log_odds + log_ratio)
         information = sets.frequency * chance * expit(-sets.log_odds - log_ratio)
         exposed = float(information @ chance / information.sum())
-        return cls(sets, log_ratio, min(1.0, float(information.sum() / (exposed * (1 - exposed)))), exposed)
+        share = min(1.0, float(information.sum() / (exposed * (1 - exposed))))
+        return cls(sets, min(max(risk, _LEAST_RISK), 1.0), log_ratio, share, exposed)
 
     @property
     def variance(self) -> float:
@@ -48,7 +55,7 @@ class DiscordantSets:
         return self._summed(cases, z, side)
 
     def _summed(self, cases: int, z: float, side: float) -> float:
-        sizes, size_chance = binomial(np.array([[float(cases)]]), self.share, COARSE)
+        sizes, size_chance = binomial(np.round([[cases / self.risk]]), self.share * self.risk, COARSE)
         exposed, chance = binomial(sizes.T, self.exposed, FINE)
         unexposed = sizes.T - exposed
         null = logit(self.exposed) - self.log_ratio
@@ -67,8 +74,9 @@ class DiscordantSets:
 
     def _drawn(self, cases: int, z: float, side: float) -> float:
         sets = _fewer_kinds(self.sets, self.log_ratio)
-        chances = np.concatenate([sets.exposed_case, sets.unexposed_case, [max(0.0, 1 - sets.frequency.sum())]])
-        drawn = draw(np.random.default_rng(0), cases, chances)[:, :-1]
+        chances = self.risk * np.concatenate([sets.exposed_case, sets.unexposed_case])
+        chances = np.append(chances, max(0.0, 1 - chances.sum()))
+        drawn = draw(np.random.default_rng(0), round(cases / self.risk), chances)[:, :-1]
         first, second = np.hsplit(drawn, 2)
         exposed, counts, odds = first.sum(axis=1), first + second, np.exp(sets.log_odds)
         empty = (exposed == 0) | (second.sum(axis=1) == 0)
@@ -93,7 +101,7 @@ def _fewer_kinds(sets: Sets, log_ratio: float) -> Sets:
     kind = (_MOST_KINDS * (np.cumsum(information) - information / 2) / information.sum()).astype(np.intp)
     total, pooled = np.bincount(kind, sets.frequency), np.bincount(kind, sets.frequency * chance)
     used = (pooled > 0) & (pooled < total)
-    counts = (np.bincount(kind, values)[used] for values in (sets.exposed_case, sets.unexposed_case))
+    counts = (np.bincount(kind, values)[used].astype(float) for values in (sets.exposed_case, sets.unexposed_case))
     return Sets(logit(pooled[used] / total[used]) - log_ratio, *counts)
 
 

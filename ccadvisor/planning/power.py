@@ -111,8 +111,10 @@ class Planner:
         return samples.independent(log_odds + math.log(ratio), log_odds, self.controls)
 
     def sample(self, ratio: float) -> Sampled:
-        if self.question.has_sets:
+        if self.question.design == "matched":
             return DiscordantSets.of(self.sets(ratio))
+        if self.question.design == "nested":
+            return DiscordantSets.of(self.sets(ratio), self.source(ratio).cases)
         if self.question.design == "unmatched":
             return self.table(ratio)
         if self.question.target == "risk_ratio":

@@ -1,7 +1,6 @@
 """The reports of the planning tools."""
 
 from collections.abc import Callable, Iterable, Mapping
-from itertools import pairwise
 from typing import Any
 
 from ccadvisor.advice.sources import GREENLAND, RODRIGUES
@@ -120,10 +119,10 @@ def power_document(facts: PowerFacts, templates: Folder = None) -> Document:
     header, cells = _GAINS[facts.solved_for]
     members = "Subcohort members" if facts.design == "case_cohort" else "Controls"
     rows = []
-    for fewer, size in pairwise((None, *facts.by_controls)):
+    for fewer, size in zip((None, *facts.by_controls), facts.by_controls, strict=False):
         row = (_number(size.controls), *cells(size, fewer))
         rows.append(tuple(map(Strong, row)) if size.controls == facts.controls else row)
-    blocks = (
+    blocks: tuple[Block, ...] = (
         Paragraph(_line(words.answer()), "lead"),
         Table(
             (f"{members} for each case", *header),
@@ -191,7 +190,7 @@ def comparison_document(facts: ComparisonFacts, templates: Folder = None) -> Doc
             _chance(design.power),
         )
         rows.append(tuple(map(Strong, row)) if design.sampling == facts.recommended else row)
-    blocks = (
+    blocks: tuple[Block, ...] = (
         Paragraph(_line(words.answer()), "lead"),
         *(Paragraph(text, "warning") for text in paragraphs(words.warning())),
         Table(
