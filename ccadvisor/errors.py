@@ -16,8 +16,8 @@ class DataError(CcadvisorError):
     """The data cannot be read, or cannot support the declared analysis."""
 
 
-def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
+def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the choice nearest to `word`, with a leading space; empty when none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    near = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     return f" Did you mean '{by_folded[near[0]]}'?" if near else ""

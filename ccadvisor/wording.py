@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 Count = int | str
 """A number of people, rows or sets; text such as '<5' when it is masked."""
@@ -10,12 +11,12 @@ Count = int | str
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
-def masked(n: float, below: int | None) -> Count:
+def masked(n: SupportsFloat, below: int | None) -> Count:
     """Hide a count under `below` and round the others to its multiples, so subtraction cannot recover it."""
-    n = round(n)
-    if below is None or n == 0:
-        return n
-    return f"<{below}" if n < below else below * math.floor(n / below + 0.5)
+    whole = round(float(n))
+    if below is None or whole == 0:
+        return whole
+    return f"<{below}" if whole < below else below * math.floor(whole / below + 0.5)
 
 
 def count(n: Count) -> str:
@@ -69,8 +70,16 @@ def ratio(value: float | None, decimals: int = 2) -> str:
 def ratio_parts(value: float | None, lower: float | None, upper: float | None) -> tuple[str, str, str]:
     """A ratio and its limits, with more decimals where two would not tell them apart."""
     width = upper - lower if lower is not None and upper is not None else 1
-    decimals = 2 if width >= 0.03 or width <= 0 else min(8, 1 - math.floor(math.log10(width)))
+    decimals = 2 if width >= 0.03 or width <= 0 else min(8, math.ceil(math.log10(3 / width)))
     return ratio(value, decimals), ratio(lower or 0, decimals), ratio(upper, decimals)
+
+
+def mean_and_sd(mean: float, sd: float | None) -> str:
+    """'58.9 (20.6)': both to the third significant figure of the standard deviation."""
+    if not sd or not 1e-6 < sd < 1e15:
+        return number(mean, 4) + ("" if sd is None else f" ({number(sd)})")
+    decimals = max(0, 2 - math.floor(math.log10(sd)))
+    return f"{mean:,.{decimals}f} ({sd:,.{decimals}f})"
 
 
 def percent(share: float) -> str:

@@ -11,7 +11,8 @@ SITUATIONS: dict[Situation, tuple[str, Sampling | None, str]] = {
     "A": (
         "a rare outcome",
         None,
-        "So few people leave the population at risk that the rate, risk and odds ratios nearly coincide.",
+        "So few people leave the population at risk that the rate, risk and odds ratios nearly coincide. But if "
+        "people's exposure changes during follow-up, controls must still be drawn over time and matched on it.",
     ),
     "B": (
         "a common outcome and an exposure that acts on everyone alike",

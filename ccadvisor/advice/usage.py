@@ -23,4 +23,7 @@ def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[st
         "control_source": study.sampling not in ("full_cohort", "case_crossover"),
     }
     unused = [name for name in study.given() if not used.get(name, True)]
-    return unused + [f"justifications.{key}" for key in study.justifications if key not in assumptions]
+    known = dict.fromkeys(("categorical", "reference", "labels", "units"), study.columns())
+    for name, keys in (known | {"justifications": list(assumptions)}).items():
+        unused += [f"{name}.{key}" for key in getattr(study, name) if key not in keys]
+    return unused

@@ -1,5 +1,7 @@
 """The ledger of rows left out, in which each row is counted under one reason."""
 
+from typing import SupportsFloat
+
 import numpy as np
 
 from ccadvisor import wording
@@ -34,11 +36,11 @@ class Ledger:
             self.left_out.append(LeftOut(reason=reason, description=REASONS[reason], rows=self.masked(dropped)))
         return dropped
 
-    def masked(self, n: float) -> wording.Count:
+    def masked(self, n: SupportsFloat) -> wording.Count:
         """A count as it may be shown."""
         return wording.masked(n, self._mask_below)
 
-    def counted(self, n: float, noun: str) -> str:
+    def counted(self, n: SupportsFloat, noun: str) -> str:
         """A count as it may be shown, with its noun."""
         return wording.counted(self.masked(n), noun)
 

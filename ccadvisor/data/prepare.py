@@ -10,6 +10,7 @@ from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
 from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
 from ccadvisor.errors import DataError
@@ -65,6 +66,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
     _check_people(rows, advice)
+    ledger.findings += doubtful_reference(rows.exposure, study)
     table = read.table
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     return Prepared(rows, time_control, table.n_rows, (*ledger.left_out,), missing, (*ledger.findings,), provenance)

@@ -1,5 +1,6 @@
 """Reads the columns that a study names, each in the way its role needs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,8 @@ from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.data.table import Table, open_table
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import AdviceFacts
-from ccadvisor.study.study import Study
+from ccadvisor.study.study import COLUMN_FIELDS, Study
 
-_SINGLE = (
-    *("case", "exposure", "matched_set", "person", "subcohort", "time", "entry"),
-    *("count", "set_count", "at_risk", "episodes"),
-)
-_SEVERAL = ("covariates", "strata", "subgroups")
 _LARGEST_COUNT = 1e12
 
 
@@ -34,11 +30,12 @@ class Read:
 def read_roles(data: Any, advice: AdviceFacts) -> Read:
     """Open the data and read each column that the analysis uses."""
     study = advice.study
-    named = {field: getattr(study, field) for field in _SINGLE if field not in advice.unused_fields}
+    named = {field: getattr(study, field) for field in COLUMN_FIELDS if field not in advice.unused_fields}
     named = {field: column for field, column in named.items() if column}
-    wanted = {column: field for field in _SEVERAL for column in getattr(study, field)}
+    wanted = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
     wanted |= {column: field for field, column in named.items()}
-    table = open_table(data, study, wanted)
+    table = open_table(data, study, wanted, optional=study.matched_on)
+    _check_options(table, study, study.columns())
     reader = _Reader(table, study)
     times = [named[field] for field in ("time", "entry") if field in named]
     time_values, dates = table.times(*times) if times else ([], False)
@@ -56,7 +53,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         case=reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value")) == 1,
         exposure=reader.factor(named["exposure"]),
         covariates=tuple(reader.factor(column) for column in study.covariates),
-        matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if reader.has(column)),
+        matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if table.has(column)),
         subgroups=tuple(reader.factor(column, categorical=True) for column in study.subgroups),
         sets=sets,
         strata=combine(*(codes + 1 for codes in strata)) if strata else None,
@@ -73,7 +70,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
 
 
 def require_columns(advice: AdviceFacts) -> None:
-    """Refuse a study that lacks a field its analysis needs, or has options for columns it does not use."""
+    """Refuse a study that lacks a field its analysis needs."""
     study = advice.study
     needed = ["sampling", "case", "exposure"]
     if advice.estimator in ("case_cohort_cox", "case_base_logistic"):
@@ -91,26 +88,21 @@ def require_columns(advice: AdviceFacts) -> None:
     if study.set_count and advice.estimator != "conditional_logistic":
         raise StudyError("set_count belongs to conditional logistic regression, and this design has none. Use count.")
 
-    modelled = [str(study.exposure), *study.covariates, *study.subgroups, *study.matched_on]
-    every = [*modelled, *study.strata, *filter(None, (getattr(study, field) for field in _SINGLE))]
-    for field, known in (("categorical", modelled), ("reference", modelled), ("labels", every), ("units", every)):
+
+def _check_options(table: Table, study: Study, used: Collection[str]) -> None:
+    """An option that changes the model must name its column as the study does. Others are reported as unused."""
+    spelling = {table.resolve(column): column for column in used if table.has(column)}
+    for field in ("categorical", "reference"):
         for column in getattr(study, field):
-            # Options for a covariate that was taken out of the model are harmless; a near miss is a typing error.
-            if column not in known and (near := suggestion(column, known, cutoff=0.85)):
-                raise StudyError(f"{field} names '{column}', which the study does not use.{near}")
+            if column not in used and (not table.has(column) or table.resolve(column) in spelling):
+                remedy = suggestion(column, used) or " Remove it."
+                raise StudyError(f"{field} names '{column}', which is not a column of the study.{remedy}")
 
 
 class _Reader:
     def __init__(self, table: Table, study: Study) -> None:
         self.table, self.study = table, study
         self.missing: dict[str, Flags] = {}
-
-    def has(self, column: str) -> bool:
-        try:
-            self.table.resolve(column)
-        except DataError:
-            return False
-        return True
 
     def noted(self, column: str, values: Floats) -> Floats:
         if (absent := np.isnan(values)).any():

@@ -17,25 +17,6 @@ from ccadvisor.data.times import read_times
 from ccadvisor.errors import DataError
 
 _NO = ("no", "n", "false", "0")
-_LIKE_NO = (
-    *("none", "never", "unexposed", "notexposed", "nonexposed", "unvaccinated", "notvaccinated", "nonsmoker"),
-    *(
-        "neversmoker",
-        "absent",
-        "negative",
-        "neg",
-        "-",
-        "placebo",
-        "non",
-        "nein",
-        "nee",
-        "nei",
-        "nej",
-        "não",
-        "negativo",
-    ),
-)
-_NEGATIONS = ("un", "not", "non", "non-", "no", "never")
 _BAND = re.compile(
     r"(?:[<>≤≥]=?|under|over|less than|more than) ?[\d.,]+.*|[\d.,]+ ?(?:\+|[-–] ?\d|to \d|(?:or|and) [a-z]).*", re.I
 )
@@ -204,7 +185,5 @@ def _in_order(column: Column, values: dict[str, list[Any]]) -> list[str]:
     keys = [_key(level) for level in levels]
     # A lone 'N' is as likely to be north as no.
     references = [word for word in _NO if word != "n" or "y" in keys]
-    if column.declared is None and not column.labels:
-        references += [*_LIKE_NO, *(prefix + key for key in keys for prefix in _NEGATIONS)]
     first = next((keys.index(word) for word in references if word in keys), 0)
     return levels[first : first + 1] + levels[:first] + levels[first + 1 :]

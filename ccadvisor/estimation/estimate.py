@@ -91,6 +91,7 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
         penalised=fitted.firth,
         crude_penalised=crude.firth,
         software=software,
+        stratified=rows.strata is not None,
     )
     return Estimated(model, fitted, tuple(terms), facts, tuple(findings))
 

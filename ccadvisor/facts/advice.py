@@ -10,7 +10,14 @@ from ccadvisor.version import VERSION
 
 Estimand = Literal["rate_ratio", "risk_ratio", "odds_ratio", "prevalence_ratio", "prevalence_odds_ratio"]
 Estimator = Literal[
-    "conditional_logistic", "logistic", "cox", "case_cohort_cox", "case_base_logistic", "robust_poisson"
+    "conditional_logistic",
+    "logistic",
+    "cox",
+    "case_cohort_cox",
+    "case_base_logistic",
+    "robust_poisson",
+    "poisson",
+    "log_binomial",  # only in models that the analyst fitted
 ]
 
 ESTIMAND_NAMES: dict[str, str] = {
@@ -27,6 +34,8 @@ ESTIMATOR_NAMES: dict[str, str] = {
     "case_cohort_cox": "case-cohort Cox regression",
     "case_base_logistic": "case-base logistic regression",
     "robust_poisson": "Poisson regression with a robust variance",
+    "poisson": "Poisson regression",
+    "log_binomial": "log-binomial regression",
 }
 SAMPLING_NAMES: dict[str, str] = {
     "risk_set": "risk-set sampling",

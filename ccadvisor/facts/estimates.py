@@ -50,6 +50,7 @@ class ModelFacts(Record):
     crude_penalised: bool = False
     software: str = "ccadvisor"
     supplied: bool = False
+    stratified: bool = False
     mismatch: str | None = None
 
 

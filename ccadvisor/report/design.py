@@ -26,7 +26,7 @@ def assumptions_table(w: Words) -> Table:
     for a in (*w.required, *w.not_required):
         last: Text = badge(a) if isinstance(a, CheckedAssumption) else a.reason
         rows.append((a.title, Strong("Yes") if a.required else "No", last))
-    note = "As in any study, no confounding, selection bias or measurement error is assumed; data cannot show these."
+    note = "Every reading also assumes no confounding, selection bias or measurement error; data cannot show these."
     return Table(("Assumption", "Needed", "Verdict" if w.result else "Why"), tuple(rows), note=note)
 
 

@@ -57,10 +57,9 @@ def _titled(result: ResultFacts, w: Words, blocks: list[Block]) -> Document:
 def _first_screen(result: ResultFacts, manuscript: Manuscript, crude: bool) -> list[Block]:
     w = manuscript.words
     blocks: list[Block] = [Paragraph(text, "lead") for text in manuscript.lead()]
-    several = len(result.exposure_terms) > 1
-    if result.weighted_average and (several or crude):
-        blocks.append(period_table(result, w, caption=False))
-    if several or crude:
+    if result.weighted_average:
+        blocks.insert(1, period_table(result, w, caption=False))
+    if crude or len(result.exposure_terms) > 1:
         blocks.append(exposure_table(result, w, caption=False))
     blocks.append(assumptions_table(w))
     return blocks + [Paragraph(finding.message, "warning") for finding in result.findings if finding.serious]

@@ -70,7 +70,7 @@ def _described(result: ResultFacts, w: Words) -> Table:
 
 def _cell(cell: Cell) -> str:
     if cell.mean is not None:
-        return wording.number(cell.mean, 4) + ("" if cell.sd is None else f" ({wording.number(cell.sd)})")
+        return wording.mean_and_sd(cell.mean, cell.sd)
     if cell.n is None:
         return "not shown"
     return wording.count(cell.n) + ("" if cell.share is None else f" ({wording.percent(cell.share)})")

@@ -35,7 +35,7 @@ class Words:
         """What the model's own ratio is called, whatever it estimates."""
         if self.facts.estimator in ("cox", "case_cohort_cox"):
             return "hazard ratio"
-        if self.facts.estimator == "robust_poisson":
+        if self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
             mismatch = self.result and self.result.model.mismatch
             return "ratio" if mismatch else self.own_estimand
         return "odds ratio"

@@ -11,7 +11,6 @@ from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.rarity import check_rarity
 from ccadvisor.errors import StudyError
-from ccadvisor.facts.advice import ESTIMATOR_NAMES
 from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
 from ccadvisor.facts.result import ResultFacts
@@ -28,7 +27,6 @@ from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import Design, Study
 
 _NEEDS_DATA = "A fitted model does not show this. Give the data to analyze, which checks it where they allow."
-_LOG_LINK = {"poisson": "Poisson regression with the ordinary variance", "log_binomial": "log-binomial regression"}
 _USED_WITHOUT_DATA = {
     *(name for name in Design.model_fields if name not in ReadOptions.model_fields),
     *("case", "case_value", "exposure", "covariates", "categorical", "reference", "matched_set", "strata", "person"),
@@ -58,20 +56,12 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
             f"method is '{study.method}', but the model's weights and entry times are those of '{reading.method}'."
         )
         findings.append(Finding(id="method_differs", message=message, serious=False))
-    estimator = reading.estimator
-    if estimator not in ESTIMATOR_NAMES:
-        message = (
-            f"The model was {_LOG_LINK[estimator]}. The rules table has one entry for log-link models, "
-            f"{ESTIMATOR_NAMES['robust_poisson']}, and it is listed under that."
-        )
-        findings.append(Finding(id="nearest_estimator", message=message, serious=False))
-        estimator = "robust_poisson"
     as_fitted = {"exposure": terms.predictors[0].column, "method": reading.method or study.method}
     return ResultFacts(
         **dict(reading.advice)
         | {
             "study": study.model_copy(update=as_fitted),
-            "estimator": estimator,
+            "estimator": reading.estimator,
             "assumptions": with_verdicts(reading.advice, outcomes),
             "unused_fields": unused,
         },
@@ -81,6 +71,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
             time_control=_time_control(reading, study),
             software=model.software,
             supplied=True,
+            stratified=model.family == "cox" and model.groups is not None,
             mismatch=reading.mismatch,
         ),
         terms=terms.terms,

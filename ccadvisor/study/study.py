@@ -19,6 +19,12 @@ Sampling = Literal["risk_set", "density", "cumulative", "case_cohort", "case_cro
 Target = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
 Accuracy = Annotated[tuple[Fraction, ...], BeforeValidator(one_or_many), Field(max_length=2)]
 
+COLUMN_FIELDS = (
+    *("case", "exposure", "matched_set", "person", "subcohort", "time", "entry"),
+    *("count", "set_count", "at_risk", "episodes"),
+)
+"""The fields that name one column each."""
+
 SYNONYMS = {
     "concurrent": "risk_set",
     "nested": "risk_set",
@@ -167,6 +173,11 @@ class Study(Design):
         """The fields that differ from their defaults, with the design first and the reading options last."""
         fields = super().given()
         return {name: fields[name] for name in sorted(fields, key=lambda name: name in ReadOptions.model_fields)}
+
+    def columns(self) -> list[str]:
+        """Every column that a field names."""
+        single = filter(None, (getattr(self, field) for field in COLUMN_FIELDS))
+        return list(dict.fromkeys([*single, *self.covariates, *self.strata, *self.subgroups, *self.matched_on]))
 
     def label(self, column: str) -> str:
         """What reports call a column."""

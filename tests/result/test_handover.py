@@ -137,14 +137,12 @@ def test_risk_models_of_a_cohort():
     ):
         assert assert_agrees(fitted, frame, design)[1].model.variance == "robust"
     plain = interpret_model(smf.poisson(formula, frame).fit(disp=0), design)
-    assert found(plain) == {"wrong_variance"} and "ordinary variance" in message(plain, "nearest_estimator")
+    assert found(plain) == {"wrong_variance"} and plain.estimator == "poisson"
     crude = smf.glm("relapse ~ histology", frame, family=LOG_BINOMIAL).fit()
     facts = interpret_model(crude, study("wilms_cohort", time=None, covariates=(), categorical=()))
     risks = frame.groupby("histology").relapse.mean()
     assert facts.terms[0].ratio == pytest.approx(risks.unfavourable / risks.favourable)
-    assert (facts.estimand, found(facts)) == ("risk_ratio", set()) and "log-binomial" in message(
-        facts, "nearest_estimator"
-    )
+    assert (facts.estimand, facts.estimator, found(facts)) == ("risk_ratio", "log_binomial", set())
 
 
 def test_case_base():

@@ -1,0 +1,99 @@
+"""The prose, for every rule and verdict."""
+
+import re
+
+import pytest
+from studies import MATCHED, MOODS, RULE_STUDIES, rule_study, sample_result, sampled_rows
+
+import ccadvisor as cc
+from ccadvisor.advice.assumptions import HR, RARE, STABLE
+
+UNFIT = re.compile(
+    r"\{[{%]|\b(nan|None|Undefined)\b|[a-z]_[a-z]|significan|relative risk|\b(causes|effect of smoking)\b"
+    r"|  | [.,;:]|\.\.|\(\)|\b(\w+) \3\b"
+)
+
+
+def assert_fit_for_a_journal(text):
+    assert not UNFIT.search(text), UNFIT.search(text)
+    assert all(part[0].isupper() and part.endswith(".") for part in text.split("\n\n"))
+
+
+@pytest.mark.parametrize("mood", MOODS)
+@pytest.mark.parametrize("rule", RULE_STUDIES)
+def test_the_text_follows_the_estimand_and_the_verdicts(rule, mood):
+    data, fields = rule_study(rule, mood)
+    result = cc.analyze(data, cc.Study(**fields))
+    methods, results, limitations = result.methods_text(), result.results_text(), result.limitations_text()
+    checklist = result.checklist().set_index("id")
+    for text in (methods, results, limitations, *checklist.sentence):
+        assert_fit_for_a_journal(text)
+    assert {"odds_ratio": "risk odds ratio"}.get(result.estimand, result.estimand.replace("_", " ")) in methods
+    assert ("the outcome is rare" in methods) == checklist.required[RARE]
+    needed = checklist[checklist.required].drop(["no_confounding", "no_selection_bias", "no_measurement_error"])
+    assert bool(re.search("contradicted|not rare", methods)) == (needed.verdict == "violated").any()
+    assert bool(re.search("could not (be )?check", methods)) == (needed.verdict == "not_checkable").any()
+    assert ("weighted average" in results) == result.to_dict()["weighted_average"]
+
+
+def test_the_moods_reach_every_verdict():
+    seen = set()
+    for rule in ("case_crossover", "later_cases_excluded_unmatched", "cumulative_fixed"):
+        for mood in MOODS:
+            data, fields = rule_study(rule, mood)
+            checklist = cc.analyze(data, cc.Study(**fields)).checklist()
+            seen |= set(zip(checklist.id, checklist.verdict, strict=True))
+    seen |= {(a["id"], a["verdict"]) for a in sample_result("oesophagus").to_dict()["assumptions"]}
+    assert seen >= {(a, verdict) for a in (HR, STABLE, RARE) for verdict in (*MOODS, "not_checkable")}
+
+
+@pytest.mark.parametrize("rule", RULE_STUDIES)
+def test_a_protocol_is_in_the_future_tense_and_has_no_verdicts(rule):
+    advice = cc.advise(cc.Study(**RULE_STUDIES[rule]))
+    assert_fit_for_a_journal(advice.methods_text())
+    assert "We will fit" in advice.methods_text() and not re.search(r"\b(was|were|fitted)\b", advice.methods_text())
+    assert advice.checklist().verdict.isna().all() and len(advice.strobe()) == 22
+
+
+def test_every_output_calls_another_target_an_approximation():
+    data, fields = rule_study("cumulative_fixed", "supported", target="risk_ratio")
+    result = cc.analyze(data, cc.Study(**fields))
+    texts = (result.methods_text(), result.results_text(), result.limitations_text(), result.summary().note[0])
+    assert all("approximation to the risk ratio" in " ".join(text.split()) for text in (*texts, str(result)))
+
+
+def test_periods_come_before_the_weighted_average():
+    result = sample_result("vaccine")
+    first, overall = f"{result.by_period().ratio[0]:.2f} (", f"{result.summary().lower[0]:.2f} to"
+    for text in (str(result), result.results_text()):
+        assert text.index(first) < text.index(overall) and "weighted average" in " ".join(text.split())
+
+
+def test_a_justification_is_the_authors_statement_and_changes_no_verdict():
+    statement = "Allocation was at random."
+    result = cc.analyze(sampled_rows(), cc.Study(**MATCHED, justifications={"no_confounding": statement}))
+    row = result.checklist().set_index("id").loc["no_confounding"]
+    assert (row.verdict, row.author_statement) == ("not_checkable", statement)
+    assert statement in result.limitations_text() and statement not in row.evidence
+
+
+def test_strobe_is_filled_in_only_where_the_analysis_knows():
+    strobe = sample_result("wilms_nested").strobe().set_index("item")
+    assert list(strobe.index) == list(range(1, 23))
+    assert "four controls" in strobe.answer[6] and strobe.status[12] == "filled"
+    assert set(strobe.status[[2, 3, 5, 8, 10, 21, 22]]) == {"author"}
+
+
+def test_every_citation_has_its_reference():
+    result = sample_result("vaccine")
+    for surname, year in re.findall(r"(\w+)(?: and \w+| et al\.) (\d{4})", result.methods_text()):
+        assert re.search(rf"^{surname} .* {year};", result.references(), re.MULTILINE)
+        assert f"@article{{{surname.lower()}{year}," in result.references(bibtex=True)
+    assert "Greenland and Thomas 1982" in result.methods_text()
+
+
+def test_a_users_template_replaces_one_file(tmp_path):
+    (tmp_path / "methods.j2").write_text("We studied {{ w.exposure }}.")
+    result = sample_result("vaccine")
+    assert result.methods_text(templates=tmp_path) == "We studied vaccination."
+    assert result.results_text(templates=tmp_path) == result.results_text()

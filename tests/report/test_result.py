@@ -1,0 +1,86 @@
+"""Whole reports."""
+
+import json
+import re
+import zipfile
+
+import browser
+import pandas as pd
+import pytest
+from studies import MATCHED, SAMPLE_NAMES, sample_result, sampled_rows
+
+import ccadvisor as cc
+
+
+def text_of(path):
+    if path.suffix == ".docx":
+        return zipfile.ZipFile(path).read("word/document.xml").decode()
+    return path.read_text(encoding="utf-8")
+
+
+def test_every_format_states_the_same_estimate(tmp_path):
+    result = sample_result("infections")
+    paths = [tmp_path / f"report.{suffix}" for suffix in ("html", "md", "tex", "docx", "txt")]
+    result.save(*paths, tmp_path / "report.pdf", tmp_path / "report.json", tmp_path / "report.bib")
+    assert all("0.33 (0.18 to 0.60)" in text_of(path).replace("~", " ") for path in paths)
+    assert json.loads(text_of(tmp_path / "report.json")) == result.to_dict()
+    assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+    assert text_of(tmp_path / "report.bib").startswith("@article")
+
+
+@pytest.mark.parametrize("name", SAMPLE_NAMES)
+def test_a_sample_report_has_every_section_and_nothing_unspelt(name, tmp_path):
+    sample_result(name).save(tmp_path / "report.txt")
+    report = text_of(tmp_path / "report.txt")
+    sections = ("Design and reasoning", "Data", "Estimates", "Checks of the assumptions", "Text for the manuscript")
+    assert all(f"\n{section}\n" in report for section in (*sections, "Pre-submission checklist", "Reproducibility"))
+    assert not re.search(r"\b(nan|None|inf)\b|\{\{", report)
+
+
+def test_a_browser_shows_the_answer_on_the_first_screen_and_fetches_nothing(tmp_path):
+    sample_result("vaccine").save(tmp_path / "report.html")
+    seen = browser.evaluate(
+        tmp_path / "report.html",
+        """({
+            top: [...document.querySelectorAll('p, td, th')]
+                .filter(e => e.getBoundingClientRect().bottom < innerHeight).map(e => e.innerText).join(' '),
+            figures: [...document.querySelectorAll('figure svg')].filter(e => e.clientHeight > 50).length,
+            fetched: performance.getEntriesByType('resource').length,
+            overflow: document.documentElement.scrollWidth > innerWidth,
+        })""",
+    )
+    top = seen["top"].replace("\xa0", " ")
+    assert all(words in top for words in ("weighted average", "0.38 (95% CI", "Constant hazard ratio", "Violated"))
+    assert (seen["figures"], seen["fetched"], seen["overflow"]) == (3, 0, False)
+
+
+def test_labels_stay_text_and_no_id_is_shown(tmp_path):
+    data = sampled_rows().assign(
+        set=lambda d: "SET-" + d.set.astype(str), id=lambda d: "ID-" + (d.index // 2).astype(str)
+    )
+    label = "<i>dose</i> {{ 6*7 }} & 5%"
+    result = cc.analyze(data, cc.Study(**MATCHED, person="id", labels={"smoking": label}))
+    assert result.to_dict()["findings"]
+    result.save(tmp_path / "report.html", tmp_path / "report.json")
+    page = text_of(tmp_path / "report.html")
+    assert "<i>dose" not in page and "&lt;i&gt;dose&lt;/i&gt; {{ 6*7 }} &amp; 5%" in page
+    assert not re.search(r"(SET|ID)-\d", page + text_of(tmp_path / "report.json"))
+
+
+def test_masking_reaches_every_count():
+    data = pd.DataFrame({"case": [1, 1, 0, 0, 0], "x": [1, 0, 1, 0, None], "n": [3, 61, 17, 118, 1]})
+    fields = {"population": "fixed", "sampling": "cumulative", "case": "case", "exposure": "x", "mask_below": 5}
+    result = cc.analyze(data.loc[data.index.repeat(data.n)], cc.Study(**fields))
+
+    def whole_numbers(value):
+        if isinstance(value, dict | list):
+            return [n for item in (value.values() if isinstance(value, dict) else value) for n in whole_numbers(item)]
+        return [value] if type(value) is int else []
+
+    facts = result.to_dict()
+    assert all(n % 5 == 0 for n in whole_numbers({**facts, "format_version": None}))
+    assert facts["description"][1]["cases"] == {"n": "<5", "share": None, "mean": None, "sd": None}
+    assert "fewer than 5 records" in result.methods_text()
+    assert not re.search(
+        r"\b(64|61|17|118|199)\b(?![.%])", re.sub(r"\d*\.\d+", "", str(result) + result.results_text())
+    )
