@@ -7,7 +7,7 @@ import numpy as np
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.sets import varies
 from ccadvisor.estimation.inference import wald_test
 from ccadvisor.estimation.model import build_model
@@ -27,6 +27,8 @@ def episode_trend(basis: Basis) -> Measure:
     starts = _group_starts(people.episodes[people.case], people.weight[people.case])
     group = np.searchsorted(starts, people.episodes, side="right")
     names = _group_names(starts)
+    if not people.covariates and people.exposure.kind != "continuous":
+        basis.protect(np.bincount(combine(group, people.exposure.groups[0]), people.weight).astype(float))
     levels = people.exposure.term_levels
     values, told, penalised = [], [], False
     for code, name in enumerate(names, 1):
@@ -54,7 +56,7 @@ def episode_trend(basis: Basis) -> Measure:
     asked = study.episodes is not None
     adjusted = wording.listed(study.label(factor.column) for factor in people.covariates)
     finding = f"Against people with no episode, the odds ratio ({basis.contrast(None)}) was {joined(told)}."
-    counts = np.bincount(group, people.weight)[:, None]
+    counts = np.bincount(group, people.weight).astype(float)[:, None]
     return Measure(
         id="episode_trend",
         title=basis.titled("Odds ratios by number of episodes"),
@@ -105,7 +107,7 @@ def _people(basis: Basis) -> tuple[Observations, float]:
             raise Unavailable("Exposure changes within people, so they cannot be grouped by it.")
         if episodes is not None and varies(np.nan_to_num(episodes, nan=-1), person).any():
             raise Unavailable(f"Column '{study.episodes}' differs between rows of one person. Give each one's total.")
-        seen = np.bincount(person, rows.case)[person]
+        seen = np.bincount(person, rows.case).astype(float)[person]
         episodes, case = seen if episodes is None else episodes, seen > 0
         covariates = tuple(factor for factor in covariates if not varies(factor.values, person).any())
         chosen = np.unique(person, return_index=True)[1]
@@ -161,4 +163,4 @@ def _trend(basis: Basis, people: Observations, group: Ints) -> Refit | None:
         return None
     model = build_model(people, study, "conditional_logistic")
     of_set = np.bincount(people.sets, group)[people.sets]
-    return refit(model.layout, (exposed * of_set)[:, None], model.x, study)
+    return refit(model.layout, (exposed * of_set).astype(float)[:, None], model.x, study)

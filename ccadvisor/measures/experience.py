@@ -89,7 +89,7 @@ def _standardised(rows: Observations, member: Floats, code: int, robust: bool) -
     observed, expected = cases1 @ (at_risk0 > 0), cases0 @ odds
     if not (observed > 0 and expected > 0):
         return None
-    variance = 1 / observed + cases0 @ odds**2 / expected**2
+    variance = float(1 / observed + cases0 @ odds**2 / expected**2)
     if robust:
         hazard = cases0 * inverse / expected
         influence = member * (
@@ -98,4 +98,4 @@ def _standardised(rows: Observations, member: Floats, code: int, robust: bool) -
         influence[rows.case] += group[rows.case] * (at_risk0 > 0)[index] / observed
         influence[rows.case] -= reference[rows.case] * odds[index] / expected
         variance = max(variance, by_person(rows, influence))
-    return float(np.log(observed / expected)), float(variance)
+    return float(np.log(observed / expected)), variance

@@ -85,7 +85,7 @@ def _log_ratio(seen: Strata, true: Strata, youden: list[float]) -> tuple[float, 
     variance = seen.copies @ np.where(large, binomial, (r - ratio * s) ** 2) / above**2
     if variance > _VAGUEST**2:
         raise Unavailable(_MISFIT)
-    return math.log(ratio), variance
+    return math.log(ratio), float(variance)
 
 
 def _accuracy(values: tuple[float, ...]) -> str:

@@ -103,7 +103,7 @@ def absolute_rates(basis: Basis, found: Experience | Unavailable) -> Measure:
     basis.protect(basis.cells)
     person_time = found.person_time * (declared / found.person_time.sum() if declared else 1)
     counted = person_time * (1.0 if study.sampling == "full_cohort" else study.case_fraction or 1.0)
-    shown = np.flatnonzero(counted > 0)
+    shown: list[int] = np.flatnonzero(counted > 0).tolist()
     per = 10.0 ** np.clip(math.ceil(-math.log10(found.cases.sum() / counted.sum()) + 1), 0, 12)
     unit = f"per {wording.number(per)} {_time_unit(basis, bool(declared))}"
     values = [

@@ -23,7 +23,8 @@ def weighted(basis: Basis) -> Experience:
         raise Unavailable("The exposure has too many levels to follow each over time. Merge some.")
     cell = line.of_row * len(names) + codes
     cases, controls = (
-        np.bincount(cell, rows.weight * side, shape[0] * shape[1]).reshape(shape) for side in (rows.case, ~rows.case)
+        np.bincount(cell, rows.weight * side, shape[0] * shape[1]).reshape(shape).astype(float)
+        for side in (rows.case, ~rows.case)
     )
     drawn = controls.sum(axis=1)
     spent = np.bincount(_nearest(line, drawn > 0), line.size * line.widths(), len(drawn))
@@ -87,7 +88,7 @@ def _variances(
 
 def _within_people(basis: Basis, influence: Floats) -> float:
     """What the likeness of one person's rows adds to a variance."""
-    return max(by_person(basis.rows, influence) - basis.rows.weight @ influence**2, 0.0)
+    return max(by_person(basis.rows, influence) - float(basis.rows.weight @ influence**2), 0.0)
 
 
 def _nearest(line: Timeline, sampled: np.ndarray) -> Ints:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ccadvisor import wording
-from ccadvisor.arrays import Flags
+from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.limits import MAX_MODEL_COLUMNS
-from ccadvisor.data.observations import Factor
+from ccadvisor.data.observations import Factor, combine
 from ccadvisor.estimation.inference import wald_test
 from ccadvisor.facts.measures import Measure
 from ccadvisor.measures.basis import Basis, Unavailable, joined, sentences, value_of
@@ -42,15 +42,16 @@ def subgroups(basis: Basis, factor: Factor) -> Measure:
     fitted = refit(model.layout.take(kept), wanted, np.column_stack([member[:, 1:], x[:, width:]]), study)
 
     known = np.array([estimate is not None for estimate in fitted.estimates]).reshape(width, -1)
+    withheld = _withheld(basis, of_row)
     values, told = [], []
     for term, column in enumerate(model.columns[:width]):
         parts = []
         for at, code in enumerate(usable):
-            if estimate := fitted.estimates[term * len(usable) + at]:
+            if code not in withheld and (estimate := fitted.estimates[term * len(usable) + at]):
                 values.append(value_of(basis.labelled(f"{name} {names[code]}", column.level), estimate))
                 parts.append(f"{basis.spelt(values[-1])} with {name} {names[code]}")
         told += [f"The {basis.name} ({basis.contrast(column.level)}) was {joined(parts)}."] * bool(parts)
-    if not values:
+    if not known.any():
         raise Unavailable(f"The exposure does not vary within any level of '{factor.column}'.")
     p_value = _interaction(fitted, known)
     lost = [names[code] for code in range(len(names)) if code not in usable[known.all(axis=0)]]
@@ -76,11 +77,21 @@ def subgroups(basis: Basis, factor: Factor) -> Measure:
             "The test compares ratios, not differences in risk, and a large p-value does not show that they are alike.",
             bool(missing) and left_out,
             bool(lost) and f"Not every ratio could be estimated for {wording.quoted(lost)}.",
+            bool(withheld) and "Crude ratios that would give away a masked count are withheld.",
             fitted.penalised and f"{PENALISED} The test is then only approximate.",
             basis.facts.weighted_average and "The hazard ratio was not constant, so each is a weighted average.",
         ),
         inherits=basis.inherits(),
     )
+
+
+def _withheld(basis: Basis, of_row: Ints) -> set[int]:
+    """The subgroups whose ratio is crude and rests on a masked count."""
+    rows, below = basis.rows, basis.study.mask_below
+    if not below or rows.covariates or rows.exposure.kind == "continuous":
+        return set()
+    cell = combine(of_row + 1, rows.exposure.groups[0], rows.case.astype(np.intp))
+    return set(of_row[(np.bincount(cell, rows.weight) < below)[cell]].tolist()) - {-1}
 
 
 def _interaction(fitted: Refit, known: Flags) -> float | None:

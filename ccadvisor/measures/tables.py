@@ -104,7 +104,7 @@ def _unmatched(basis: Basis) -> tuple[list[Value], str]:
 
 
 def _mantel_haenszel(basis: Basis, strata: Strata) -> Value:
-    """With the variance of Robins, Breslow and Greenland. Matched sets are too many for statsmodels, and have copies."""
+    """With the Robins-Breslow-Greenland variance. Sets are too many for statsmodels, and may have copies."""
     label, size = f"Mantel-Haenszel odds ratio over {strata.over}", strata.size
     r, s = strata.copies * strata.a * strata.d / size, strata.copies * strata.b * strata.c / size
     above, below = r.sum(), s.sum()
