@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ccadvisor.arrays import Floats
+from ccadvisor.errors import StudyError
 from ccadvisor.facts.planning import Experience, IntervalExperience, Ratios, ScenarioFacts
 from ccadvisor.planning.course import Course, census, course_of, log_odds_at, share
 from ccadvisor.planning.schedule import Schedule, schedule_of
@@ -25,7 +26,10 @@ class Source:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         schedule = schedule_of(scenario)
-        return cls(scenario, schedule, course_of(scenario, schedule))
+        source = cls(scenario, schedule, course_of(scenario, schedule))
+        if source.cases < 1e-200:
+            raise StudyError("This scenario has no cases. Raise baseline_rate or hazard_ratio, or lower uptake_rate.")
+        return source
 
     @property
     def cases(self) -> float:

@@ -266,6 +266,7 @@ def test_cutting_intervals_or_changing_the_unit_of_time_changes_nothing(seed):
     ("fields", "message"),
     [
         ({"baseline_rate": 0}, "no cases"),
+        ({"durations": [1, 1], "baseline_rate": [0, 1], "hazard_ratio": 0, "uptake_rate": 5000}, "no cases"),
         ({"exposed": 0}, "no one is ever exposed"),
         ({"exposed": 1}, "no one to compare"),
         ({"baseline_rate": 1e200, "hazard_ratio": 1e200}, "billion"),
