@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ccadvisor.cli.calculate import Format, Outputs, Printed, ScenarioFile, Templates, deliver
+from ccadvisor.cli.calculate import ScenarioFile
 from ccadvisor.cli.flags import field_flags, merged
+from ccadvisor.cli.output import Format, Outputs, Printed, Templates, check_outputs, deliver
 from ccadvisor.study.plans import Comparison
 from ccadvisor.study.scenario import Scenario
 
@@ -21,6 +22,7 @@ def compare(
     templates: Templates = None,
 ) -> None:
     """Rank the ways of sampling controls by bias and power, and recommend one."""
+    check_outputs(outputs, templates, (scenario,))
     question = {name: fields.pop(name, None) for name in Comparison.model_fields}
     described = Scenario(**merged(scenario, fields))
     from ccadvisor.api.planning import compare_designs

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ccadvisor.cli.calculate import Format, Outputs, Printed, Templates, deliver
 from ccadvisor.cli.flags import field_flags
+from ccadvisor.cli.output import Format, Outputs, Printed, Templates, check_outputs, deliver
 from ccadvisor.study.plans import PowerQuestion
 
 
@@ -12,6 +12,7 @@ def power(
     fields: dict[str, Any], outputs: Outputs = None, printed: Printed = Format.text, templates: Templates = None
 ) -> None:
     """Give two of --ratio, --cases and --power, and get the third."""
+    check_outputs(outputs, templates, ())
     question = PowerQuestion(**fields)
     from ccadvisor.api import planning
 

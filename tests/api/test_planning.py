@@ -59,7 +59,9 @@ def test_the_commands_print_what_python_returns():
     compared = compare_designs(Scenario(**COHORT), cases=90, target="risk_ratio")
     assert json.loads(run(f"compare {FLAGS} --cases 90 --target risk-ratio --format json")) == compared.to_dict()
     sized = power("unmatched", exposed=0.3, ratio=2, power=0.8)
-    assert run("power --design unmatched --exposed 0.3 --ratio 2 --power 0.8") == f"{sized}\n"
+    assert (
+        json.loads(run("power --design unmatched --exposed 0.3 --ratio 2 --power 0.8 --format json")) == sized.to_dict()
+    )
 
 
 def test_flags_override_the_scenario_file(tmp_path):
