@@ -24,11 +24,12 @@ from ccadvisor.sampling.designs import sample_risk_sets
 from ccadvisor.sampling.notes import SamplingWarning
 
 MATCHED = {"match": ["sex", "region"]}
-WORK: dict[str, tuple[float, dict[str, Any]]] = {  # mean years of follow-up, and the matching
-    "Exact matching": (5, MATCHED),
-    "Exact matching, each person at risk for about a day": (1 / 365, MATCHED),
-    "Exact matching and one caliper": (5, MATCHED | {"caliper": {"age": 1}}),
-    "Exact matching and two calipers": (5, MATCHED | {"caliper": {"age": 1, "bmi": 2}}),
+WORK: dict[str, tuple[float, bool, dict[str, Any]]] = {  # mean years of follow-up, times as dates, the matching
+    "Exact matching": (5, True, MATCHED),
+    "The same, each person at risk for about a day": (1 / 365, True, MATCHED),
+    "With one caliper": (5, True, MATCHED | {"caliper": {"age": 1}}),
+    "With two calipers": (5, True, MATCHED | {"caliper": {"age": 1, "bmi": 2}}),
+    "Exact matching, times as fractional years": (5, False, MATCHED),
 }
 
 
@@ -43,7 +44,7 @@ def make_cohort(people: int, mean_follow_up: float = 5) -> pd.DataFrame:
         "case": (rng.permutation(people) < people // 50).astype(int),
         "sex": rng.integers(0, 2, people),
         "region": rng.integers(0, 10, people),
-        "age": rng.uniform(40, 80, people),
+        "age": rng.uniform(40, 80, people).round(2),
         "bmi": rng.normal(26, 4, people).round(1),
     }
     return pd.DataFrame(columns, copy=False)
@@ -79,11 +80,13 @@ def beside_ccwc() -> None:
 
 def measure(label: str, people: int) -> tuple[float, float, float]:
     """Seconds to sample, seconds to argsort the exit times, and the process's peak memory in GB."""
-    follow_up, matching = WORK[label]
+    follow_up, dates, matching = WORK[label]
     cohort = make_cohort(people, follow_up)
+    for column in ("entry", "exit") if dates else ():  # to the second, so that few times are tied
+        cohort[column] = (cohort[column].to_numpy() * 365.25 * 86400).astype(np.int64).astype("datetime64[s]")
     spent = seconds(sample, cohort, matching)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return spent, seconds(np.argsort, cohort["exit"].to_numpy()), peak / 1e9
+    return spent, seconds(np.argsort, cohort["exit"].to_numpy().astype(float)), peak / 1e9
 
 
 def at_scale(people: int) -> None:

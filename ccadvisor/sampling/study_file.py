@@ -21,6 +21,8 @@ def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[S
         fields["exposure"] = draw.exposure
     elif "exposure" not in fields:
         steps.append("The study file names no exposure. Add one there, or give --exposure to analyze.")
+    if draw.has_index_times:
+        fields["labels"] = {"index_time": "index time"}
     fields |= {"date_order": draw.date_order, "missing": _missing_marks(sample, table, draw)}
     study = Study(**fields, **_categories(sample, table, draw))
     advice_for(study)  # refuses a design that could not be analysed
