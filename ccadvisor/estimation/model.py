@@ -115,9 +115,9 @@ def model_matrix(factors: tuple[Factor, ...], extra: Floats | None = None) -> tu
 
 
 def _time_spline(rows: Observations) -> Floats:
-    """Knots follow the cases, so that the spline can bend where an epidemic does."""
+    """Knots follow cases and controls equally, so that the spline can bend both in an epidemic and at its edges."""
     assert rows.time is not None
-    weight = rows.weight[rows.case]
-    size = int(np.clip(min(weight.sum(), rows.weight[~rows.case].sum()) // _CASES_PER_KNOT, 3, _MOST_KNOTS))
-    inner = quantiles(rows.time[rows.case], weight, np.linspace(0, 1, size)[1:-1])
+    cases, controls = rows.weight[rows.case].sum(), rows.weight[~rows.case].sum()
+    size = int(np.clip(min(cases, controls) // _CASES_PER_KNOT, 3, _MOST_KNOTS))
+    inner = quantiles(rows.time, rows.weight / np.where(rows.case, cases, controls), np.linspace(0, 1, size)[1:-1])
     return natural_basis(rows.time, np.unique([rows.time.min(), *inner, rows.time.max()]))[:, 1:]
