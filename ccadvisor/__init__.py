@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ccadvisor.api.planning import compare_designs, expected_ratios, power, simulate
     from ccadvisor.api.result import Result, analyze, interpret
     from ccadvisor.sampling.designs import sample_controls, sample_risk_sets
+    from ccadvisor.sampling.notes import SamplingWarning
     from ccadvisor.study.scenario import Scenario
     from ccadvisor.study.study import Study
 
@@ -23,6 +24,7 @@ _HOMES = {
     "api.result": ("Result", "analyze", "interpret"),
     "api.planning": ("compare_designs", "expected_ratios", "power", "simulate"),
     "sampling.designs": ("sample_controls", "sample_risk_sets"),
+    "sampling.notes": ("SamplingWarning",),
 }
 
 __version__ = VERSION
@@ -31,6 +33,7 @@ __all__ = [
     "CcadvisorError",
     "DataError",
     "Result",
+    "SamplingWarning",
     "Scenario",
     "Study",
     "StudyError",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ccadvisor.arrays import Flags, Floats
 
@@ -51,5 +52,5 @@ def _was_single(times: Floats) -> Flags:
 
 
 def _replace(values: Floats, old: Floats, new: Floats) -> Floats:
-    at = np.minimum(np.searchsorted(old, values), len(old) - 1)
-    return np.where(old[at] == values, new[at], values)
+    at = pd.Index(old).get_indexer(values)
+    return np.where(at >= 0, new[at], values)

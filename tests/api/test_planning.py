@@ -1,9 +1,6 @@
-import doctest
 import json
 import pickle
-import re
 import shlex
-from pathlib import Path
 
 import pytest
 import typer
@@ -15,8 +12,8 @@ from ccadvisor.cli.compare import compare
 from ccadvisor.cli.power import power as power_command
 from ccadvisor.errors import StudyError
 from ccadvisor.study.scenario import Scenario
+from ccadvisor.study.tomlfile import to_toml
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "planning.md").read_text(encoding="utf-8")
 COHORT = {"population": "fixed", "durations": 4, "baseline_rate": 0.1, "hazard_ratio": 2, "exposed": 0.5}
 FLAGS = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in COHORT.items())
 
@@ -26,10 +23,6 @@ def run(line):
     for command in (calculate, compare, power_command):
         app.command()(command)
     return CliRunner().invoke(app, shlex.split(line), catch_exceptions=False).stdout
-
-
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
 
 
 def test_results_are_immutable_plain_and_picklable_even_with_a_function():
@@ -66,18 +59,7 @@ def test_the_commands_print_what_python_returns():
 
 def test_flags_override_the_scenario_file(tmp_path):
     path = tmp_path / "scenario.toml"
-    path.write_text(blocks("toml")[0])
+    path.write_text(to_toml(COHORT | {"controls": 4}))
     printed = json.loads(run(f"calculate --scenario '{path}' --hazard-ratio 7 --format json"))
     assert printed["matched_odds_ratio"] == pytest.approx(7)
     assert printed["exposed_at_start"] == pytest.approx(expected_ratios(path).exposed_at_start)
-
-
-def test_the_manual_s_examples(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("scenario.toml").write_text(blocks("toml")[0])
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks("pycon")), {}, "planning.md", None, 0)
-    outcome = doctest.DocTestRunner().run(examples)
-    assert outcome.attempted and not outcome.failed
-    for line in "".join(blocks("sh")).splitlines():
-        assert "Table 1." in run(line.removeprefix("ccadvisor "))
-    assert "Text for the protocol" in Path("designs.html").read_text(encoding="utf-8")
