@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.departure import ByPeriod, departure
+from ccadvisor.checks.shared_sets import with_set_variance
 from ccadvisor.checks.varying import Pieces, Timed, contrast_of, sandwich_df
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import CovariateCheck
@@ -18,8 +20,7 @@ def check_covariates(timed: Timed, pieces: Pieces, size: int, tolerance: float) 
     if not checked:
         return []
     try:
-        parts = (np.flatnonzero(pieces.period == k) for k in range(size))
-        fits = [fit(pieces.layout.take(part), gather(pieces.x, part).T, start=timed.start) for part in parts]
+        fits = [_fit_part(pieces, np.flatnonzero(pieces.period == k), timed.start) for k in range(size)]
     except DataError:
         return [CovariateCheck(column=name, departure=None) for _, name in checked]
     found = []
@@ -28,6 +29,11 @@ def check_covariates(timed: Timed, pieces: Pieces, size: int, tolerance: float) 
         series = [_series(fits, pieces.layout, i, contrast) for i, column in enumerate(columns) if column.name == name]
         found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
     return found
+
+
+def _fit_part(pieces: Pieces, part: Ints, start: Floats | None) -> Fit:
+    layout, x = pieces.layout.take(part), gather(pieces.x, part).T
+    return with_set_variance(fit(layout, x, start=start), layout, x)
 
 
 def _series(fits: list[Fit], layout: Layout, index: int, contrast: float) -> ByPeriod:

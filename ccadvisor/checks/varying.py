@@ -7,6 +7,7 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.departure import degrees_of_freedom
+from ccadvisor.checks.shared_sets import with_set_variance
 from ccadvisor.data.observations import Observations
 from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.estimation.inference import finite_fit
@@ -90,7 +91,7 @@ def fit_varying(timed: Timed, layout: Layout, x: Floats, basis: np.ndarray, vary
     start = timed.start
     if start is not None:
         start = np.concatenate([np.repeat(start[changing], size), start[steady], np.zeros(mains)])
-    return finite_fit(layout, wide, timed.model.exposure_width * size, firth, start)
+    return with_set_variance(finite_fit(layout, wide, timed.model.exposure_width * size, firth, start), layout, wide)
 
 
 def sandwich_df(layout: Layout, influence: Floats, cov: Floats) -> float:

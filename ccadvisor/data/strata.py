@@ -12,12 +12,11 @@ def time_strata(time: Floats, case: Flags, weight: Floats, within: Ints | None, 
     """Cut each group of `within` into runs of about equally many people; equal times stay together.
 
     Conditioning on a stratum of n people costs about 1/n of their information, while a wide stratum leaves time
-    uncontrolled. The size is therefore the square root of the sample's, kept from 10 to 50, but large enough to
+    uncontrolled. The size is therefore the square root of the group's, kept from 10 to 50, but large enough to
     expect three of the scarcer of cases and controls. `number` overrides it.
     """
     total = weight.sum()
     scarcer = min(weight[case].sum(), weight[~case].sum())
-    size = total / number if number else max(np.clip(np.sqrt(total), SMALLEST, LARGEST), 3 * total / scarcer)
 
     moments = np.unique(time, return_inverse=True)[1]
     groups = np.zeros_like(moments) if within is None else within
@@ -26,6 +25,7 @@ def time_strata(time: Floats, case: Flags, weight: Floats, within: Ints | None, 
     group = np.empty(len(people), dtype=np.intp)
     group[cell] = groups
     in_group = np.bincount(group, people)
+    size = total / number if number else np.maximum(np.clip(np.sqrt(in_group), SMALLEST, LARGEST), 3 * total / scarcer)
     before = np.cumsum(people) - people / 2 - (np.cumsum(in_group) - in_group)[group]
     strata = np.maximum(1, np.round(in_group / size))[group]
     return combine(group, (before / in_group[group] * strata).astype(np.intp))[cell]
