@@ -60,6 +60,13 @@ def number(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def like(value: float, model: float) -> str:
+    """A number to as many decimals as `model` needs for three significant figures."""
+    if not 1e-5 <= abs(model) < 1e15 or abs(value) < abs(model) / 10:
+        return number(value)
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(model))))}f}"
+
+
 def ratio(value: float | None, decimals: int = 2) -> str:
     """A ratio or one of its limits; None is unbounded."""
     if value is None:
@@ -76,10 +83,7 @@ def ratio_parts(value: float | None, lower: float | None, upper: float | None) -
 
 def mean_and_sd(mean: float, sd: float | None) -> str:
     """'58.9 (20.6)': both to the third significant figure of the standard deviation."""
-    if not sd or not 1e-6 < sd < 1e15:
-        return number(mean, 4) + ("" if sd is None else f" ({number(sd)})")
-    decimals = max(0, 2 - math.floor(math.log10(sd)))
-    return f"{mean:,.{decimals}f} ({sd:,.{decimals}f})"
+    return number(mean, 4) if sd is None else f"{like(mean, sd)} ({like(sd, sd)})"
 
 
 def percent(share: float) -> str:

@@ -17,8 +17,8 @@ SITUATIONS: dict[Situation, tuple[str, Sampling | None, str]] = {
     "B": (
         "a common outcome and an exposure that acts on everyone alike",
         "risk_set",
-        "The rate ratio stays the same however long follow-up lasts, while the risk ratio moves towards 1 and the "
-        "odds ratio away from it.",
+        "With a constant hazard ratio, the rate ratio is the same however long follow-up lasts, while the risk ratio "
+        "moves towards 1 and the odds ratio away from it.",
     ),
     "C": (
         "an exposure that protects some people fully and the rest not at all",

@@ -99,7 +99,7 @@ def _forest(result: ResultFacts, w: Words) -> Figure | None:
     entries: list[tuple[str, Estimate | None, bool]] = []
     if check and len(terms) == 1:
         by_period = zip(check.periods, check.series[0].by_period, strict=True)
-        if period_ratio(result) == w.fitted and result.estimator != "case_base_logistic":
+        if period_ratio(result) == w.fitted:
             entries += [(period.label, value, result.weighted_average) for period, value in by_period]
     main: list[tuple[str, Estimate | None, bool]] = []
     for term in terms:

@@ -1,5 +1,7 @@
 """The names and numbers of one study as its reports spell them. Templates reach this object as `w`."""
 
+from functools import partial
+
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import VALIDITY
 from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source
@@ -38,6 +40,8 @@ class Words:
         if self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
             mismatch = self.result and self.result.model.mismatch
             return "ratio" if mismatch else self.own_estimand
+        if self.facts.estimator == "case_base_logistic" and self.facts.own_estimand == "risk_ratio":
+            return self.own_estimand
         return "odds ratio"
 
     @property
@@ -134,7 +138,7 @@ class Words:
         if value.kind == "ratio":
             middle, lower, upper = wording.ratio_parts(value.value, value.lower, value.upper)
         else:
-            spell = wording.percent if value.kind == "percent" else wording.number
+            spell = wording.percent if value.kind == "percent" else partial(wording.like, model=value.value)
             middle = spell(value.value)
             lower = "minus infinity" if value.lower is None else spell(value.lower)
             upper = "infinity" if value.upper is None else spell(value.upper)
