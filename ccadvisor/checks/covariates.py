@@ -13,34 +13,37 @@ from ccadvisor.models.layouts import Layout
 from ccadvisor.models.likelihood import gather
 
 
-def check_covariates(timed: Timed, pieces: Pieces, size: int, tolerance: float) -> list[CovariateCheck]:
-    """The covariates share one 5% chance of a false alarm."""
-    columns, rows = timed.model.columns, timed.rows
-    checked = [(i, f.column) for i, f in enumerate(rows.covariates, 1) if any(c.name == f.column for c in columns)]
-    if not checked:
-        return []
+def fit_periods(pieces: Pieces, size: int, start: Floats | None) -> list[Fit]:
+    """A fit for each period, or none if any fails."""
+
+    def fit_part(part: Ints) -> Fit:
+        layout, x = pieces.layout.take(part), gather(pieces.x, part).T
+        return with_set_variance(fit(layout, x, start=start), layout, x)
+
     try:
-        fits = [_fit_part(pieces, np.flatnonzero(pieces.period == k), timed.start) for k in range(size)]
+        return [fit_part(np.flatnonzero(pieces.period == k)) for k in range(size)]
     except DataError:
-        return [CovariateCheck(column=name, departure=None) for _, name in checked]
-    found = []
-    for position, name in checked:
-        contrast = contrast_of(rows, position)
-        series = [_series(fits, pieces.layout, i, contrast) for i, column in enumerate(columns) if column.name == name]
-        found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
-    return found
+        return []
 
 
-def _fit_part(pieces: Pieces, part: Ints, start: Floats | None) -> Fit:
-    layout, x = pieces.layout.take(part), gather(pieces.x, part).T
-    return with_set_variance(fit(layout, x, start=start), layout, x)
-
-
-def _series(fits: list[Fit], layout: Layout, index: int, contrast: float) -> ByPeriod:
+def across(fits: list[Fit], layout: Layout, index: int) -> ByPeriod:
+    """One column's coefficient in each of the periods' fits."""
     cov, df = np.diag([one.cov[index, index] for one in fits]), np.inf
     if layout.robust:  # one person may take part in several periods
         influence = np.column_stack([one.influence[:, index] for one in fits if one.influence is not None])
         cov += (influence.T @ influence) * (1 - np.eye(len(fits)))
         df = sandwich_df(layout, influence, cov)
     known = np.array([not (one.aliased[index] or one.separated[index]) for one in fits])
-    return ByPeriod(np.array([one.coef[index] for one in fits]) * contrast, cov * contrast**2, known, df)
+    return ByPeriod(np.array([one.coef[index] for one in fits]), cov, known, df)
+
+
+def check_covariates(timed: Timed, fits: list[Fit], layout: Layout, tolerance: float) -> list[CovariateCheck]:
+    """The covariates share one 5% chance of a false alarm."""
+    columns, rows = timed.model.columns, timed.rows
+    checked = [(i, f.column) for i, f in enumerate(rows.covariates, 1) if any(c.name == f.column for c in columns)]
+    found = []
+    for position, name in checked:
+        contrast = contrast_of(rows, position)
+        series = [across(fits, layout, i).times(contrast) for i, c in enumerate(columns) if fits and c.name == name]
+        found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
+    return found

@@ -1,7 +1,7 @@
 """The size of a departure from constancy, held against a tolerance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri, fdtrc, stdtrit
@@ -25,6 +25,10 @@ class ByPeriod:
     cov: Floats
     known: Flags
     df: float = np.inf
+
+    def times(self, contrast: float) -> "ByPeriod":
+        """The log ratios across so many units."""
+        return replace(self, values=self.values * contrast, cov=self.cov * contrast**2)
 
 
 def degrees_of_freedom(influence: Floats, copies: Floats | float, cov: Floats) -> float:

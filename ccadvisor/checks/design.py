@@ -26,8 +26,8 @@ def design_findings(rows: Observations, study: Study, log_ratio: float) -> list[
     return findings
 
 
-def _counted(n: float, study: Study, noun: str, plural: str | None = None) -> str:
-    return wording.counted(wording.masked(n, study.mask_below), noun, plural)
+def _counted(n: int | np.integer, study: Study, noun: str, plural: str | None = None) -> str:
+    return wording.counted(wording.masked(int(n), study.mask_below), noun, plural)
 
 
 def _set_times(rows: Observations, study: Study) -> Iterator[Finding]:

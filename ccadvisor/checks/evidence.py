@@ -32,12 +32,9 @@ def hazard_ratio(check: HazardRatioCheck, study: Study) -> str:
         across = f" across two standard deviations of the exposure ({wording.number(check.contrast)} {unit})"
     elif len(check.series) > 1:
         across = " for one exposure level"
-    freed = f", with that for {wording.listed(map(study.label, check.varying))} also free to change" * bool(
-        check.varying
-    )
     return (
         f"Between {wording.spelt(len(check.periods))} periods the ratio{across} differed by up to "
-        f"{size_of(check.departure)}{freed}. {_conclusion(check.departure)}"
+        f"{size_of(check.departure)}. {_conclusion(check.departure)}"
     )
 
 

@@ -1,22 +1,24 @@
 """Is the hazard ratio constant? The main model is refitted with a ratio for the exposure in each period."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.arrays import Flags
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
-from ccadvisor.checks.covariates import check_covariates
+from ccadvisor.checks.covariates import across, check_covariates, fit_periods
 from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import ByPeriod, departure
-from ccadvisor.checks.varying import Timed, contrast_of, fit_varying, sandwich_df, split, timed_model
+from ccadvisor.checks.varying import Pieces, Timed, contrast_of, fit_varying, sandwich_df, split, timed_model
 from ccadvisor.errors import DataError
 from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.estimation.inference import wald
-from ccadvisor.facts.checks import HazardRatioCheck, RatioSeries
+from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries
 from ccadvisor.facts.estimates import Finding
-from ccadvisor.models.fitting import Fit
-from ccadvisor.models.layouts import Layout
 
+_CASES_PER_TERM = 10
 _NOT_AT_RISK = "Controls were not drawn from those at risk over time, so ratios by period cannot be estimated."
 
 
@@ -32,33 +34,36 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
     if timed.rows is not context.rows:
         text += " Rows without a time were left out of this check."
     findings = []
-    if check.varying:
+    if changing := _changing(check.covariates):
         message = (
-            f"The ratio for {wording.quoted(check.varying)} changed over time, so its estimate is an average. The "
+            f"The ratio for {wording.quoted(changing)} changed over time, so its estimate is an average. The "
             "exposure's ratios by period allow for that; the overall ratio does not. To see whether it matters, "
             "stratify or match on it and compare."
         )
-        findings.append(Finding(id="covariate_not_proportional", message=message, columns=check.varying, serious=False))
+        findings.append(Finding(id="covariate_not_proportional", message=message, columns=changing, serious=False))
     return Checked(check.departure.verdict, text, check, tuple(findings))
 
 
 def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | None:
-    periods, study, columns, width = context.periods, context.study, timed.model.columns, timed.model.exposure_width
+    periods, study, model, rows = context.periods, context.study, timed.model, timed.rows
     assert periods is not None
-    size, pieces = len(periods), split(timed, periods.cuts, strata=context.time_control == "strata")
-    covariates = check_covariates(timed, pieces, size, study.hazard_ratio_tolerance)
-    # Held constant, a confounder whose ratio changes would pass its change on to the exposure.
-    changing = [c.column for c in covariates if c.departure and c.departure.verdict == "violated"]
-    varying = np.array([column.name in (columns[0].name, *changing) for column in columns])
-    indicators = (np.arange(size)[:, None] == pieces.period).T
-    try:
-        fitted = fit_varying(timed, pieces.layout, pieces.x, indicators, varying, study.firth)
-    except DataError:
-        return None
-    contrast = contrast_of(timed.rows, 0)
-    blocks = [slice(term * size, (term + 1) * size) for term in range(width)]
-    by_level = [_series(fitted, pieces.layout, block, contrast) for block in blocks]
-    found = departure(by_level, study.hazard_ratio_tolerance)
+    pieces = split(timed, periods.cuts, strata=context.time_control == "strata")
+    fits = fit_periods(pieces, len(periods), timed.start) if rows.covariates else []
+    covariates = check_covariates(timed, fits, pieces.layout, study.hazard_ratio_tolerance)
+    changing = [model.columns[0].name, *_changing(covariates)]
+
+    # Held constant, a confounder whose ratio changes would pass its change on to the exposure. So each period has
+    # its own fit where there are cases enough; otherwise only the covariates found to change are left free to.
+    width, cases = model.exposure_width, np.bincount(periods.of(timed.time[rows.case]), rows.weight[rows.case])
+    apart = bool(fits) and cases.min() >= _CASES_PER_TERM * len(model.columns) and not (timed.spline or study.firth)
+    apart = apart and not any(one.separated[:width].any() for one in fits)
+    varying = np.array([column.name in changing for column in model.columns])
+    if apart:
+        by_level, penalised = [across(fits, pieces.layout, term) for term in range(width)], False
+    else:
+        by_level, penalised = _together(timed, pieces, len(periods), varying, study.firth)
+    contrast = contrast_of(rows, 0)
+    found = departure([one.times(contrast) for one in by_level], study.hazard_ratio_tolerance)
     if found is None:
         return None
     drawn = smooth_curves(timed, periods, varying, study) if curves else [None] * width
@@ -66,25 +71,39 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
         RatioSeries(
             level=column.level,
             by_period=[
-                None if fitted.aliased[i] else wald(fitted.coef[i], fitted.cov[i, i], study.confidence)
-                for i in range(block.start, block.stop)
+                wald(value, variance, study.confidence) if known else None
+                for value, variance, known in zip(one.values, one.cov.diagonal(), one.known, strict=True)
             ],
             curve=curve,
         )
-        for column, block, curve in zip(columns, blocks, drawn, strict=False)
+        for column, one, curve in zip(model.columns, by_level, drawn, strict=False)
     ]
     return HazardRatioCheck(
         periods=periods.records,
         series=series,
         departure=found,
-        contrast=contrast if timed.rows.exposure.kind == "continuous" else None,
-        penalised=fitted.firth,
+        contrast=contrast if rows.exposure.kind == "continuous" else None,
+        penalised=penalised,
         covariates=covariates,
-        varying=changing,
+        varying=[one.column for one in covariates] if apart else changing[1:],
     )
 
 
-def _series(fitted: Fit, layout: Layout, block: slice, contrast: float) -> ByPeriod:
-    cov = fitted.cov[block, block]
-    df = np.inf if fitted.influence is None else sandwich_df(layout, fitted.influence[:, block], cov)
-    return ByPeriod(fitted.coef[block] * contrast, cov * contrast**2, ~fitted.aliased[block], df)
+def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:
+    return [one.column for one in covariates if one.departure and one.departure.verdict == "violated"]
+
+
+def _together(timed: Timed, pieces: Pieces, size: int, varying: Flags, firth: bool) -> tuple[list[ByPeriod], bool]:
+    """Each exposure term by period from one fit to all periods, and whether that fit had to be penalised."""
+    try:
+        fitted = fit_varying(
+            timed, pieces.layout, pieces.x, (np.arange(size)[:, None] == pieces.period).T, varying, firth
+        )
+    except DataError:
+        return [], False
+    by_level = []
+    for block in (slice(term * size, (term + 1) * size) for term in range(timed.model.exposure_width)):
+        cov = fitted.cov[block, block]
+        df = np.inf if fitted.influence is None else sandwich_df(pieces.layout, fitted.influence[:, block], cov)
+        by_level.append(ByPeriod(fitted.coef[block], cov, ~fitted.aliased[block], df))
+    return by_level, fitted.firth

@@ -85,8 +85,10 @@ def check_losses(rows: Observations) -> Losses | None:
         return None
     first, stop = (np.searchsorted(moments, edge, side="right") for edge in (entry, time))
     weights, size = [weight * (codes == code) for code in present], len(moments) + 1
-    losses = np.array([np.bincount(at, w[lost], len(moments)) for w in weights])
-    at_risk = np.array([np.cumsum(np.bincount(first, w, size) - np.bincount(stop, w, size))[:-1] for w in weights])
+    losses = np.array([np.bincount(at, w[lost], len(moments)) for w in weights], dtype=float)
+    at_risk = np.array(
+        [np.cumsum(np.bincount(first, w, size) - np.bincount(stop, w, size))[:-1] for w in weights], dtype=float
+    )
     shares = 1 - np.prod(1 - losses / np.maximum(at_risk, 1), axis=1)
     observed = losses.sum(axis=1)
     each = np.where(observed > 0, shares / np.maximum(observed, 1), 1 / (np.array(weights) @ last).clip(1))

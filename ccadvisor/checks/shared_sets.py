@@ -36,7 +36,7 @@ def with_set_variance(fitted: Fit, layout: Layout, x: Floats) -> Fit:
     assert by_row.influence is not None
     rows = by_row.influence / np.maximum(1 - _chances(layout, x @ fitted.coef), 1e-6)[:, None]
     codes, size = layout.units()
-    people = np.column_stack([np.bincount(codes, column, size) for column in rows.T])
+    people = np.array([np.bincount(codes, column, size) for column in rows.T], dtype=float).T
     missing = model.cov + people.T @ people - rows.T @ rows - fitted.cov
 
     kept = np.ix_(*[~(fitted.aliased | fitted.separated)] * 2)

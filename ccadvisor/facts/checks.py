@@ -58,7 +58,7 @@ class CovariateCheck(Record):
 class HazardRatioCheck(Record):
     """For a continuous exposure the departure is that of the ratio across `contrast` units: two standard deviations.
 
-    `varying` names the covariates whose ratios changed, and were left free to in the exposure's `series`.
+    `varying` names the covariates whose ratios were free to change too when the exposure's were taken by period.
     """
 
     periods: tuple[Period, ...]
