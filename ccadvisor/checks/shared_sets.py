@@ -1,4 +1,4 @@
-"""The variance that clustering on the person leaves out of a conditional model of recurrent episodes.
+"""The variance that is left out when one person belongs to several matched sets.
 
 A sandwich by person shares each set's score out among its members and then takes them as independent, though every
 member is needed for the whole of it. The variance comes out too small: by half or more in matched pairs.
@@ -11,13 +11,14 @@ import numpy as np
 from ccadvisor import wording
 from ccadvisor.arrays import Floats
 from ccadvisor.checks.context import Context
+from ccadvisor.checks.sightings import people_of
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.estimation.inference import wald
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.models.fitting import Fit, fit
-from ccadvisor.models.layouts import Layout, Sets
+from ccadvisor.models.layouts import Layout, Rows, Sets
 
 _WORTH_SAYING = 1.02  # ratio of standard errors
 
@@ -55,14 +56,25 @@ def _chances(layout: Sets, linear: Floats) -> Floats:
     return hazard / np.bincount(layout.sets, hazard * (1 if layout.count is None else layout.count))[layout.sets]
 
 
+def full_variances(context: Context, estimated: Estimated) -> Floats:
+    """Those of the exposure's terms. A reused control counts once only where controls stand for the non-cases."""
+    model, fitted, layout = estimated.model, estimated.fit, estimated.model.layout
+    if context.advice.own_estimand == "odds_ratio" and context.rows.repeats_people and not layout.robust:
+        assert isinstance(layout, Sets | Rows)
+        layout = replace(layout, cluster=people_of(context.rows))
+        if isinstance(layout, Rows):
+            fitted = fit(layout, model.x, firth=fitted.firth, start=fitted.coef)
+    return with_set_variance(fitted, layout, model.x).cov.diagonal()[: model.exposure_width]
+
+
 def narrow_interval(context: Context, estimated: Estimated) -> list[Finding]:
     """Gives the exposure's wider intervals, where the main fit's are too narrow."""
-    model, fitted, study = estimated.model, estimated.fit, context.study
+    study = context.study
     try:
-        variances = with_set_variance(fitted, model.layout, model.x).cov.diagonal()[: model.exposure_width]
+        variances = full_variances(context, estimated)
     except DataError:
         return []
-    terms = estimated.terms[: model.exposure_width]
+    terms = estimated.terms[: len(variances)]
     if all(np.sqrt(variance) < _WORTH_SAYING * term.se for variance, term in zip(variances, terms, strict=True)):
         return []
     limits = []
@@ -70,9 +82,13 @@ def narrow_interval(context: Context, estimated: Estimated) -> list[Finding]:
         wider = wald(term.coef, variance, study.confidence)
         _, lower, upper = wording.ratio_parts(wider.ratio, wider.lower, wider.upper)
         limits.append(f"{lower} to {upper}" + f" for '{term.level}'" * (len(terms) > 1))
-    message = (
-        "A variance clustered on the person alone is too small in matched sets, because the members of a set are not "
-        f"independent. Allowing for that too, the {wording.level(study.confidence)} interval for '{study.exposure}' "
-        f"is {wording.listed(limits)}. Report this wider interval."
+    cause = (
+        "A variance clustered on the person alone is too small in matched sets, whose members are not independent."
+        if estimated.model.layout.robust
+        else "Some people appear more than once, which the variance of a risk odds ratio ignores."
     )
-    return [Finding(id="clustered_interval_narrow", message=message, columns=[study.exposure])]
+    message = (
+        f"{cause} Allowing for that, the {wording.level(study.confidence)} interval for '{study.exposure}' is "
+        f"{wording.listed(limits)}. Report this wider interval."
+    )
+    return [Finding(id="interval_too_narrow", message=message, columns=[study.exposure])]

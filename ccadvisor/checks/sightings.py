@@ -42,7 +42,7 @@ def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> Sigh
     weight = rows.weight[row]
     clusterings = [Clustering(None, weight)]
     if rows.repeats_people:
-        clusterings.append(Clustering(_people(rows)[row], weight))
+        clusterings.append(Clustering(people_of(rows)[row], weight))
     if rows.sets is not None and rows.count is None and np.bincount(rows.sets[rows.case]).max() == 1:
         clusterings.append(Clustering(rows.sets[row], weight))
     period = np.searchsorted(cuts, time[row])
@@ -71,10 +71,11 @@ def at_risk(rows: Observations, periods: Periods) -> Sightings:
     dose = (np.minimum(last[:, None], edges[1:]) - np.maximum(first[:, None], edges[:-1])) / np.diff(edges)
     row, period = np.nonzero((dose > 0) & (True if rows.subcohort is None else rows.subcohort[:, None]))
     among: Literal["at_risk", "subcohort"] = "at_risk" if rows.subcohort is None else "subcohort"
-    people = Clustering(_people(rows)[row], rows.weight[row])
+    people = Clustering(people_of(rows)[row], rows.weight[row])
     return Sightings(among, row, period, len(periods), rows.weight[row] * dose[row, period], (people,))
 
 
-def _people(rows: Observations) -> Ints:
+def people_of(rows: Observations) -> Ints:
+    """A code for each person; a row without an id is a person of its own."""
     own = np.arange(len(rows))
     return own if rows.person is None else np.where(rows.person < 0, rows.person.max() + 1 + own, rows.person)
