@@ -1,27 +1,30 @@
 """Notices when the exposure's default reference is unlikely to be the one that the analyst means."""
 
+import re
+
 from ccadvisor.data.observations import Factor
-from ccadvisor.data.text import fold
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
 
 _UNEXPOSED = (
-    *("no", "false", "0", "none", "never", "unexposed", "notexposed", "nonexposed", "unvaccinated", "notvaccinated"),
-    *("nonsmoker", "neversmoker", "absent", "negative", "neg", "-", "placebo"),
-    *("non", "nein", "nee", "nei", "nej", "não", "negativo"),
+    *("no", "n", "false", "0", "none", "unexposed", "unvaccinated", "nonsmoker", "absent", "negative", "neg", "-"),
+    *("placebo", "control", "non", "nein", "nee", "nei", "nej", "não", "negativo"),
 )
+_NEGATED = re.compile(r"(no|non|not|never|without)([ _-]|$)|0 ")
 
 
 def doubtful_reference(exposure: Factor, study: Study) -> list[Finding]:
     """The lowest of 'exposed' and 'unexposed' is 'exposed', which turns the ratio upside down."""
     if exposure.levels is None or exposure.column in study.reference:
         return []
-    keys = [fold(level).replace(" ", "") for level in exposure.levels]
-    likely = next((keys.index(word) for word in _UNEXPOSED if word in keys), 0)
-    if likely == 0:
+    keys = [level.casefold() for level in exposure.levels]
+    negations = {prefix + key for key in keys for prefix in ("un", "non", "not")}
+    likely = [i for i, key in enumerate(keys) if key in _UNEXPOSED or key in negations or _NEGATED.match(key)]
+    if 0 in likely or not (likely or study.vaccine):
         return []
+    doubt = f"though '{exposure.levels[likely[0]]}' looks like the" if likely else "which may not be the"
     message = (
-        f"The reference level of '{exposure.column}' is '{exposure.levels[0]}', its first, though "
-        f"'{exposure.levels[likely]}' looks like the unexposed group. Give reference to choose either."
+        f"The reference level of '{exposure.column}' is '{exposure.levels[0]}', its first, {doubt} unexposed group. "
+        "Give reference to confirm or change it."
     )
     return [Finding(id="doubtful_reference", message=message, columns=(exposure.column,))]

@@ -23,6 +23,8 @@ def exposure_table(result: ResultFacts, w: Words, caption: bool = True) -> Table
     if both:
         kept = ", and keeps the matching or stratification" * (result.estimator == "conditional_logistic")
         notes.append(f"The crude model uses the same rows{kept}.")
+        if set(result.study.matched_on) & set(result.study.covariates) and not kept:
+            notes.append("As controls were matched, the crude ratio is not the source population's.")
     if model.penalised or (both and model.crude_penalised):
         notes.append("Estimates are Firth-penalised." if model.penalised else "The crude estimate is Firth-penalised.")
     notes.append(f"Reading: {w.reading}.")
@@ -78,8 +80,13 @@ def estimate_blocks(result: ResultFacts, w: Words) -> list[Block]:
     if forest := _forest(result, w):
         blocks.append(forest)
     if others := result.terms[len(result.exposure_terms) :]:
-        rows = tuple((wording.capitalised(w.study.label(t.column)), w.contrast(t), w.cell(t)) for t in others)
+        rows = tuple(
+            (wording.capitalised(w.study.label(t.column)), w.contrast(t), w.cell(t) if w.readable(t) else "matched on")
+            for t in others
+        )
         note = "These terms adjust the exposure's ratio. Each would need its own confounders to be read alone."
+        if not all(map(w.readable, others)):
+            note += " Matching distorts the ratio for a matching factor, so it is not shown."
         if result.model.penalised:
             kinds = wording.listed(dict.fromkeys(_interval_name(term) for term in others))
             note += f" Firth-penalised, with {kinds}."

@@ -18,6 +18,7 @@ def terms_frame(result: ResultFacts) -> "pd.DataFrame":
     w, rows = Words(result), []
     for index, term in enumerate(result.terms):
         notes = [w.reading] * (index < len(result.exposure_terms)) + ["Firth-penalised"] * result.model.penalised
+        notes += ["distorted by the matching"] * (not w.readable(term))
         rows.append(
             {
                 "column": term.column,

@@ -123,6 +123,10 @@ class Words:
             return f"{term.level} versus the reference level"
         return f"per {unit[:-1] if unit in _TIME_UNITS else unit or 'unit'}"
 
+    def readable(self, term: Term) -> bool:
+        """Whether the term's ratio describes the population, which that of a matching factor does not."""
+        return term.column not in self.study.matched_on
+
     def cell(self, estimate: Estimate | None) -> str:
         """'2.10 (1.60 to 2.90)'."""
         if estimate is None:

@@ -76,10 +76,20 @@ def test_the_reference_level_can_be_chosen_and_is_stated():
     assert flipped["model"]["predictors"][0]["levels"] == ["yes", "no"]
 
 
-def test_a_default_reference_that_looks_exposed_is_flagged():
-    data = ROWS.assign(smoking=ROWS.smoking.map({"yes": "exposed", "no": "unexposed"}))
-    assert "'unexposed' looks like" in found(facts(data, **MATCHED), "doubtful_reference")
-    assert not found(facts(data, **MATCHED, reference={"smoking": "exposed"}), "doubtful_reference")
+@pytest.mark.parametrize(
+    "yes, no", [("exposed", "unexposed"), ("Exposed", "Non-exposed"), ("dose 1", "no dose"), ("geimpft", "ungeimpft")]
+)
+def test_a_default_reference_that_looks_exposed_is_flagged(yes, no):
+    data = ROWS.assign(smoking=ROWS.smoking.map({"yes": yes, "no": no}))
+    assert f"'{no}' looks like" in found(facts(data, **MATCHED), "doubtful_reference")
+    assert not found(facts(data, **MATCHED, reference={"smoking": yes}), "doubtful_reference")
+
+
+def test_a_vaccines_reference_must_be_plain_or_chosen():
+    data = ROWS.assign(smoking=ROWS.smoking.map({"yes": "a", "no": "b"}))
+    assert found(facts(data, **MATCHED, vaccine=True), "doubtful_reference")
+    assert not found(facts(data, **MATCHED), "doubtful_reference")
+    assert not found(facts(ROWS, **MATCHED, vaccine=True), "doubtful_reference")
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,14 @@ def test_labels_stay_text_and_no_id_is_shown(tmp_path):
     assert not re.search(r"(SET|ID)-\d", page + text_of(tmp_path / "report.json"))
 
 
+def test_the_ratio_of_a_matching_factor_is_not_shown(tmp_path):
+    fields = MATCHED | {"sampling": "density", "matched_set": None, "time": None, "covariates": ["age"]}
+    result = cc.analyze(sampled_rows(), cc.Study(**fields, matched_on=["age"]))
+    result.save(tmp_path / "report.txt")
+    assert re.search(r"Age +per unit +matched on", text_of(tmp_path / "report.txt"))
+    assert result.summary().note[1] == "distorted by the matching"
+
+
 def test_masking_reaches_every_count():
     data = pd.DataFrame({"case": [1, 1, 0, 0, 0], "x": [1, 0, 1, 0, None], "n": [3, 61, 17, 118, 1]})
     fields = {"population": "fixed", "sampling": "cumulative", "case": "case", "exposure": "x", "mask_below": 5}
