@@ -11,7 +11,7 @@ import ccadvisor as cc
 PACKAGE = ROOT / "ccadvisor"
 LAYERS = (
     *("", "study", "facts", "advice", "data", "models", "planning", "sampling", "estimation"),
-    *("checks", "measures", "result", "report", "api", "cli"),
+    *("checks", "measures", "result", "handover", "report", "api", "cli"),
 )
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE or not path.stem.startswith("__")]
 

@@ -72,6 +72,6 @@ def analyze(data: Any, study: Study | str | os.PathLike[str]) -> Result:
 
 def interpret(fitted: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Say what a fitted statsmodels or lifelines model estimates under this design, and whether it suits it."""
-    from ccadvisor.result.handover import interpret_model
+    from ccadvisor.handover.interpret import interpret_model
 
     return Result(interpret_model(fitted, as_study(study)))

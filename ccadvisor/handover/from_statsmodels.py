@@ -10,10 +10,10 @@ import pandas as pd
 from ccadvisor import wording
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
+from ccadvisor.handover import supplied
+from ccadvisor.handover.supplied import Family, Supplied, Variance, codes
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Cohort, Layout, Rows, Sets
-from ccadvisor.result import supplied
-from ccadvisor.result.supplied import Family, Supplied, Variance, codes
 
 _BY_CLASS: dict[str, Family] = {
     "Logit": "logistic",

@@ -15,14 +15,14 @@ from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Provenance
-from ccadvisor.result.from_lifelines import read_lifelines
-from ccadvisor.result.from_statsmodels import read_statsmodels
+from ccadvisor.handover.cautions import cautions, refuse_reversed_outcome
+from ccadvisor.handover.counts import count_supplied
+from ccadvisor.handover.from_lifelines import read_lifelines
+from ccadvisor.handover.from_statsmodels import read_statsmodels
+from ccadvisor.handover.suitability import Reading, judge
+from ccadvisor.handover.supplied import Supplied, unsupported
+from ccadvisor.handover.terms import Terms, read_terms
 from ccadvisor.result.software import software_versions
-from ccadvisor.result.suitability import Reading, judge
-from ccadvisor.result.supplied import Supplied, unsupported
-from ccadvisor.result.supplied_cautions import cautions, refuse_reversed_outcome
-from ccadvisor.result.supplied_layout import count_supplied
-from ccadvisor.result.supplied_terms import Terms, read_terms
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import Design, Study
 

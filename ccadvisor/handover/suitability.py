@@ -10,9 +10,9 @@ from ccadvisor.advice.assumptions import VALIDITY
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.facts.advice import ESTIMAND_NAMES, ESTIMATOR_NAMES, AdviceFacts
 from ccadvisor.facts.estimates import Finding
-from ccadvisor.result import supplied_layout as layout
-from ccadvisor.result.supplied import Supplied
-from ccadvisor.result.supplied_terms import Terms, mentions
+from ccadvisor.handover import layout
+from ccadvisor.handover.supplied import Supplied
+from ccadvisor.handover.terms import Terms, mentions
 from ccadvisor.study.study import Study
 
 # A coefficient for each set inflates a log odds ratio by about one part in the size of a set.

@@ -14,8 +14,8 @@ from lifelines import CoxPHFitter, CoxTimeVaryingFitter, KaplanMeierFitter
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from ccadvisor.errors import CcadvisorError
+from ccadvisor.handover.interpret import interpret_model
 from ccadvisor.result.analysis import run_analysis
-from ccadvisor.result.handover import interpret_model
 from ccadvisor.study.study import Study
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the libraries warn about the bad fits made here on purpose

@@ -11,7 +11,7 @@ from ccadvisor.data.text import spell
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.estimation.inference import wald, wald_test
 from ccadvisor.facts.estimates import Predictor, Term
-from ccadvisor.result.supplied import Supplied
+from ccadvisor.handover.supplied import Supplied
 from ccadvisor.study.study import Study
 
 _NAME = r"""(?:Q\(['"](?P<quoted>[^'"]+)['"]\)|`(?P<ticked>[^`]+)`|(?P<plain>[^()\[\]:,*+/<>=]+))"""

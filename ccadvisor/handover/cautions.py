@@ -9,9 +9,9 @@ from ccadvisor import wording
 from ccadvisor.errors import DataError
 from ccadvisor.estimation.cautions import FEW_CASES_PER_TERM
 from ccadvisor.facts.estimates import Finding
-from ccadvisor.result.suitability import Reading
-from ccadvisor.result.supplied import Supplied
-from ccadvisor.result.supplied_terms import Terms, mentions
+from ccadvisor.handover.suitability import Reading
+from ccadvisor.handover.supplied import Supplied
+from ccadvisor.handover.terms import Terms, mentions
 from ccadvisor.study.study import Study
 
 _NOT_CASES = ("0", "0.0", "false")

@@ -6,10 +6,10 @@ import numpy as np
 
 from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError
+from ccadvisor.handover import supplied
+from ccadvisor.handover.supplied import Supplied, codes
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Cohort
-from ccadvisor.result import supplied
-from ccadvisor.result.supplied import Supplied, codes
 
 # A standard error this large, for one standard deviation of a column, means a flat likelihood.
 _FLAT = 15.0

@@ -1,0 +1,1 @@
+"""Reads a model that the analyst fitted, and says what it estimates under the design."""
