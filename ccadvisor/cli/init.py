@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ccadvisor import wording
+from ccadvisor import progress, wording
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.cli.flags import field_flags
 from ccadvisor.cli.study_text import ESSENTIAL, study_text
@@ -39,6 +39,7 @@ def init(
     _check_destination(output, Path(data), force)
     if not fields and _in_terminal():
         table = open_table(data, ReadOptions(), {})
+        progress.announce("", 1.0)  # the spinner would draw over the questions
         typer.echo(f"{table.source} has {wording.counted(table.n_rows, 'row')}. Press Ctrl-C to stop without writing.")
         fields = interview(table)
         study = _validated(fields)
@@ -53,6 +54,7 @@ def init(
     _check_destination(output, Path(data), force)
     write_files({output: text.encode()})
 
+    progress.announce("", 1.0)
     typer.echo(f"Wrote {output}.")
     if absent := [name for name in ESSENTIAL if name not in given]:
         typer.echo(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")

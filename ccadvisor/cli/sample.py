@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ccadvisor import progress
 from ccadvisor.cli.flags import field_flags
 from ccadvisor.study.draw import DrawForStudy
 
@@ -34,6 +35,7 @@ def sample(
     study, to_confirm = study_for(frame, table, draw)
     changes = write_sample(frame, study, draw, output)
 
+    progress.announce("", 1.0)
     for line in (*frame.attrs["notes"], *changes, *to_confirm):
         typer.echo(line)
     for caution in frame.attrs["warnings"]:

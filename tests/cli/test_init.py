@@ -6,6 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from ccadvisor import progress
 from ccadvisor.cli import init as command
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.study.study import Study
@@ -71,6 +72,13 @@ def test_a_study_that_cannot_run_is_not_written(flags, message):
     with pytest.raises(CcadvisorError, match=message):
         run(*flags.split())
     assert not Path("study.toml").exists()
+
+
+@pytest.mark.parametrize("in_terminal", [True, False])
+def test_progress_ends_before_anything_is_printed(monkeypatch, in_terminal):
+    monkeypatch.setattr(command, "_in_terminal", lambda: in_terminal)
+    with progress.listening(lambda step, share_done: print("finished" if share_done == 1 else "working")):
+        assert run().output.startswith("working\nfinished\n")
 
 
 def test_the_dialogue(monkeypatch):

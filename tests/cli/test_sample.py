@@ -9,6 +9,7 @@ import typer
 from typer.testing import CliRunner
 
 import ccadvisor as cc
+from ccadvisor import progress
 from ccadvisor.cli.sample import sample
 from ccadvisor.data.table import open_table
 from ccadvisor.study.tomlfile import read_fields
@@ -180,3 +181,10 @@ def test_a_vaccine_roll_out_with_dates_and_recurrence_gives_the_true_rate_ratio(
         run(f"--entry start --recurrent --first-exposed jab --lag 14 --seed 1 --force --sampling {sampling}")
         term = exposure_term()
         assert term["column"] == "exposed_at_index" and abs(term["coef"] - np.log(0.4)) < 3 * term["se"] < 0.2
+
+
+def test_progress_ends_before_anything_is_printed():
+    with progress.listening(lambda step, share_done: print("finished" if share_done == 1 else "working")):
+        before, _, after = run("--seed 1").partition("finished\n")
+    assert set(before.split()) == {"working"}
+    assert after.startswith("Drew") and "working" not in after
