@@ -1,5 +1,6 @@
 """Field types shared by studies, scenarios and sampling plans."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -21,7 +22,7 @@ def as_text(value: Any) -> Any:
 
 def one_or_many(value: Any) -> Any:
     """Lets a single value stand for a list of one."""
-    return (value,) if isinstance(value, str | int | float) else value
+    return (value,) if isinstance(value, str | int | float | datetime.date) else value
 
 
 Text = Annotated[str, BeforeValidator(as_text)]

@@ -2,6 +2,7 @@ import pytest
 
 from ccadvisor.errors import StudyError
 from ccadvisor.study.reading import ReadOptions
+from ccadvisor.study.study import Study
 from ccadvisor.study.tomlfile import read_fields, to_toml
 
 TEXT = 'title = "True “España” # 1"  # it’s a note\nrecurrent = true\ncovariates = ["age"]\n'
@@ -58,3 +59,8 @@ def test_reading_options_are_checked():
     for options in ({"encoding": "klingon"}, {"encoding": "hex"}, {"delimiter": "::"}):
         with pytest.raises(StudyError, match=next(iter(options))):
             ReadOptions(**options)
+
+
+def test_one_bare_date_stands_for_a_list_of_one(tmp_path):
+    (tmp_path / "study.toml").write_text('population = "fixed"\nperiod_breaks = 2021-06-30\n')
+    assert Study.load(tmp_path / "study.toml").period_breaks == ("2021-06-30",)
