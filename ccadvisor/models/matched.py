@@ -10,6 +10,7 @@ from ccadvisor.models.layouts import Sets
 from ccadvisor.models.likelihood import BLOCK, Likelihood, Value, gather, largest, separates, split_groups, typical
 from ccadvisor.models.many_cases import ManyCases
 from ccadvisor.models.one_case import OneCase
+from ccadvisor.models.sorting import sort_with_rows
 
 
 class Matched(Likelihood):
@@ -100,14 +101,7 @@ def _group(codes: Ints) -> tuple[Ints, Ints]:
         return np.arange(0), np.arange(0)
     order = np.arange(size)
     if (codes[1:] < codes[:-1]).any():
-        shift = size.bit_length()
-        if int(codes.max()).bit_length() + shift < 63:  # sorting packed values is several times faster than argsort
-            packed = (codes.astype(np.intp) << shift) | order
-            packed.sort()
-            order, codes = packed & ((1 << shift) - 1), packed >> shift
-        else:
-            order = np.argsort(codes)
-            codes = codes[order]
+        codes, order = sort_with_rows(codes.astype(np.intp, copy=False), order)
     return order, np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
 
 

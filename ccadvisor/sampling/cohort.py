@@ -8,9 +8,10 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
-from ccadvisor.sampling.intervals import sort_with_rows
-from ccadvisor.sampling.notes import Notes, counted
+from ccadvisor.models.sorting import sort_with_rows
+from ccadvisor.sampling.notes import Notes
 from ccadvisor.study.draw import Draw
+from ccadvisor.wording import counted
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.sorting import sort_with_rows
 
 
 class Spans(NamedTuple):
@@ -33,18 +34,6 @@ def number_moments(group: Ints, entry: Floats, end: Floats, at_group: Ints, at_t
         return np.searchsorted(keys, group * stride + passed) if grouped else passed
 
     return moment.reshape(at_group.shape), Spans(moments_up_to(entry), moments_up_to(end), len(keys))
-
-
-def sort_with_rows(keys: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Both arrays in order of key, then row. Packing the two into one integer is much faster than an argsort."""
-    bits = int(rows.max(initial=0)).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
-        order = np.lexsort((rows, keys))
-        return keys[order], rows[order]
-    packed = keys << bits
-    packed |= rows
-    packed.sort()
-    return packed >> bits, packed & ((1 << bits) - 1)
 
 
 class IntervalTree:

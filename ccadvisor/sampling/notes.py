@@ -14,8 +14,3 @@ class Notes:
     steps: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
-
-
-def counted(number: int, one: str, many: str = "") -> str:
-    """'1 row', '1,200 rows'."""
-    return f"{number:,} {one if number == 1 else many or one + 's'}"

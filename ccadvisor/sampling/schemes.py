@@ -12,10 +12,11 @@ from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
 from ccadvisor.sampling.calipers import make_caliper
 from ccadvisor.sampling.cohort import Cohort
-from ccadvisor.sampling.notes import Notes, counted
+from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.risk_sets import check_sample_size, draw_risk_sets
 from ccadvisor.sampling.unmatched import draw_moments, draw_people
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
+from ccadvisor.wording import counted
 
 
 @dataclass(frozen=True)

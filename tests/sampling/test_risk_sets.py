@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import chisquare
 
 from ccadvisor.errors import StudyError
+from ccadvisor.models.sorting import sort_with_rows
 from ccadvisor.sampling import risk_sets
 from ccadvisor.sampling.calipers import make_caliper
-from ccadvisor.sampling.intervals import sort_with_rows
 
 
 def draw(entry, end, stratum, cases, measures, controls, seed=0):
