@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ccadvisor.advice.assumptions import RARE
-from ccadvisor.estimation.inference import normal_quantile
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import Basis, Unavailable, sentences
 from ccadvisor.measures.experience import by_person
+from ccadvisor.models.normal import normal_quantile
 
 _VAGUEST = 1.5  # standard error of a log ratio
 

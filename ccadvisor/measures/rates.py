@@ -6,12 +6,12 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CONFOUNDING, FOLLOW, HR, RARE, STABLE
-from ccadvisor.estimation.inference import normal_quantile
 from ccadvisor.estimation.risks import group_risks
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import CRUDE, Basis, Unavailable, joined, sentences
 from ccadvisor.measures.experience import Experience, followed
 from ccadvisor.measures.sampled import pooled, weighted
+from ccadvisor.models.normal import normal_quantile
 
 _NOT_NEEDED = (HR, STABLE, RARE, FOLLOW, CONFOUNDING)
 _FEW_CASES = 5

@@ -1,7 +1,5 @@
 """Profile-likelihood intervals."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats
@@ -12,6 +10,7 @@ from ccadvisor.models.layouts import Layout
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.maximise import maximise
 from ccadvisor.models.newton import Point
+from ccadvisor.models.normal import normal_quantile
 
 
 def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
@@ -39,7 +38,7 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
             start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef])
         penalised = free if fitted.firth else None
         best = maximise(likelihood, null, free, start, penalised)
-        target = NormalDist().inv_cdf((1 + level) / 2)
+        target = normal_quantile(level)
         profile = _Profile(likelihood, null, free & ~only, j, penalised, best.point.height)
 
         if best.unbounded[j]:

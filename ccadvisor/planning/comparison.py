@@ -9,14 +9,14 @@ from ccadvisor.advice.recommendation import recommend
 from ccadvisor.errors import StudyError
 from ccadvisor.facts.advice import Recommendation
 from ccadvisor.facts.planning import Candidate, ComparisonFacts, Drift, Limit, Measure, Ratios, Scheme
+from ccadvisor.models.normal import normal_quantile
 from ccadvisor.planning import samples
 from ccadvisor.planning.calculator import Source, ratios_of
 from ccadvisor.planning.matched_power import DiscordantSets
-from ccadvisor.planning.power import critical_value
 from ccadvisor.planning.samples import Sampled
 from ccadvisor.planning.sets import sample_sets
 from ccadvisor.study.plans import Comparison
-from ccadvisor.study.scenario import VARYING_FIELDS, Scenario
+from ccadvisor.study.scenario import VARYING_FIELDS, Scenario, depletes, has_uptake, varies
 from ccadvisor.study.study import Study
 
 LIMITS: dict[Scheme, str] = {
@@ -41,7 +41,7 @@ def compare_designs(scenario: Scenario, question: Comparison) -> ComparisonFacts
     source = Source.of(scenario)
     ratios = ratios_of(source)
     situation = _situation(source, ratios, question.target)
-    wants_risk = situation is not None and situation.sampling == "case_cohort" and not scenario.has_uptake
+    wants_risk = situation is not None and situation.sampling == "case_cohort" and not has_uptake(scenario)
     target = question.target or ("risk_ratio" if wants_risk else "rate_ratio")
     truth = _truth(ratios, target)
 
@@ -64,7 +64,7 @@ def compare_designs(scenario: Scenario, question: Comparison) -> ComparisonFacts
         recommended=recommended,
         usual_choice=OWN_SCHEME[target],
         situation=situation,
-        cohort_size=math.ceil(question.cases / source.cases) if scenario.depletes else None,
+        cohort_size=math.ceil(question.cases / source.cases) if depletes(scenario) else None,
         designs=tuple(sorted(found.values(), key=order)),
         ratios=ratios,
         drift=_drift(scenario),
@@ -115,7 +115,7 @@ def _candidate(scheme: Scheme, source: Source, ratios: Ratios, truth: float, que
     power = None
     if limit and 1e-9 < limit < 1e9 and controls * question.cases >= 1 and not _same(truth, 1):
         side = math.copysign(1, truth - 1)
-        power = _sample(scheme, sampled).power(question.cases, critical_value(question.confidence), side)
+        power = _sample(scheme, sampled).power(question.cases, normal_quantile(question.confidence), side)
     return Candidate(
         sampling=scheme,
         estimates=_estimates(scheme, source, ratios),
@@ -130,7 +130,7 @@ def _candidate(scheme: Scheme, source: Source, ratios: Ratios, truth: float, que
 def _sample(scheme: Scheme, source: Source) -> Sampled:
     controls = source.scenario.controls
     if scheme == "risk_set":
-        risk = source.cases if source.scenario.depletes else 1.0
+        risk = source.cases if depletes(source.scenario) else 1.0
         return DiscordantSets.of(sample_sets(source.risk_sets(), controls), risk)
     if scheme == "density":
         return samples.independent(source.case_log_odds, source.person_time_log_odds, controls)
@@ -145,10 +145,10 @@ def _estimates(scheme: Scheme, source: Source, ratios: Ratios) -> Limit:
     """The measure that the scheme's odds ratio equals in this scenario."""
     scenario = source.scenario
     if scheme == "risk_set":
-        steady = not scenario.varies("hazard_ratio") and (scenario.affected_fraction == 1 or not scenario.depletes)
+        steady = not varies(scenario, "hazard_ratio") and (scenario.affected_fraction == 1 or not depletes(scenario))
         exact = steady or _same(ratios.matched_odds_ratio, ratios.standardised_ratio)
         return "rate_ratio" if exact else "average_hazard_ratio"
-    if scenario.population == "fixed" and not scenario.has_uptake:
+    if scenario.population == "fixed" and not has_uptake(scenario):
         if scheme == "cumulative":
             return "odds_ratio"
         if scheme == "case_cohort" and not scenario.recurrent:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.planning.schedule import Schedule, value_at
-from ccadvisor.study.scenario import Scenario
+from ccadvisor.study.scenario import Scenario, depletes, varies
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _GROWTH = 1.2
@@ -67,7 +67,7 @@ def census(scenario: Scenario, schedule: Schedule, times: Floats) -> Census:
     with np.errstate(divide="ignore"):
         unexposed = np.log1p(-schedule.exposed[cell]) - integral(schedule.uptake)
         affected = unaffected = np.log(-np.expm1(unexposed))
-        if scenario.depletes:
+        if depletes(scenario):
             survival = -integral(schedule.baseline)
             unexposed, unaffected = unexposed + survival, unaffected + survival
             affected = _joined(schedule, cell, elapsed) - integral(schedule.affected)
@@ -92,7 +92,7 @@ def _joined(schedule: Schedule, cell: Ints, elapsed: Floats) -> Floats:
 
 def log_odds_at(scenario: Scenario, schedule: Schedule, time: float) -> float:
     """The log odds of exposure among those at risk at one moment. At a step in prevalence, half way up the step."""
-    if not scenario.varies("exposed"):
+    if not varies(scenario, "exposed"):
         return float(census(scenario, schedule, np.array([time])).log_odds[0])
     if callable(scenario.exposed):
         prevalence = np.float64(value_at(scenario, "exposed", time))

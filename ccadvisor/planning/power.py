@@ -7,6 +7,7 @@ from typing import Any
 
 from ccadvisor.errors import StudyError
 from ccadvisor.facts.planning import PowerFacts, Size
+from ccadvisor.models.normal import normal_quantile
 from ccadvisor.planning import samples
 from ccadvisor.planning.calculator import Source
 from ccadvisor.planning.matched_power import DiscordantSets
@@ -20,11 +21,6 @@ from ccadvisor.study.scenario import Scenario
 CONTROLS_SHOWN = range(1, 9)
 RARE = 1e-8
 """The risk that stands for a rare outcome."""
-
-
-def critical_value(confidence: float) -> float:
-    """The normal deviate of a two-sided interval."""
-    return -NormalDist().inv_cdf((1 - confidence) / 2)
 
 
 def power(question: PowerQuestion) -> PowerFacts:
@@ -67,7 +63,7 @@ class Planner:
 
     @property
     def z(self) -> float:
-        return critical_value(self.question.confidence)
+        return normal_quantile(self.question.confidence)
 
     def size(self) -> Size:
         ratio, cases, wanted = self.question.ratio, self.question.cases, self.question.power

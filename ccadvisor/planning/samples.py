@@ -12,6 +12,7 @@ from ccadvisor.planning.course import census, share
 from ccadvisor.planning.matched_power import DiscordantSets
 from ccadvisor.planning.sets import Sets, sample_sets
 from ccadvisor.planning.table_power import TwoSamples
+from ccadvisor.study.scenario import depletes
 
 Sampled = TwoSamples | DiscordantSets | CrossSection | SubcohortCox
 
@@ -46,7 +47,7 @@ def matched_sets(exposed: float, ratio: float, controls: int, correlation: float
 
 def available(source: Source, moment: float) -> float:
     """The most controls for each case that a cohort holds, this far through follow-up; unlimited unless it depletes."""
-    if not source.scenario.depletes:
+    if not depletes(source.scenario):
         return np.inf
     at_risk = census(source.scenario, source.schedule, moment * source.schedule.edges[-1:])
     return float(np.exp(np.logaddexp(at_risk.exposed, at_risk.unexposed))[0]) / source.cases
@@ -57,7 +58,7 @@ def cross_section(source: Source, moment: float, controls: float, *, sandwich: b
     eligible = available(source, moment)
     controls = min(controls, eligible)
     table = independent(source.case_log_odds, source.log_odds(moment), controls)
-    if not source.scenario.depletes or moment == 1:
+    if not depletes(source.scenario) or moment == 1:
         return table
     fates, earlier = _fates(source, moment)
     exposed, unexposed = table.cases

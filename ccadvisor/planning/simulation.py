@@ -14,7 +14,7 @@ from ccadvisor.errors import StudyError
 from ccadvisor.planning.calculator import Source
 from ccadvisor.planning.schedule import Schedule
 from ccadvisor.study.plans import Simulation
-from ccadvisor.study.scenario import Scenario
+from ccadvisor.study.scenario import Scenario, depletes
 
 MOST_ROWS = 20_000_000
 
@@ -38,7 +38,7 @@ def simulate(scenario: Scenario, simulation: Simulation) -> pd.DataFrame:
     schedule, whole = source.schedule, np.arange(len(spells.place))
 
     onsets = [
-        _events(schedule, rate, spells, np.flatnonzero(among), rng, first_only=scenario.depletes)
+        _events(schedule, rate, spells, np.flatnonzero(among), rng, first_only=depletes(scenario))
         for rate, among in ((schedule.baseline, ~affected), (schedule.affected, affected))
     ]
     turnover = np.full_like(schedule.baseline, scenario.turnover_rate)
@@ -53,7 +53,7 @@ def simulate(scenario: Scenario, simulation: Simulation) -> pd.DataFrame:
     opens = np.diff(place, prepend=-1) > 0
     entry = np.where(opens, 0.0, np.roll(time, 1))
     keep = entry < time
-    if scenario.depletes:
+    if depletes(scenario):
         earlier_cases: Ints = np.cumsum(case) - case
         keep &= earlier_cases == earlier_cases[opens][place]
     elif not scenario.recurrent:
@@ -72,7 +72,7 @@ def simulate(scenario: Scenario, simulation: Simulation) -> pd.DataFrame:
 def _check_size(source: Source, size: int) -> None:
     schedule, scenario = source.schedule, source.scenario
     switches = np.abs(np.diff(schedule.exposed)).sum() - np.expm1(-schedule.cumulative(schedule.uptake)[-1])
-    each = 1 + switches + (0 if scenario.depletes else source.cases) + scenario.turnover_rate * schedule.edges[-1]
+    each = 1 + switches + (0 if depletes(scenario) else source.cases) + scenario.turnover_rate * schedule.edges[-1]
     if size > MOST_ROWS / each:
         raise StudyError(
             f"size {size:,} would give more than {MOST_ROWS:,} rows, which is the limit. "

@@ -66,33 +66,34 @@ class Scenario(Spec):
                 )
             for value in values:
                 check_value(name, value)
-        if self.varies("exposed") and self.population == "fixed":
+        if varies(self, "exposed") and self.population == "fixed":
             raise StudyError(
                 "exposed changes over time, but in a fixed population the share follows from the cases and from "
                 "uptake. Give the share at the start, with uptake_rate if people become exposed later."
             )
-        if self.varies("exposed") and self.has_uptake:
+        if varies(self, "exposed") and has_uptake(self):
             raise StudyError("exposed and uptake_rate both say how exposure changes over time. Let only one do so.")
         if self.turnover_rate and self.population == "fixed":
             raise StudyError("turnover_rate is for a dynamic population. Remove it, or give population 'dynamic'.")
         return self
 
-    def varies(self, name: str) -> bool:
-        """Whether the field is a function of time or differs between intervals."""
-        values = getattr(self, name)
-        return callable(values) or len(set(values)) > 1
-
-    @property
-    def has_uptake(self) -> bool:
-        """Whether unexposed people become exposed."""
-        return callable(self.uptake_rate) or any(self.uptake_rate)
-
-    @property
-    def depletes(self) -> bool:
-        """Whether cases leave the population at risk and no one replaces them."""
-        return self.population == "fixed" and not self.recurrent
-
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a scenario file."""
         return cls(**read_fields(path))
+
+
+def varies(scenario: Scenario, name: str) -> bool:
+    """Whether the field is a function of time or differs between intervals."""
+    values = getattr(scenario, name)
+    return callable(values) or len(set(values)) > 1
+
+
+def has_uptake(scenario: Scenario) -> bool:
+    """Whether unexposed people become exposed."""
+    return callable(scenario.uptake_rate) or any(scenario.uptake_rate)
+
+
+def depletes(scenario: Scenario) -> bool:
+    """Whether cases leave the population at risk and no one replaces them."""
+    return scenario.population == "fixed" and not scenario.recurrent
