@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ccadvisor.api.presentable import Presentable
 from ccadvisor.errors import StudyError
-from ccadvisor.facts.planning import ComparisonFacts, PowerFacts, Ratios
+from ccadvisor.facts.planning import ComparisonFacts, Planned, PowerFacts, Ratios
 from ccadvisor.report import planning as reports
 from ccadvisor.report.document import Document
 from ccadvisor.report.templating import Folder
@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 ScenarioOrFile = Scenario | str | PathLike[str]
 
 
-class _Plan(Presentable):
+class _Plan(Presentable, Planned):
     """Gives a record of facts its report, in place of the record's own display."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain JSON types."""
+        return Planned.to_dict(self)
 
     def __str__(self) -> str:
         return repr(self)
@@ -28,18 +32,12 @@ class _Plan(Presentable):
 class ExpectedRatios(_Plan, Ratios):
     """The true measures of a scenario, and what each design's odds ratio tends to."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return Ratios.to_dict(self)
-
     def _document(self, templates: Folder) -> Document:
         return reports.ratios_document(self, templates)
 
 
 class Power(_Plan, PowerFacts):
     """A study's `cases`, `power` and `ratio`, and the same `by_controls`."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return PowerFacts.to_dict(self)
 
     def _document(self, templates: Folder) -> Document:
         return reports.power_document(self, templates)
@@ -48,12 +46,12 @@ class Power(_Plan, PowerFacts):
 class DesignComparison(_Plan, ComparisonFacts):
     """The `designs` in rank order, and the one `recommended`."""
 
-    def protocol_text(self, templates: Folder = None) -> str:
+    def protocol_text(self, *, templates: Folder = None) -> str:
         """The recommended design and its power, in the future tense."""
         return "\n\n".join(reports.protocol_paragraphs(self, templates))
 
     def to_dict(self) -> dict[str, Any]:
-        return ComparisonFacts.to_dict(self) | {"protocol_text": self.protocol_text()}
+        return super().to_dict() | {"protocol_text": self.protocol_text()}
 
     def _document(self, templates: Folder) -> Document:
         return reports.comparison_document(self, templates)

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from ccadvisor import wording
 from ccadvisor.advice.sources import GREENLAND, RODRIGUES
 from ccadvisor.facts.planning import ComparisonFacts, PowerFacts, Ratios, ScenarioFacts, Size
 from ccadvisor.report.charts import Line, Panel, Trend
 from ccadvisor.report.document import Block, Document, Figure, Heading, Items, Paragraph, Strong, Table, Text
+from ccadvisor.report.manuscript import one_line
 from ccadvisor.report.templating import Folder, Macros, macros, paragraphs
 
 _DASH = "-"
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value % 1 == 0 and value < 1e15 else f"{value:,.6g}"
+    return wording.number(value, 6)
 
 
 def _ratio(value: float | None, decimals: int = 2) -> str:
@@ -26,7 +28,7 @@ def _ratio(value: float | None, decimals: int = 2) -> str:
 
 def _percent(share: float) -> str:
     """Three figures, or as many as keep it from reading 100%."""
-    return f"{100 * share:.{6 if 0.999 < share < 0.9999995 else 3}g}%"
+    return f"{wording.number(100 * share, 6 if 0.999 < share < 0.9999995 else 3)}%"
 
 
 def _chance(power: float | None) -> str:
@@ -44,14 +46,6 @@ def _gap(share: float | None) -> str:
 def _words(name: str, templates: Folder, **context: Any) -> Macros:
     formats = {"number": _number, "ratio": _ratio, "percent": _percent, "chance": _chance, "gap": _gap}
     return macros(name, templates, **formats, **context)
-
-
-def _line(text: str) -> str:
-    return " ".join(paragraphs(text))
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _period(scenario: ScenarioFacts) -> str:
@@ -100,14 +94,14 @@ def ratios_document(ratios: Ratios, templates: Folder = None) -> Document:
             tuple((label, _ratio(getattr(ratios, name), 3)) for name, label in words.truths.items()),
             "lr",
             caption="The population's own measures.",
-            note=_line(words.truths_note(ratios)),
+            note=one_line(words.truths_note(ratios)),
         ),
         Table(
             ("Design", "Tends to", "From rate ratio", "From standardised", "From risk ratio"),
             tuple(limit_row(name, label) for name, label in words.limits.items()),
             "lrrrr",
             caption="Each design's odds ratio, and how far it lies from each measure.",
-            note=_line(words.limits_note(ratios)),
+            note=one_line(words.limits_note(ratios)),
         ),
     )
     return Document("What each odds ratio would estimate", "", blocks)
@@ -123,15 +117,15 @@ def power_document(facts: PowerFacts, templates: Folder = None) -> Document:
         row = (_number(size.controls), *cells(size, fewer))
         rows.append(tuple(map(Strong, row)) if size.controls == facts.controls else row)
     blocks: tuple[Block, ...] = (
-        Paragraph(_line(words.answer()), "lead"),
+        Paragraph(one_line(words.answer()), "lead"),
         Table(
             (f"{members} for each case", *header),
             tuple(rows),
             "r" * (len(header) + 1),
             caption="The gain from each further control.",
-            note=_line(words.gain_note()),
+            note=one_line(words.gain_note()),
         ),
-        Paragraph(_line(words.method())),
+        Paragraph(one_line(words.method())),
         *(Paragraph(text, "note") for text in paragraphs(words.cross_check())),
     )
     return Document(f"Size and power of {words.designs[facts.design]}", "", blocks)
@@ -183,7 +177,7 @@ def comparison_document(facts: ComparisonFacts, templates: Folder = None) -> Doc
     rows: list[tuple[Text, ...]] = []
     for rank, design in enumerate(facts.designs, 1):
         row = (
-            f"{rank}. {_capital(shared.schemes[design.sampling])}",
+            f"{rank}. {wording.capitalised(shared.schemes[design.sampling])}",
             shared.measures[design.estimates],
             _ratio(design.odds_ratio),
             _gap(design.bias),
@@ -191,14 +185,14 @@ def comparison_document(facts: ComparisonFacts, templates: Folder = None) -> Doc
         )
         rows.append(tuple(map(Strong, row)) if design.sampling == facts.recommended else row)
     blocks: tuple[Block, ...] = (
-        Paragraph(_line(words.answer()), "lead"),
+        Paragraph(one_line(words.answer()), "lead"),
         *(Paragraph(text, "warning") for text in paragraphs(words.warning())),
         Table(
             ("Design", "Estimates", "Tends to", "Bias", "Power"),
             tuple(rows),
             "llrrr",
             caption=f"The designs ranked against the {words.target} of {_ratio(facts.true_value)}.",
-            note=_line(words.ranking_note()),
+            note=one_line(words.ranking_note()),
         ),
         Heading("Reasons"),
         Items(tuple(paragraphs(words.reasons()))),
