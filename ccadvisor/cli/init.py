@@ -9,11 +9,11 @@ import typer
 
 from ccadvisor import progress, wording
 from ccadvisor.advice.engine import advice_for
+from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
 from ccadvisor.cli.study_text import ESSENTIAL, study_text
-from ccadvisor.errors import CcadvisorError
 from ccadvisor.study.reading import ReadOptions
-from ccadvisor.study.study import Study
+from ccadvisor.study.study import COLUMN_FIELDS, Study
 from ccadvisor.writing import write_files
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def init(
     from ccadvisor.cli.questions import interview
     from ccadvisor.data.table import open_table
 
-    _check_destination(output, Path(data), force)
+    check_destination(output, Path(data), force)
     if not fields and _in_terminal():
         table = open_table(data, ReadOptions(), {})
         progress.announce("", 1.0)  # the spinner would draw over the questions
@@ -51,7 +51,7 @@ def init(
             table.flags(study.case, study.case_value, option="case_value")
     given = {name: getattr(study, name) for name in fields}
     text = study_text(given, _proposals(table, study), table.source or data, table.names)
-    _check_destination(output, Path(data), force)
+    check_destination(output, Path(data), force)
     write_files({output: text.encode()})
 
     progress.announce("", 1.0)
@@ -65,16 +65,6 @@ def _in_terminal() -> bool:
     return sys.stdin.isatty() and sys.stdout.isatty()
 
 
-def _check_destination(output: Path, data: Path, force: bool) -> None:
-    output, data = output.expanduser(), data.expanduser()
-    if not output.parent.is_dir():
-        raise CcadvisorError(f"Cannot write '{output}': the folder '{output.parent}' does not exist. Create it.")
-    if output.exists() and data.exists() and output.samefile(data):
-        raise CcadvisorError(f"'{output}' is the data file. Name another file with -o.")
-    if output.exists() and not force:
-        raise CcadvisorError(f"'{output}' already exists. Name another file with -o, or give --force to replace it.")
-
-
 def _validated(fields: dict[str, Any]) -> Study:
     """The fields as a Study. A population that was not given is stood in for here, and never written."""
     study = Study(**{"population": "fixed", **fields})
@@ -86,7 +76,7 @@ def _validated(fields: dict[str, Any]) -> Study:
 def _columns(study: Study) -> dict[str, str]:
     """The columns that the study names, each with its field."""
     several = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
-    return several | {getattr(study, f): f for f in (*_ROLES, "set_count", "episodes") if getattr(study, f)}
+    return several | {getattr(study, f): f for f in COLUMN_FIELDS if getattr(study, f)}
 
 
 def _proposals(table: "Table", study: Study) -> dict[str, str]:

@@ -9,7 +9,7 @@ import typer
 
 from ccadvisor.data.proposals import check_role, few_values, propose
 from ccadvisor.data.table import Table
-from ccadvisor.data.text import listed, quoted
+from ccadvisor.data.text import quote, quote_list
 from ccadvisor.errors import DataError
 
 T = TypeVar("T")
@@ -52,7 +52,7 @@ _END_OF_FOLLOW_UP = "Which column has the date or time at which each person's fo
 def interview(table: Table) -> dict[str, Any]:
     """Ask about the design, then about the columns. The answers are Study fields."""
     fields = _ask_design()
-    _say("\nThe columns are: " + ", ".join(f"{i} {quoted(name)}" for i, name in enumerate(table.names, 1) if name))
+    _say("\nThe columns are: " + ", ".join(f"{i} {quote(name)}" for i, name in enumerate(table.names, 1) if name))
     _say("Answer with a name or a number. Enter accepts the proposal in brackets, and - means none.\n")
     sampling = fields["sampling"]
     cohort = sampling in ("full_cohort", "case_cohort")
@@ -92,7 +92,7 @@ def interview(table: Table) -> dict[str, Any]:
         name
         for name in (fields["exposure"], *fields["covariates"])
         if (values := few_values(table, name))
-        and _yes(f"{quoted(name)} has the values {', '.join(values)}. Are they categories rather than amounts?")
+        and _yes(f"{quote(name)} has the values {', '.join(values)}. Are they categories rather than amounts?")
     ]
     return {name: value for name, value in fields.items() if value != []}
 
@@ -117,8 +117,8 @@ def _ask_case_value(table: Table, case: str) -> dict[str, str]:
         table.flags(case)
     except DataError:
         levels = table.variable(case, categorical=True).levels or ()
-        question = f"Which value of {quoted(case)} marks a case?"
-        return {"case_value": _choose(question, {quoted(level): level for level in levels}, lettered=len(levels) <= 26)}
+        question = f"Which value of {quote(case)} marks a case?"
+        return {"case_value": _choose(question, {quote(level): level for level in levels}, lettered=len(levels) <= 26)}
     return {}
 
 
@@ -135,7 +135,7 @@ def _ask_columns(
     """Ask until the answer names columns that can be read in this role."""
     default = proposal or (None if required else "-")
     while True:
-        shown = f" [{quoted(default)[1:-1]}]" if default else ""
+        shown = f" [{quote(default)[1:-1]}]" if default else ""
         answer = typer.prompt(question + shown, default=default, show_default=False, prompt_suffix=" ").strip()
         if answer in ("-", "") or (answer.casefold() == "none" and not table.has(answer)):
             if not required:
@@ -146,7 +146,7 @@ def _ask_columns(
         try:
             names = list(dict.fromkeys(_column(table, part.strip()) for part in parts if part.strip()))
             if used := taken.intersection(names):
-                raise DataError(f"You have already given {listed(sorted(used))} another role.")
+                raise DataError(f"You have already given {quote_list(sorted(used))} another role.")
             for name in names:
                 _check(table, field, name)
         except DataError as error:

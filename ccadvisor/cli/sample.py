@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ccadvisor import progress
+from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
 from ccadvisor.study.draw import DrawForStudy
 
@@ -25,11 +26,13 @@ def sample(
     draw = DrawForStudy(**fields)
 
     from ccadvisor.data.table import open_table
-    from ccadvisor.sampling.files import check_destination, study_path, write_sample
+    from ccadvisor.sampling.files import check_format, study_path, write_sample
     from ccadvisor.sampling.sample import draw_sample
     from ccadvisor.sampling.study_file import study_for
 
-    check_destination(output, cohort, force)
+    check_format(output)
+    for path in (output, study_path(output)):
+        check_destination(path, cohort, force)
     table = open_table(cohort, draw, draw.terms() | draw.columns())
     frame = draw_sample(table, draw)
     study, to_confirm = study_for(frame, table, draw)

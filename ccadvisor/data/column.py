@@ -14,7 +14,7 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data import marks
 from ccadvisor.data.numerals import marks_shown, read_number
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import fold, listed, quoted, spell, tidy
+from ccadvisor.data.text import fold, quote, quote_list, spell, tidy
 from ccadvisor.errors import DataError
 from ccadvisor.study.reading import ReadOptions
 
@@ -49,7 +49,7 @@ class Column:
     def __init__(self, source: Source, position: int, options: ReadOptions, *, ids: bool = False) -> None:
         self.source = source
         self.options = options
-        self.name = quoted(tidy(source.names[position]))
+        self.name = quote(tidy(source.names[position]))
         self.labels = source.labels(position)
         self.marks = marks.user_marks(options.missing, source.names, position, ids=ids)
         self.series = source.verbatim(position) if ids else source.column(position)
@@ -96,7 +96,7 @@ class Column:
 
     def refuse(self, row: int, value: Any, problem: str) -> DataError:
         """An error about one cell. `problem` goes on from the row: ', which is not a number. ...'."""
-        return DataError(f"Column {self.name} has {quoted(value)} in {self.source.place(row)}{problem}")
+        return DataError(f"Column {self.name} has {quote(value)} in {self.source.place(row)}{problem}")
 
     def floats(self) -> Floats:
         """The values of a numeric or boolean column, without a copy where they are already doubles."""
@@ -163,7 +163,7 @@ class Column:
                 )
         if labelled := [self.labels[v] for v in cells.values if v in self.labels] if self.labels else []:
             self.source.note(
-                f"Column {self.name} was read as numbers, including the codes labelled {listed(sorted(labelled))}."
+                f"Column {self.name} was read as numbers, including the codes labelled {quote_list(sorted(labelled))}."
             )
         if found := sorted(self.marks.numbers.intersection(parsed)):
             self._note_missing(found)
@@ -177,13 +177,13 @@ class Column:
             raise self.refuse(
                 row,
                 values[row],
-                f", which is infinite. Correct it or, if it means missing, list {quoted(values[row])} in `missing`.",
+                f", which is infinite. Correct it or, if it means missing, list {quote(values[row])} in `missing`.",
             )
         return values
 
     def _note_missing(self, found: Sequence[Any]) -> None:
         self.source.note(
-            f"In column {self.name}, {listed(found)} {'was' if len(found) == 1 else 'were'} read as missing."
+            f"In column {self.name}, {quote_list(found)} {'was' if len(found) == 1 else 'were'} read as missing."
         )
 
     def _decimal_mark(self, cells: Cells) -> str:
@@ -193,7 +193,7 @@ class Column:
             raise self.refuse(
                 cells.first_row(cells.values.index(proofs[","])),
                 proofs[","],
-                f" and {quoted(proofs['.'])} elsewhere, so it mixes decimal commas and points. Use one throughout.",
+                f" and {quote(proofs['.'])} elsewhere, so it mixes decimal commas and points. Use one throughout.",
             )
         mark = mark or next(iter(proofs), self.source.decimal)
         if either and (mark == "?" or (mark is None and "," in either)):

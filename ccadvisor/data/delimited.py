@@ -18,12 +18,13 @@ from ccadvisor.data.encodings import decode, doubt
 from ccadvisor.data.numerals import file_decimal, marks_shown, read_number
 from ccadvisor.data.records import Records, parse
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import listed, quoted, tidy
+from ccadvisor.data.text import quote, quote_list, tidy
 from ccadvisor.errors import DataError
 from ccadvisor.study.reading import ReadOptions
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
 _SAMPLE_ROWS = 500
+_UNPAIRED = "The file's quotation marks do not pair up, so rows run together. Correct them."
 
 
 class DelimitedSource(Source):
@@ -53,9 +54,7 @@ class DelimitedSource(Source):
         self._ragged = bool((records.widths[self._rows] != self._width).any())
         cells = {tidy(cell) for row in sample for cell in row if "." in cell or "," in cell}
         shown = file_decimal(cells, doubt_point=self._delimiter == ";")
-        if (
-            shown == self._delimiter == ","
-        ):  # Here a quoted 1,2 is as likely to be a list, so it settles no other column.
+        if shown == self._delimiter == ",":  # A quoted 1,2 is as likely to be a list, so it settles no other column.
             shown = "?"
         self.decimal = options.decimal or shown
         self._commas = self.decimal == "," or (self.decimal == "?" and self._delimiter == ";")
@@ -74,7 +73,7 @@ class DelimitedSource(Source):
         self.load([position])
         column = self._columns[position]
         if self._has_na and column.hasnans:
-            self.note(f"Any 'NA' in column {quoted(self.names[position])} was read as missing.")
+            self.note(f"Any 'NA' in column {quote(self.names[position])} was read as missing.")
         if column.dtype.kind == "f" and self._commas and (column % 1 > 0).any():
             self.note("Numbers were read with a comma as the decimal mark.")
         if self._guessed and column.dtype.kind == "O":
@@ -82,7 +81,7 @@ class DelimitedSource(Source):
                 if question := doubt(str(value)):
                     place = self.place(int((column == value).argmax()))
                     raise DataError(
-                        f"The text of column {quoted(self.names[position])} in {place} is unclear. {question}"
+                        f"The text of column {quote(self.names[position])} in {place} is unclear. {question}"
                     )
         return column
 
@@ -157,7 +156,7 @@ class DelimitedSource(Source):
                 raise MemoryError from error
             raise DataError(f"The file cannot be split into columns ({error}). Check its quotation marks.") from error
         if len(frame) != self.n_rows:
-            raise DataError("The file's quotation marks do not pair up, so rows run together. Correct them.")
+            raise DataError(_UNPAIRED)
         return {int(label): frame[label] for label in frame.columns}
 
 
@@ -179,14 +178,14 @@ def _split_by(data: bytes, given: str | None, wanted: Collection[str], steps: li
     head = data[:200_000].decode(errors="ignore")
     delimiter = given or max(_DELIMITERS, key=lambda candidate: _fit(head, candidate, wanted))
     if delimiter != ",":
-        steps.append(f"Columns were separated by {_DELIMITERS.get(delimiter) or quoted(delimiter)}.")
+        steps.append(f"Columns were separated by {_DELIMITERS.get(delimiter) or quote(delimiter)}.")
     if delimiter != " ":
         return delimiter, data
     out = io.StringIO()
     lines = "\n".join(line.strip() for line in data.decode().split("\n")[:-1]) + "\n"
     rows = parse(lines, " ")
     if len(rows) != lines.count("\n"):
-        raise DataError("The file's quotation marks do not pair up, so rows run together. Correct them.")
+        raise DataError(_UNPAIRED)
     csv.writer(out, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(rows)
     return "\t", out.getvalue().encode()
 
@@ -227,7 +226,7 @@ def _fit_header(records: Records, rows: Ints, header: list[str], file: str, step
         (fields,) = records.rows(row, row + 1) or [[]]
         if len(fields) < named or "".join(fields[len(header) :]).strip():
             raise DataError(
-                f"Row {row + 1} of {file} has {len(fields)} fields but the header ({listed(header, 4)}) has "
+                f"Row {row + 1} of {file} has {len(fields)} fields but the header ({quote_list(header, 4)}) has "
                 f"{len(header)}, so its values may be in the wrong columns. Put quotes around values that hold "
                 "the delimiter and leave missing ones empty, or give `delimiter` or `header_row`."
             )

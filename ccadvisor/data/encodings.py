@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ccadvisor.data.text import fold, quoted
+from ccadvisor.data.text import fold, quote
 from ccadvisor.errors import DataError
 from ccadvisor.study.decoding import looks_western, unicode_encoding
 
@@ -85,5 +85,5 @@ def doubt(text: str) -> str | None:
         raw = escaped.encode("cp1252", errors="surrogateescape")
     except UnicodeEncodeError:  # This part of the file was UTF-8.
         return None
-    readings = ", ".join(f"{page} for {quoted(reading)}" for page in CODE_PAGES if (reading := _attempt(raw, page)))
+    readings = ", ".join(f"{page} for {quote(reading)}" for page in CODE_PAGES if (reading := _attempt(raw, page)))
     return f"The file is not UTF-8 and does not say what it is. Save it as UTF-8, or give `encoding`: {readings}."

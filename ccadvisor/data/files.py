@@ -11,7 +11,7 @@ from ccadvisor.data import limits
 from ccadvisor.data.delimited import DelimitedSource
 from ccadvisor.data.source import Source
 from ccadvisor.data.statfiles import ParquetSource, StatSource
-from ccadvisor.data.text import quoted
+from ccadvisor.data.text import quote
 from ccadvisor.data.workbook import WorkbookSource
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.progress import announce
@@ -35,9 +35,7 @@ _BLOCK = 1 << 24
 def open_file(location: str, options: ReadOptions, wanted: Collection[str]) -> Source:
     """Read a local file. Nothing is ever fetched from a network."""
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://|(https?|ftp|s3|gs):/", location):
-        raise DataError(
-            f"{quoted(location)} is a URL, and ccadvisor does not use the network. Download the file first."
-        )
+        raise DataError(f"{quote(location)} is a URL, and ccadvisor does not use the network. Download the file first.")
     path = Path(location)
     announce("Reading the data")
     try:
@@ -50,13 +48,13 @@ def open_file(location: str, options: ReadOptions, wanted: Collection[str]) -> S
         ) from None
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
-        raise DataError(f"Cannot read {quoted(path.name)}: {cause}. Check the path and the file.") from error
+        raise DataError(f"Cannot read {quote(path.name)}: {cause}. Check the path and the file.") from error
 
 
 def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
-    file, suffix = quoted(path.name), path.suffix.lower()
+    file, suffix = quote(path.name), path.suffix.lower()
     if "\0" in str(path) or path.is_dir():
-        raise DataError(f"{quoted(str(path))} is not a file. Give the path of a data file.")
+        raise DataError(f"{quote(str(path))} is not a file. Give the path of a data file.")
     if suffix in _NOT_READ:
         raise DataError(
             f"{file} is a {suffix} file, which ccadvisor does not read as data. "
@@ -92,7 +90,7 @@ def _read_text(path: Path, *, packed: bool) -> bytes:
                 limits.check_rows(lines - 1)
                 if packed and size > limits.MAX_UNPACKED_TEXT_BYTES:
                     raise DataError(
-                        f"{quoted(path.name)} unpacks to more than {limits.MAX_UNPACKED_TEXT_BYTES:,} bytes. "
+                        f"{quote(path.name)} unpacks to more than {limits.MAX_UNPACKED_TEXT_BYTES:,} bytes. "
                         "If that is expected, unpack it first."
                     )
     with opener(path, "rb") as stream:

@@ -9,7 +9,7 @@ from ccadvisor.arrays import Floats
 from ccadvisor.data import marks
 from ccadvisor.data.column import Cells, Column
 from ccadvisor.data.numerals import read_number
-from ccadvisor.data.text import fold, listed, natural_order, quoted, spell
+from ccadvisor.data.text import fold, natural_order, quote, quote_list, spell
 from ccadvisor.errors import DataError, suggestion
 
 _MEANINGS = dict.fromkeys(["1", "true", "yes", "y", "case"], 1.0) | dict.fromkeys(
@@ -55,13 +55,13 @@ def _by_vocabulary(column: Column, cells: Cells, option: str | None) -> Floats:
         raise column.refuse(
             cells.first_row(code),
             column.labels.get(present[code], present[code]),
-            f". Its values are {listed(_shown(column, list(present.values())[:1000]))}, and only 0/1, true/false, "
+            f". Its values are {quote_list(_shown(column, list(present.values())[:1000]))}, and only 0/1, true/false, "
             f"yes/no and case/control are understood unaided. {remedy}, and list any value that means missing "
             "in `missing`.",
         )
     if column.labels and (yes := [value for code, value in present.items() if meanings[code]]):
         column.source.note(
-            f"In column {column.name}, the value labelled {listed(_shown(column, yes))} was read as yes."
+            f"In column {column.name}, the value labelled {quote_list(_shown(column, yes))} was read as yes."
         )
     return cells.spread([meanings.get(code) for code in range(len(cells.values))])
 
@@ -77,21 +77,21 @@ def _by_value(column: Column, cells: Cells, true_value: str, option: str) -> Flo
     others = {code: value for code, value in present.items() if code not in chosen}
     shown = _shown(column, list(others.values())[:1000])
     if not chosen:
-        values = f"Its values are {listed(shown)}" if shown else "It has no values"
+        values = f"Its values are {quote_list(shown)}" if shown else "It has no values"
         raise DataError(
-            f"Column {column.name} never has the value {quoted(true_value)}.{suggestion(true_value, shown)} "
+            f"Column {column.name} never has the value {quote(true_value)}.{suggestion(true_value, shown)} "
             f"{values}. Correct {option}."
         )
     if len(shown) > _MOST_OTHER_VALUES:
         raise DataError(
-            f"Column {column.name} has many values besides {quoted(true_value)} ({listed(shown)}), too many to take "
+            f"Column {column.name} has many values besides {quote(true_value)} ({quote_list(shown)}), too many to take "
             f"them all as controls. Check the column and {option}, or recode it as 1 for cases and 0 for controls."
         )
     if len(shown) > 1:
         _refuse_lookalikes(column, cells, others, true_value)
         column.source.note(
-            f"In column {column.name}, {quoted(true_value)} marked the cases, and "
-            f"{listed(shown, _MOST_OTHER_VALUES)} were all taken as controls."
+            f"In column {column.name}, {quote(true_value)} marked the cases, and "
+            f"{quote_list(shown, _MOST_OTHER_VALUES)} were all taken as controls."
         )
     return cells.spread([float(code in chosen) if code in present else None for code in range(len(cells.values))])
 
@@ -107,6 +107,6 @@ def _refuse_lookalikes(column: Column, cells: Cells, others: dict[int, Any], tru
             raise column.refuse(
                 cells.first_row(code),
                 word,
-                f", which may be another spelling of {quoted(true_value)} but would count as a control. "
+                f", which may be another spelling of {quote(true_value)} but would count as a control. "
                 "Spell the cases one way, or recode the column as 1 for cases and 0 for controls.",
             )

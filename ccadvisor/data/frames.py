@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import quoted, spell
+from ccadvisor.data.text import quote, spell
 
 
 class PandasSource(Source):
@@ -28,7 +28,7 @@ class PandasSource(Source):
         return pd.Series(self._frame.index.get_level_values(self._levels[position - width]))
 
     def place(self, row: int) -> str:
-        return f"row {row + 1} (index {quoted(self._frame.index[row])})"
+        return f"row {row + 1} (index {quote(self._frame.index[row])})"
 
 
 class PolarsSource(Source):

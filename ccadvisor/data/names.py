@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from ccadvisor.data.text import fold, listed, quoted
+from ccadvisor.data.text import fold, quote, quote_list
 from ccadvisor.errors import DataError, suggestion
 
 
@@ -37,9 +37,9 @@ def locate(name: str, names: Sequence[str], field: str | None = None) -> int:
     if found:
         places = " and ".join(str(i + 1) for i in found[:5])
         raise DataError(
-            f"The name {quoted(name)}{given} fits more than one column: those in positions {places}. "
+            f"The name {quote(name)}{given} fits more than one column: those in positions {places}. "
             "Rename or remove the others."
         )
     present = [other for other in names if other]
-    columns = f" Its columns are {listed(present, 20)}." if present else ""
-    raise DataError(f"The table has no column {quoted(name)}{given}.{suggestion(name, present)}{columns}")
+    columns = f" Its columns are {quote_list(present, 20)}." if present else ""
+    raise DataError(f"The table has no column {quote(name)}{given}.{suggestion(name, present)}{columns}")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ccadvisor.data.limits import check_rows
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import quoted, tidy
+from ccadvisor.data.text import quote, tidy
 from ccadvisor.errors import CcadvisorError, DataError
 from ccadvisor.extras import require
 from ccadvisor.study.reading import ReadOptions
@@ -48,7 +48,7 @@ def _reading(path: Path, program: str) -> Iterator[None]:
     except Exception as error:
         about_text = isinstance(error, UnicodeError) or re.search("encoding|character set", str(error))
         remedy = "Give `encoding`, such as cp1252." if about_text else "It may be damaged; save it again."
-        raise DataError(f"{quoted(path.name)} cannot be read as a {program} file ({error}). {remedy}") from error
+        raise DataError(f"{quote(path.name)} cannot be read as a {program} file ({error}). {remedy}") from error
 
 
 class StatSource(Source):
@@ -70,7 +70,7 @@ class StatSource(Source):
             if kind == "sas7bdat" and catalog.is_file():
                 formats = require("pyreadstat", "Reading SAS files").read_sas7bcat(str(catalog))[1].value_labels
                 self._labels = {name: formats.get(form, {}) for name, form in self._meta.variable_to_label.items()}
-                steps.append(f"Value labels were read from {quoted(catalog.name)}.")
+                steps.append(f"Value labels were read from {quote(catalog.name)}.")
         self._stored: dict[str, pd.Series] = {}
         names, rows = self._meta.column_names, self._meta.number_rows
         if not rows or rows < 0:  # Some formats do not record their length.
@@ -87,7 +87,7 @@ class StatSource(Source):
     def load(self, positions: Sequence[int]) -> None:
         names = [self.names[i] for i in positions if self.names[i] not in self._stored]
         if names and self._read(names) != self.n_rows:
-            raise DataError(f"{quoted(self._path.name)} has fewer rows than it declares. Save or copy it again.")
+            raise DataError(f"{quote(self._path.name)} has fewer rows than it declares. Save or copy it again.")
 
     def column(self, position: int) -> pd.Series:
         self.load([position])
@@ -97,7 +97,7 @@ class StatSource(Source):
             column = pd.to_numeric(column)
         for span in self._meta.missing_ranges.get(name, ()):
             if (declared := column.between(span["lo"], span["hi"])).any():
-                self.note(f"The values that the file declares missing in column {quoted(name)} were read as missing.")
+                self.note(f"The values that the file declares missing in column {quote(name)} were read as missing.")
                 column = column.mask(declared)
         if self._meta.readstat_variable_types.get(name) == "float":
             column = column.astype(np.float32)

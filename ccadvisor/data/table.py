@@ -18,13 +18,11 @@ from ccadvisor.data.ids import read_ids
 from ccadvisor.data.limits import within_memory
 from ccadvisor.data.names import locate, matches
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import quoted, spell, tidy
+from ccadvisor.data.text import quote, spell, tidy
 from ccadvisor.data.times import read_times
 from ccadvisor.data.variable import Variable, read_variable
 from ccadvisor.errors import DataError
 from ccadvisor.study.reading import ReadOptions
-
-__all__ = ["Table", "Variable", "open_table"]
 
 
 class Table:
@@ -43,11 +41,11 @@ class Table:
         for name, position in self._positions.items():
             if (other := taken.setdefault(position, name)) != name:
                 raise DataError(
-                    f"{quoted(other)} (given in {wanted[other]}) and {quoted(name)} (given in {wanted[name]}) both "
-                    f"mean the column {quoted(self.names[position])}. Spell it one way, or name another column."
+                    f"{quote(other)} (given in {wanted[other]}) and {quote(name)} (given in {wanted[name]}) both "
+                    f"mean the column {quote(self.names[position])}. Spell it one way, or name another column."
                 )
             if tidy(self.names[position]) != tidy(name):
-                source.note(f"The column headed {quoted(tidy(self.names[position]))} was used for {quoted(name)}.")
+                source.note(f"The column headed {quote(tidy(self.names[position]))} was used for {quote(name)}.")
         source.load(sorted(taken) if wanted else range(len(self.names)))
 
     def has(self, name: str) -> bool:
@@ -133,6 +131,6 @@ def open_table(data: Any, options: ReadOptions, wanted: Mapping[str, str], optio
             f"The data are of type {type(data).__name__}. Give a pandas or polars DataFrame, or the path of a file."
         )
     if not source.n_rows:
-        raise DataError(f"{quoted(file) if file else 'The table'} has no rows of data. Check how it was made.")
+        raise DataError(f"{quote(file) if file else 'The table'} has no rows of data. Check how it was made.")
     present = {name: "the study" for name in optional if matches(name, source.names)}
     return Table(source, options, present | dict(wanted), file)

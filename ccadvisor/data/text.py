@@ -48,14 +48,14 @@ def natural_order(text: str) -> tuple[Any, ...]:
     return key[:2], side, key[2:], text
 
 
-def quoted(value: Any) -> str:
+def quote(value: Any) -> str:
     """A value in quotes, cut short and without control characters, for a message."""
     text = spell(value)
     text = text if len(text) <= 60 else text[:57] + "..."
     return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "'"
 
 
-def listed(values: Iterable[Any], most: int = 8) -> str:
+def quote_list(values: Iterable[Any], most: int = 8) -> str:
     """Quoted values joined as in a sentence: 'a', 'b' and 'c'."""
     values = list(values)
-    return wording.listed([quoted(value) for value in values[:most]] + ["others"] * (len(values) > most))
+    return wording.listed([quote(value) for value in values[:most]] + ["others"] * (len(values) > most))

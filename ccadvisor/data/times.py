@@ -12,7 +12,7 @@ from ccadvisor.arrays import Floats
 from ccadvisor.data import marks
 from ccadvisor.data.column import Cells, Column
 from ccadvisor.data.dates import ORDERS, Moment, Written, moment_of, take_apart
-from ccadvisor.data.text import quoted
+from ccadvisor.data.text import quote
 from ccadvisor.data.ties import merge_ties
 from ccadvisor.errors import DataError
 
@@ -167,7 +167,7 @@ def _date_order(drafts: list[_Spelt]) -> str:
                 draft.cells.first_row(code),
                 draft.cells.values[code],
                 f", which could be {_ORDER_WORDS[order]} or {_ORDER_WORDS[rival]}, and no other date settles it. "
-                f"Give `date_order` as {quoted(order)} or {quoted(rival)}.",
+                f"Give `date_order` as {quote(order)} or {quote(rival)}.",
             )
     for column in dict.fromkeys(draft.column for draft, _, _ in open_dates):
         column.source.note(f"Dates in column {column.name} were read as {_ORDER_WORDS[order]}.")

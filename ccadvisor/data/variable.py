@@ -12,7 +12,7 @@ from ccadvisor.data.column import Cells, Column
 from ccadvisor.data.dates import is_full_date
 from ccadvisor.data.limits import MAX_LEVELS
 from ccadvisor.data.numerals import read_number
-from ccadvisor.data.text import fold, listed, natural_order, quoted, spell, tidy
+from ccadvisor.data.text import fold, natural_order, quote, quote_list, spell, tidy
 from ccadvisor.data.times import read_times
 from ccadvisor.errors import DataError
 
@@ -139,7 +139,7 @@ def _refuse_many_levels(column: Column, categorical: bool) -> None:
     """Spares the work on each of millions of distinct values when the first of them settle it."""
     head = column.distinct[1][: 10 * MAX_LEVELS].tolist()
     if len(head) == 10 * MAX_LEVELS and (categorical or not any(map(_is_number, head))):
-        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quoted(head[0])}")
+        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quote(head[0])}")
 
 
 def _categories(column: Column, cells: Cells) -> Variable:
@@ -150,7 +150,7 @@ def _categories(column: Column, cells: Cells) -> Variable:
     for code, text in texts.items():
         groups[text if genotypes else _key(text)].append(code)
     if len(groups) > MAX_LEVELS:
-        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quoted(min(groups))}")
+        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quote(min(groups))}")
     if len(groups) > 30 and len(groups) == counts[list(present)].sum():
         raise _too_many_levels(column, "a different value in every row")
 
@@ -165,7 +165,7 @@ def _categories(column: Column, cells: Cells) -> Variable:
         what = (
             "Codes that shared a label" if column.labels else "Spellings that differed in case, spacing or a full stop"
         )
-        column.source.note(f"{what} were merged in column {column.name}, as {listed(merged)}.")
+        column.source.note(f"{what} were merged in column {column.name}, as {quote_list(merged)}.")
     if column.labels:
         column.source.note(f"The value labels of column {column.name} were used as its categories.")
     index = {code: float(i) for i, level in enumerate(levels) for code in members[level]}

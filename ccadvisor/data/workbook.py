@@ -12,7 +12,7 @@ from ccadvisor.data import layout, limits
 from ccadvisor.data.names import matches
 from ccadvisor.data.numerals import file_decimal
 from ccadvisor.data.source import Source
-from ccadvisor.data.text import listed, quoted, spell, tidy
+from ccadvisor.data.text import quote, quote_list, spell, tidy
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.extras import require
 from ccadvisor.study.reading import ReadOptions
@@ -27,7 +27,7 @@ class WorkbookSource(Source):
 
     def __init__(self, path: Path, options: ReadOptions, wanted: Collection[str]) -> None:
         calamine = require("python_calamine", "Reading Excel files")
-        file, steps = quoted(path.name), list[str]()
+        file, steps = quote(path.name), list[str]()
         try:
             _check_size(path, file)
             with path.open("rb") as stream:
@@ -112,8 +112,8 @@ def _choose_sheet(book: Any, file: str, given: str | None, wanted: Collection[st
         found = matches(given, names) or [i for i in range(len(names)) if str(i + 1) == given]
         if not found:
             raise DataError(
-                f"{file} has no sheet {quoted(given)}.{suggestion(given, names)} "
-                f"Give `sheet` as one of {listed(names, 20)}."
+                f"{file} has no sheet {quote(given)}.{suggestion(given, names)} "
+                f"Give `sheet` as one of {quote_list(names, 20)}."
             )
         name = names[found[0]]
     else:
@@ -125,10 +125,10 @@ def _choose_sheet(book: Any, file: str, given: str | None, wanted: Collection[st
                 scores[meta.name] = (layout.names_found(head, wanted), is_table, str(meta.visible).endswith(".Visible"))
         best = [name for name, score in scores.items() if score == max(scores.values())] or names[:1]
         if len(best) != 1:
-            raise DataError(f"The data could be on any of the sheets {listed(best, 20)} of {file}. Give `sheet`.")
+            raise DataError(f"The data could be on any of the sheets {quote_list(best, 20)} of {file}. Give `sheet`.")
         name = best[0]
     if len(names) > 1:
-        steps.append(f"The data were read from the sheet {quoted(name)}.")
+        steps.append(f"The data were read from the sheet {quote(name)}.")
     return book.get_sheet_by_name(name)
 
 

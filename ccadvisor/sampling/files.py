@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor.data.numerals import read_number
-from ccadvisor.data.text import listed, quoted, tidy
+from ccadvisor.data.text import quote, quote_list, tidy
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.extras import require
 from ccadvisor.progress import announce
@@ -25,24 +25,12 @@ def study_path(output: Path) -> Path:
     return output.with_suffix(".toml")
 
 
-def check_destination(output: Path, cohort: Path, force: bool) -> None:
-    """Refuse, before any work is done, a place that cannot or must not be written."""
+def check_format(output: Path) -> None:
+    """Refuse, before any work is done, a kind of file that cannot be written."""
     if output.suffix.lower() not in (*_DELIMITERS, ".parquet"):
-        raise CcadvisorError(f"Cannot write a sample as {quoted(output.name)}. End the name in .csv, .tsv or .parquet.")
+        raise CcadvisorError(f"Cannot write a sample as {quote(output.name)}. End the name in .csv, .tsv or .parquet.")
     if output.suffix.lower() == ".parquet":
         require("pyarrow", "Writing Parquet files")
-    for path in (output, study_path(output)):
-        try:
-            exists = path.expanduser().exists()
-            is_cohort = exists and cohort.expanduser().exists() and path.expanduser().samefile(cohort.expanduser())
-        except (OSError, RuntimeError) as error:
-            raise CcadvisorError(f"Cannot write '{path}': {error}. Choose another place.") from error
-        if is_cohort:
-            raise CcadvisorError(
-                f"'{path}' is the cohort file, which is never overwritten. Give --output another name."
-            )
-        if exists and not force:
-            raise CcadvisorError(f"'{path}' already exists. Give --output another name, or --force to replace it.")
 
 
 def write_sample(frame: pd.DataFrame, study: Study, draw: Draw, output: Path) -> list[str]:
@@ -75,14 +63,14 @@ def _as_text(frame: pd.DataFrame, delimiter: str, steps: list[str]) -> Callable[
         risky = _looks_like_formula(name)
         if column.dtype.kind == "m":
             frame.isetitem(position, column / pd.Timedelta(days=1))
-            steps.append(f"Durations in column {quoted(name)} were written as days.")
+            steps.append(f"Durations in column {quote(name)} were written as days.")
         elif column.dtype.kind in "OU" and any(map(_looks_like_formula, values := column.astype(object))):
             frame.isetitem(position, values.map(_guard))
             risky = True
         guarded += [name] * risky
     if guarded:
         steps.append(
-            f"In {listed(guarded)}, a tab was put before text that starts with =, +, - or @, so that a spreadsheet "
+            f"In {quote_list(guarded)}, a tab was put before text that starts with =, +, - or @, so that a spreadsheet "
             "does not run it as a formula. ccadvisor reads the text as it was."
         )
     header = [_guard(name) for name in frame.columns]

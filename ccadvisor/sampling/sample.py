@@ -8,7 +8,7 @@ import pandas as pd
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.limits import within_memory
 from ccadvisor.data.table import Table
-from ccadvisor.data.text import listed
+from ccadvisor.data.text import quote_list
 from ccadvisor.errors import DataError
 from ccadvisor.progress import announce
 from ccadvisor.sampling.cohort import read_cohort, rounding
@@ -33,7 +33,7 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
         notes.steps.append(_exposure_rule(draw, " days" if rows.dates else ""))
     if taken := [name for name in added if name in table.names]:
         raise DataError(
-            f"The sample adds its own {listed(taken)}, which the cohort already has. Rename the cohort's column."
+            f"The sample adds its own {quote_list(taken)}, which the cohort already has. Rename the cohort's column."
         )
 
     announce("Collecting the sample")

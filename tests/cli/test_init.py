@@ -81,6 +81,11 @@ def test_progress_ends_before_anything_is_printed(monkeypatch, in_terminal):
         assert run().output.startswith("working\nfinished\n")
 
 
+def test_a_name_that_no_file_can_have_is_refused():
+    with pytest.raises(CcadvisorError, match="Cannot write"):
+        run("-o", "a" * 300 + ".toml")
+
+
 def test_the_dialogue(monkeypatch):
     monkeypatch.setattr(command, "_in_terminal", lambda: True)
     design = ["", "9", "1", "1", "1", "n", "n"]
