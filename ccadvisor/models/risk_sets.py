@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.models.intervals import Intervals
+from ccadvisor.models.at_risk import Intervals
 from ccadvisor.models.layouts import CaseCohort, Cohort
 from ccadvisor.models.likelihood import totals
 

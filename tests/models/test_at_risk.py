@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ccadvisor.models.intervals import Intervals
+from ccadvisor.models.at_risk import Intervals
 
 
 @pytest.mark.parametrize("size", [1, 2, 16, 37])
