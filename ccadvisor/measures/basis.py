@@ -76,7 +76,7 @@ class Basis:
         return tuple(assumption for assumption in CATALOGUE if assumption in ids)
 
     def contrast(self, level: str | None) -> str:
-        """What one of the exposure's terms compares: 'smoking, yes versus no' or 'dose, per 1 mg'."""
+        """What one of the exposure's terms compares: 'smoking, yes versus no' or 'dose, per unit (mg)'."""
         exposure = self.rows.exposure
         if exposure.kind == "continuous":
             unit = self.study.units.get(exposure.column)
