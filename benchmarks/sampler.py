@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccadvisor.sampling.designs import sample_risk_sets
+from ccadvisor.api.sampling import sample_risk_sets
 from ccadvisor.sampling.notes import SamplingWarning
 
 MATCHED = {"match": ["sex", "region"]}

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ccadvisor.api.advice import Advice, advise
     from ccadvisor.api.planning import compare_designs, expected_ratios, power, simulate
     from ccadvisor.api.result import Result, analyze, interpret
-    from ccadvisor.sampling.designs import sample_controls, sample_risk_sets
+    from ccadvisor.api.sampling import sample_controls, sample_risk_sets
     from ccadvisor.sampling.notes import SamplingWarning
     from ccadvisor.study.scenario import Scenario
     from ccadvisor.study.study import Study
@@ -23,7 +23,7 @@ _HOMES = {
     "api.advice": ("Advice", "advise"),
     "api.result": ("Result", "analyze", "interpret"),
     "api.planning": ("compare_designs", "expected_ratios", "power", "simulate"),
-    "sampling.designs": ("sample_controls", "sample_risk_sets"),
+    "api.sampling": ("sample_controls", "sample_risk_sets"),
     "sampling.notes": ("SamplingWarning",),
 }
 

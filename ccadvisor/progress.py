@@ -15,6 +15,11 @@ def announce(step: str, share_done: float | None = None) -> None:
         listener(step, share_done)
 
 
+def finish() -> None:
+    """Say that the work is over, so that a display can make way for output."""
+    announce("", 1.0)
+
+
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
     """Send announcements to `listener` for the length of the block."""

@@ -3,11 +3,13 @@
 import datetime
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import SupportsFloat
 
 Count = int | str
 """A number of people, rows or sets; text such as '<5' when it is masked."""
 
+_TIME_UNITS = ("years", "months", "weeks", "days", "hours", "minutes")
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -84,6 +86,24 @@ def ratio_parts(value: float | None, lower: float | None, upper: float | None) -
 def mean_and_sd(mean: float, sd: float | None) -> str:
     """'58.9 (20.6)': both to the third significant figure of the standard deviation."""
     return number(mean, 4) if sd is None else f"{like(mean, sd)} ({like(sd, sd)})"
+
+
+def value_parts(kind: str, value: float, lower: float | None, upper: float | None) -> tuple[str, str, str]:
+    """A ratio, a percent or a rate with its limits; None is unbounded."""
+    if kind == "ratio":
+        return ratio_parts(value, lower, upper)
+    spell = percent if kind == "percent" else partial(like, model=value)
+    return (
+        spell(value),
+        "minus infinity" if lower is None else spell(lower),
+        "infinity" if upper is None else spell(upper),
+    )
+
+
+def per(unit: str | None) -> str:
+    """'per year', 'per mg', 'per unit'."""
+    unit = unit or "unit"
+    return f"per {unit[:-1] if unit in _TIME_UNITS else unit}"
 
 
 def percent(share: float) -> str:

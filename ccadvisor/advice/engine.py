@@ -9,6 +9,7 @@ from ccadvisor.advice.traits import Traits
 from ccadvisor.advice.usage import unused_fields
 from ccadvisor.errors import StudyError, suggestion
 from ccadvisor.facts.advice import (
+    COX_MODELS,
     ESTIMAND_NAMES,
     ESTIMATOR_NAMES,
     AdviceFacts,
@@ -67,7 +68,7 @@ def _estimator(study: Study, rule: Rule) -> Estimator:
             f"matched_set is given, but this design is fitted by {ESTIMATOR_NAMES[rule.estimator]}, which has no "
             "matched form. Leave matched_set out and list the matching factors in covariates."
         )
-    if study.strata and rule.estimator not in ("cox", "case_cohort_cox"):
+    if study.strata and rule.estimator not in COX_MODELS:
         raise StudyError(
             "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
             "matched_set to condition on them, or list them in covariates."

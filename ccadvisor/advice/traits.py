@@ -19,7 +19,6 @@ class Traits:
     recurrent: bool
     target: str | None
     excluded: bool
-    sets: bool
     time: bool
     time_matched: bool
     risk_wanted: bool
@@ -35,7 +34,6 @@ class Traits:
             recurrent=study.recurrent,
             target=study.target,
             excluded=study.later_cases_excluded,
-            sets=study.matched_set is not None,
             time=study.time is not None,
             time_matched=study.matched_set is not None or study.time is not None,
             risk_wanted=study.target == "risk_ratio" or (all_or_nothing and study.target != "rate_ratio"),

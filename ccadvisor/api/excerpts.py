@@ -5,6 +5,7 @@ from typing import Any
 
 from ccadvisor.api.advice import Advised
 from ccadvisor.api.presentable import Presentable
+from ccadvisor.facts.base import FORMAT_VERSION
 from ccadvisor.report.checklist import assumption_rows, checklist_blocks
 from ccadvisor.report.design import reference_blocks, subtitle
 from ccadvisor.report.document import Document, Paragraph
@@ -35,7 +36,11 @@ class _Excerpt(Presentable):
 class Checklist(_Excerpt):
     def to_dict(self) -> dict[str, Any]:
         manuscript = self._manuscript
-        return {"format_version": 1, "assumptions": assumption_rows(manuscript), "strobe": strobe_rows(manuscript)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "assumptions": assumption_rows(manuscript),
+            "strobe": strobe_rows(manuscript),
+        }
 
     def _document(self, templates: Folder) -> Document:
         manuscript = self._manuscript
@@ -47,7 +52,12 @@ class ManuscriptText(_Excerpt):
     def to_dict(self) -> dict[str, Any]:
         manuscript = self._manuscript
         parts = {name.lower(): "\n\n".join(texts) for name, texts in manuscript.sections().items()}
-        return {"format_version": 1, **parts, "references": manuscript.references(), "bibtex": manuscript.bibtex()}
+        return {
+            "format_version": FORMAT_VERSION,
+            **parts,
+            "references": manuscript.references(),
+            "bibtex": manuscript.bibtex(),
+        }
 
     def _document(self, templates: Folder) -> Document:
         manuscript = self._manuscript

@@ -8,10 +8,10 @@ from ccadvisor.arrays import Flags
 from ccadvisor.checks.periods import Periods, equal_shares
 from ccadvisor.checks.varying import Timed, fit_varying, split
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.inference import normal_quantile
 from ccadvisor.estimation.model import Column
 from ccadvisor.estimation.spline import natural_basis, quantiles
 from ccadvisor.facts.checks import Curve
+from ccadvisor.models.normal import normal_quantile
 from ccadvisor.study.study import Study
 
 _FEWEST_CASES, _CASES_PER_KNOT, _POINTS = 30, 50, 40

@@ -7,10 +7,10 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks.departure import ByPeriod, degrees_of_freedom
 from ccadvisor.checks.sightings import Clustering, Sightings
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.inference import normal_quantile
 from ccadvisor.facts.checks import Share
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Rows
+from ccadvisor.models.normal import normal_quantile
 from ccadvisor.study.study import Study
 
 FEWEST_FOLLOWED = 10

@@ -103,9 +103,6 @@ def _advised(data: str | None, file: Path | None, fields: dict[str, Any]) -> "Ad
 
 
 def _gate(advised: "Advised[Any]", strict: bool) -> None:
-    if not strict:
-        return
-    assumptions = advised.to_dict()["assumptions"]
-    if failed := [a["title"].lower() for a in assumptions if a["required"] and a.get("verdict") == "violated"]:
-        typer.echo(f"Required and violated: {'; '.join(failed)}.", err=True)
+    if strict and (failed := getattr(advised._facts, "failed", ())):  # advice has no verdicts
+        typer.echo(f"Required and violated: {'; '.join(a.title.lower() for a in failed)}.", err=True)
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from ccadvisor import progress, wording
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
-from ccadvisor.cli.study_text import ESSENTIAL, study_text
+from ccadvisor.cli.study_text import essential, study_text
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 from ccadvisor.writing import write_files
@@ -39,7 +39,7 @@ def init(
     check_destination(output, Path(data), force)
     if not fields and _in_terminal():
         table = open_table(data, ReadOptions(), {})
-        progress.announce("", 1.0)  # the spinner would draw over the questions
+        progress.finish()  # the spinner would draw over the questions
         typer.echo(f"{table.source} has {wording.counted(table.n_rows, 'row')}. Press Ctrl-C to stop without writing.")
         fields = interview(table)
         study = _validated(fields)
@@ -54,9 +54,9 @@ def init(
     check_destination(output, Path(data), force)
     write_files({output: text.encode()})
 
-    progress.announce("", 1.0)
+    progress.finish()
     typer.echo(f"Wrote {output}.")
-    if absent := [name for name in ESSENTIAL if name not in given]:
+    if absent := [name for name in essential(given.get("sampling")) if name not in given]:
         typer.echo(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
     typer.echo(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
 

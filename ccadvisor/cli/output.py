@@ -47,7 +47,7 @@ def deliver(item: "Presentable", outputs: list[Path] | None, printed: Format, te
     if outputs:
         progress.announce("Writing the report")
         item.save(*outputs, templates=templates)
-    progress.announce("", 1.0)
+    progress.finish()
     if printed == Format.json:
         typer.echo(json.dumps(item.to_dict(), indent=2, allow_nan=False))
     else:

@@ -38,7 +38,7 @@ def sample(
     study, to_confirm = study_for(frame, table, draw)
     changes = write_sample(frame, study, draw, output)
 
-    progress.announce("", 1.0)
+    progress.finish()
     for line in (*frame.attrs["notes"], *changes, *to_confirm):
         typer.echo(line)
     for caution in frame.attrs["warnings"]:

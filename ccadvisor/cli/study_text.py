@@ -10,8 +10,6 @@ from ccadvisor.study.spec import choices
 from ccadvisor.study.study import Study
 from ccadvisor.study.tomlfile import FORMAT_VERSION
 
-ESSENTIAL = ("population", "sampling", "case", "exposure")
-
 _COLUMN = "column"
 _EXAMPLES: dict[str, dict[str, Any]] = {
     # The fields that are shown even when unset, each with a value that shows its form.
@@ -29,6 +27,12 @@ _ONLY_FOR = {
     "subcohort": ("case_cohort",),
     "at_risk": ("risk_set", "density"),
 }
+
+
+def essential(sampling: str | None) -> list[str]:
+    """The fields without which there can be no analysis."""
+    by_design = {"case_cohort": ["subcohort"], "case_crossover": ["matched_set"]}
+    return ["population", "sampling", "case", "exposure", *by_design.get(sampling or "", [])]
 
 
 def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str, columns: Sequence[str]) -> str:
@@ -50,7 +54,7 @@ def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str
             if name in fields:
                 lines += ["", *_meaning(name), f"{name} = {_toml(fields[name])}"]
             elif sampling is None or sampling in _ONLY_FOR.get(name, (sampling,)):
-                meaning = _meaning(name, "TO FILL IN. " if name in ESSENTIAL else "")
+                meaning = _meaning(name, "TO FILL IN. " if name in essential(sampling) else "")
                 lines += ["", *meaning, f"# {name} = {_toml(proposed.get(name, examples[name]))}"]
     return "\n".join(lines) + "\n"
 

@@ -30,6 +30,11 @@ def read_flags(column: Column, true_value: str | None, option: str | None) -> Fl
     return _by_value(column, cells, true_value, option or "the value given")
 
 
+def count_others(column: Column, true_value: str) -> int:
+    """The number of different values besides the one that means yes, and besides missing."""
+    return len(_shown(column, column.cells(marks.AMONG_NUMBERS - {fold(true_value)}).present().values())) - 1
+
+
 def _key(value: Any) -> str:
     word = fold(spell(value))
     number = read_number(word.replace(",", ".") if word.endswith((",0", ",00")) else word)

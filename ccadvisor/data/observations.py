@@ -35,7 +35,7 @@ class Factor:
         known = self.values[~missing]
         if self.kind == "binary":
             cuts = np.array([known.min()])
-            names = [wording.number(value, 12) for value in (cuts[0], cuts[0] + 1)]
+            names = [wording.number(value, 12).replace(",", "") for value in (cuts[0], cuts[0] + 1)]
         else:
             cuts = np.unique(np.quantile(known, [1 / 3, 2 / 3], method="inverted_cdf"))
             cuts = cuts[cuts < known.max()]
@@ -62,6 +62,7 @@ class Observations:
 
     Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
     `sets` is what a conditional model conditions on: the user's sets, or those made from times.
+    `cases_kept` and `others_kept` are the shares of the sample that were not left out.
     """
 
     case: Flags
@@ -80,6 +81,8 @@ class Observations:
     at_risk: Floats | None = None
     episodes: Floats | None = None
     dates: bool = False
+    cases_kept: float = 1.0
+    others_kept: float = 1.0
 
     def __len__(self) -> int:
         return len(self.case)
@@ -103,6 +106,16 @@ class Observations:
         anchor[sets] = time
         shift = np.bincount(sets, time - anchor[sets], size) / np.maximum(np.bincount(sets, minlength=size), 1)
         return (anchor + shift)[self.sets]
+
+    @cached_property
+    def began(self) -> Floats:
+        """When each row's person first entered; a row without an id is a person of its own."""
+        assert self.entry is not None
+        if self.person is None or not self.repeats_people:
+            return self.entry
+        first = np.full(self.person.max() + 2, np.inf)
+        np.fmin.at(first, self.person, self.entry)
+        return np.where(self.person < 0, self.entry, first[self.person])
 
     @cached_property
     def repeats_people(self) -> bool:

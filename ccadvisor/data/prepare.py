@@ -13,8 +13,9 @@ from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
 from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
+from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import LeftOut, Missing, Provenance
 from ccadvisor.study.study import Study
@@ -44,8 +45,9 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
         ledger.drop(rows.weight == 0, "zero_count")
     if rows.subcohort is not None:
         ledger.drop(_outside_sample(read, study), "outside_sample")
+    sample = ledger.kept & ~read.missing.get(str(study.case), np.False_)
     missing = _drop_missing(read, advice, ledger)
-    if advice.estimator in ("cox", "case_cohort_cox"):
+    if advice.estimator in COX_MODELS:
         check_follow_up(rows, study, ledger)
     _require_comparison(rows, advice, ledger)
     time_control = None
@@ -53,7 +55,8 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
         rows, time_control = form_sets(rows, advice, ledger)
 
     if not ledger.kept.all():
-        rows = rows.take(np.flatnonzero(ledger.kept))
+        cases, others = (_share_kept(rows, sample & side, ledger.kept) for side in (rows.case, ~rows.case))
+        rows = replace(rows.take(np.flatnonzero(ledger.kept)), cases_kept=cases, others_kept=others)
     rows = replace(
         rows,
         exposure=_present_levels(rows.exposure, study),
@@ -66,7 +69,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
     _check_people(rows, advice)
-    ledger.findings += doubtful_reference(rows.exposure, study)
+    ledger.findings += [*doubtful_reference(rows.exposure, study), *_mixed_controls(read.table, study)]
     table = read.table
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     return Prepared(rows, time_control, table.n_rows, (*ledger.left_out,), missing, (*ledger.findings,), provenance)
@@ -77,6 +80,11 @@ def clusters_on_person(advice: AdviceFacts) -> bool:
     study = advice.study
     subcohort = advice.estimator in ("case_cohort_cox", "case_base_logistic")
     return study.person is not None and (study.recurrent or subcohort)
+
+
+def _share_kept(rows: Observations, among: Flags, kept: Flags) -> float:
+    analysed = rows.weight[among & kept].sum()
+    return float(analysed / np.nansum(rows.weight[among])) if analysed else 1.0
 
 
 def _outside_sample(read: Read, study: Study) -> Flags:
@@ -95,7 +103,7 @@ def _model_columns(advice: AdviceFacts) -> list[str]:
     columns = [study.case, study.exposure, *study.covariates, *study.strata, study.matched_set]
     columns += [study.count, study.set_count, study.subcohort]
     timed_sets = study.sampling == "risk_set" and study.matched_set is None
-    if advice.estimator in ("cox", "case_cohort_cox") or timed_sets or stratifies_on_time(advice):
+    if advice.estimator in COX_MODELS or timed_sets or stratifies_on_time(advice):
         columns += [study.time, study.entry]
     if clusters_on_person(advice):
         columns.append(study.person)
@@ -132,6 +140,17 @@ def _drop_missing(read: Read, advice: AdviceFacts, ledger: Ledger) -> tuple[Miss
         Finding(id="missing_values", message=message, columns=columns, serious=dropped > 0.05 * before)
     )
     return missing
+
+
+def _mixed_controls(table: Table, study: Study) -> list[Finding]:
+    """With case_value, a code such as 9 for unknown would pass for a control."""
+    if study.case_value is None or (others := table.other_values(str(study.case), study.case_value)) < 2:
+        return []
+    message = (
+        f"Column '{study.case}' has {wording.spelt(others)} values besides '{study.case_value}', and all were taken as "
+        "controls. If one means missing, list it in missing; if they are all controls, recode them as one."
+    )
+    return [Finding(id="several_control_values", message=message, columns=(str(study.case),))]
 
 
 def _require_comparison(rows: Observations, advice: AdviceFacts, ledger: Ledger) -> None:

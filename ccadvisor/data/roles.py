@@ -12,7 +12,7 @@ from ccadvisor.data.limits import MAX_LEVELS
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.data.table import Table, open_table
 from ccadvisor.errors import DataError, StudyError, suggestion
-from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
 _LARGEST_COUNT = 1e12
@@ -42,7 +42,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
     time = {column: reader.noted(column, values) for column, values in zip(times, time_values, strict=True)}
     strata = [reader.ids(column) for column in study.strata]
     sets = reader.ids(named["matched_set"]) if "matched_set" in named else None
-    if sets is not None and advice.estimator in ("cox", "case_cohort_cox"):
+    if sets is not None and advice.estimator in COX_MODELS:
         strata, sets = [*strata, sets], None
     numbers: dict[str, Any] = {
         field: reader.counts(named[field], field, whole=field != "at_risk")

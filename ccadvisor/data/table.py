@@ -12,7 +12,7 @@ import pandas as pd
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.column import Column
 from ccadvisor.data.files import open_file
-from ccadvisor.data.flags import read_flags
+from ccadvisor.data.flags import count_others, read_flags
 from ccadvisor.data.frames import PandasSource, PolarsSource, is_polars
 from ccadvisor.data.ids import read_ids
 from ccadvisor.data.limits import within_memory
@@ -70,6 +70,11 @@ class Table:
     def flags(self, name: str, true_value: str | None = None, *, option: str | None = None) -> Floats:
         """1, 0 or NaN. `option` is the field through which the user can give `true_value`."""
         return read_flags(self._column(name), true_value, option)
+
+    @within_memory
+    def other_values(self, name: str, true_value: str) -> int:
+        """How many different values `flags` reads as no."""
+        return count_others(self._column(name), true_value)
 
     @within_memory
     def ids(self, name: str) -> Ints:

@@ -6,14 +6,13 @@ import numpy as np
 
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.estimation import cautions
-from ccadvisor.estimation.inference import exp, finite_fit, wald, wald_test
+from ccadvisor.estimation.inference import finite_fit, profiled, wald, wald_test
 from ccadvisor.estimation.model import Model, build_model
-from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Predictor, Term
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.glm import fit_glm
 from ccadvisor.models.layouts import CaseCohort, Rows
-from ccadvisor.models.profile import profile_interval
 from ccadvisor.study.study import Study
 
 # Above this many rows times columns squared, a penalised model profiles only the terms that need it.
@@ -51,16 +50,16 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
         fitted, software = fit_glm(model.layout, model.x, fitted), "statsmodels"
 
     width = model.exposure_width
-    profiled = np.full(len(model.columns), study.interval == "profile" or (fitted.firth and study.interval is None))
+    by_profile = np.full(len(model.columns), study.interval == "profile" or (fitted.firth and study.interval is None))
     if study.interval is None and model.x.size * len(model.columns) > _PROFILE_ALL_UP_TO:
-        profiled[width:] &= separated[width:]
+        by_profile[width:] &= separated[width:]
     crude_model = model.crude()
     crude = fitted if crude_model is model else finite_fit(crude_model.layout, crude_model.x, width, fitted.firth)
     terms: list[Term] = []
     for index, column in enumerate(model.columns):
         if column.name is None:
             continue
-        one, profile = slice(index, index + 1), bool(profiled[index])
+        one, profile = slice(index, index + 1), bool(by_profile[index])
         adjusted = _estimate(model, fitted, index, profile, study)
         unadjusted = None
         if index < width:
@@ -86,7 +85,7 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
             if f.column in modelled
         ],
         variance=_variance(model, study),
-        time_control="risk_sets" if advice.estimator in ("cox", "case_cohort_cox") else prepared.time_control,
+        time_control="risk_sets" if advice.estimator in COX_MODELS else prepared.time_control,
         dates=rows.dates,
         penalised=fitted.firth,
         crude_penalised=crude.firth,
@@ -99,8 +98,7 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
 def _estimate(model: Model, fitted: Fit, index: int, profile: bool, study: Study) -> Estimate:
     if not profile:
         return wald(fitted.coef[index], fitted.cov[index, index], study.confidence)
-    lower, upper = profile_interval(model.layout, model.x, fitted, index, study.confidence)
-    return Estimate(ratio=exp(fitted.coef[index]), lower=exp(lower), upper=exp(upper))
+    return profiled(model.layout, model.x, fitted, index, study.confidence)
 
 
 def _variance(model: Model, study: Study) -> str:

@@ -1,7 +1,6 @@
 """Intervals and tests from coefficients and their covariance."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,11 +9,8 @@ from ccadvisor.arrays import Floats
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.layouts import Layout
-
-
-def normal_quantile(level: float) -> float:
-    """How many standard errors a two-sided interval at this level reaches."""
-    return NormalDist().inv_cdf((1 + level) / 2)
+from ccadvisor.models.normal import normal_quantile
+from ccadvisor.models.profile import profile_interval
 
 
 def exp(log_ratio: float) -> float | None:
@@ -26,6 +22,12 @@ def wald(coef: float, variance: float, level: float) -> Estimate:
     """The ratio and its Wald interval."""
     reach = normal_quantile(level) * math.sqrt(max(variance, 0))
     return Estimate(ratio=exp(coef), lower=exp(coef - reach), upper=exp(coef + reach))
+
+
+def profiled(layout: Layout, x: Floats, fitted: Fit, index: int, level: float) -> Estimate:
+    """The ratio and its profile-likelihood interval."""
+    lower, upper = profile_interval(layout, x, fitted, index, level)
+    return Estimate(ratio=exp(fitted.coef[index]), lower=exp(lower), upper=exp(upper))
 
 
 def wald_test(values: Floats, cov: Floats) -> float:

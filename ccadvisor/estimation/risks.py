@@ -1,7 +1,7 @@
 """The risk in each exposure group of the source population, where the data and the declared sizes give it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.prepare import count_people
-from ccadvisor.estimation.inference import normal_quantile
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.models.normal import normal_quantile
 from ccadvisor.study.study import Study
 
 FEWEST_AT_RISK = 5
@@ -52,11 +52,11 @@ def group_risks(
     With `together`, all groups are followed up to the same time, so that their risks can be compared.
     """
     study = advice.study
-    whole, case_fraction = study.sampling == "full_cohort", study.case_fraction or 1.0
+    whole, case_fraction = study.sampling == "full_cohort", case_share(rows, study)
     if study.matched_on and not whole:
         return None
     if (whole or rows.subcohort is not None) and rows.time is not None and not np.isnan(rows.time).any():
-        risks = _kaplan_meier(rows, study, together)
+        risks = _kaplan_meier(_since_entry(rows), study, together)
         return ("kaplan_meier", risks) if risks else None
     if whole:
         return "proportion", _proportions(rows, 1.0, 1.0)
@@ -72,11 +72,20 @@ def group_risks(
     return None
 
 
+def case_share(rows: Observations, study: Study) -> float:
+    """The share of the population's cases that were analysed. Those left out are taken to be like them in exposure."""
+    return 1.0 if study.sampling == "full_cohort" else (study.case_fraction or 1.0) * rows.cases_kept
+
+
+def _control_share(rows: Observations, study: Study) -> float | None:
+    return study.control_fraction and study.control_fraction * rows.others_kept
+
+
 def subcohort_share(rows: Observations, study: Study) -> tuple[float, float | None]:
     """The number of people in the subcohort, and their share of the cohort if that is known."""
     assert rows.subcohort is not None
     members = _people(rows, rows.subcohort)
-    return members, min(members / study.cohort_size, 1.0) if study.cohort_size else study.control_fraction
+    return members, min(members / study.cohort_size, 1.0) if study.cohort_size else _control_share(rows, study)
 
 
 def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:
@@ -109,11 +118,12 @@ def _people(rows: Observations, among: Flags) -> float:
 def _non_case_fraction(rows: Observations, study: Study, ever_case: Flags) -> float | None:
     """The share of the population's non-cases who are in the data; None if unknown, or at odds with the data."""
     size: float | None = study.cohort_size
-    if size is None and study.control_fraction and rows.subcohort is not None:
-        size = _people(rows, rows.subcohort) / study.control_fraction
+    drawn = _control_share(rows, study)
+    if size is None and drawn and rows.subcohort is not None:
+        size = _people(rows, rows.subcohort) / drawn
     if size is None:
-        return study.control_fraction
-    non_cases, sampled = size - _people(rows, ever_case) / (study.case_fraction or 1.0), _people(rows, ~ever_case)
+        return drawn
+    non_cases, sampled = size - _people(rows, ever_case) / case_share(rows, study), _people(rows, ~ever_case)
     return min(sampled / non_cases, 1.0) if non_cases > 0 and sampled > 0 else None
 
 
@@ -134,6 +144,19 @@ def _proportions(rows: Observations, case_fraction: float, fraction: float) -> l
     return risks
 
 
+def _since_entry(rows: Observations) -> Observations:
+    """A risk runs from a person's own entry: on the study's scale, staggered spells would add up to one long one.
+
+    Without ids, rows that take up where others end may be one person's, so the study's scale is kept.
+    """
+    if rows.entry is None or rows.time is None:
+        return rows
+    late = rows.entry[rows.entry > np.nanmin(rows.entry)]
+    if rows.person is None and len(late) and np.isin(late, rows.time[~rows.case]).all():
+        return rows
+    return replace(rows, entry=rows.entry - rows.began, time=rows.time - rows.began)
+
+
 def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[GroupRisk]:
     """A group's cases count while at least FEWEST_AT_RISK are at risk, since a curve's thin ends are mostly noise."""
     assert rows.time is not None
@@ -146,10 +169,12 @@ def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[Grou
     scale, fraction = np.ones(len(rows)), 1.0
     if rows.subcohort is not None:
         if known := _non_case_fraction(rows, study, ever):
-            scale, fraction = 1 / np.where(ever, study.case_fraction or 1.0, known), known
+            scale, fraction = 1 / np.where(ever, case_share(rows, study), known), known
         else:
             used = used & rows.subcohort
     codes, names = rows.exposure.groups
+    if not np.isin(codes[rows.case], codes[rows.case & used]).all() and rows.subcohort is not None:
+        return []  # the subcohort alone would give a risk of zero to a group that has cases
     moments = np.unique(rows.time[rows.case & used])
     groups = {name: chosen for code, name in enumerate(names) if (chosen := used & (codes == code)).any()}
     if len(moments) == 0:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import PlainSerializer
 
-from ccadvisor.facts.base import Record
+from ccadvisor.facts.base import FORMAT_VERSION, Record
 from ccadvisor.study.study import Sampling, Study
 from ccadvisor.version import VERSION
 
@@ -19,6 +19,8 @@ Estimator = Literal[
     "poisson",
     "log_binomial",  # only in models that the analyst fitted
 ]
+
+COX_MODELS = ("cox", "case_cohort_cox")
 
 ESTIMAND_NAMES: dict[str, str] = {
     "rate_ratio": "incidence rate ratio",
@@ -81,7 +83,7 @@ class Recommendation(Record):
 class AdviceFacts(Record):
     """Without `sampling` there is only a recommendation. `own_estimand` is what the design gives exactly."""
 
-    format_version: Literal[1] = 1
+    format_version: int = FORMAT_VERSION
     ccadvisor_version: str = VERSION
     study: Annotated[Study, PlainSerializer(Study.given)]
     rule: AppliedRule | None = None

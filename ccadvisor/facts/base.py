@@ -2,6 +2,9 @@
 
 from pydantic import BaseModel, ConfigDict
 
+FORMAT_VERSION = 1
+"""Of everything that is written as JSON."""
+
 
 class Record(BaseModel):
     """Immutable and picklable, with only finite numbers: what is unknown or unbounded is None."""

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from ccadvisor.facts.advice import Recommendation
-from ccadvisor.facts.base import Record
+from ccadvisor.facts.base import FORMAT_VERSION, Record
 
 Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
 Scheme = Literal["risk_set", "density", "mid_period", "case_cohort", "cumulative"]
@@ -15,7 +15,7 @@ class Planned(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types."""
-        return {"format_version": 1, **self.model_dump(mode="json")}
+        return {"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}
 
 
 class ScenarioFacts(Record):

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.base import FORMAT_VERSION
 
 Facts = TypeVar("Facts", bound=AdviceFacts)
 
@@ -24,8 +25,13 @@ def load_facts(path: str | os.PathLike[str], kind: type[Facts]) -> Facts:
     version = stored.get("format_version") if isinstance(stored, dict) else None
     if version is None:
         raise CcadvisorError(f"'{path}' has no format_version. Give a result that ccadvisor saved as .json.")
-    if version != 1:
-        raise CcadvisorError(f"'{path}' has format_version {version!r}; this release reads 1. Upgrade ccadvisor.")
+    if version != FORMAT_VERSION:
+        raise CcadvisorError(
+            f"'{path}' has format_version {version!r}, and this release reads {FORMAT_VERSION}. Upgrade ccadvisor."
+        )
+    if "study" in stored and ("terms" in stored) != ("terms" in kind.model_fields):
+        held, opener = ("a result", "Result") if "terms" in stored else ("advice", "Advice")
+        raise CcadvisorError(f"'{path}' holds {held}. Open it with {opener}.load.")
     try:
         return kind.model_validate(stored)
     except ValidationError as error:

@@ -11,6 +11,7 @@ from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.rarity import check_rarity
 from ccadvisor.errors import StudyError
+from ccadvisor.facts.advice import COX_MODELS
 from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
 from ccadvisor.facts.result import ResultFacts
@@ -92,7 +93,7 @@ def _read(fitted: Any) -> Supplied:
 
 
 def _time_control(reading: Reading, study: Study) -> str | None:
-    if reading.estimator in ("cox", "case_cohort_cox"):
+    if reading.estimator in COX_MODELS:
         return "risk_sets"
     if reading.estimator != "conditional_logistic" or reading.mismatch or study.cases == "prevalent":
         return None

@@ -16,11 +16,13 @@ _VAGUEST = 1.5  # standard error of a log ratio
 def attributable_fraction(basis: Basis) -> Measure:
     """One minus the cases' mean of 1 / ratio, or the prevented fraction. The interval is on the log of that mean."""
     rows, terms = basis.rows, basis.terms()
-    odds = basis.facts.own_estimand == "odds_ratio"
+    # The formula needs a risk ratio in a closed cohort, and a rate ratio where episodes recur or people are replaced.
+    closed = basis.study.population == "fixed" and not basis.study.recurrent
+    stands_in = basis.facts.own_estimand == "odds_ratio" or (closed and basis.facts.own_estimand == "rate_ratio")
     if rows.exposure.kind == "continuous" or basis.study.cases == "prevalent":
         raise Unavailable("It needs incident cases and an unexposed group.")
-    if odds and basis.facts.verdict(RARE) == "violated":
-        raise Unavailable("The outcome is too common for the odds ratio to stand in for the risk ratio.")
+    if stands_in and basis.facts.verdict(RARE) == "violated":
+        raise Unavailable(f"The outcome is too common for the {basis.name} to stand in for the risk ratio.")
     cases, width = basis.cells[0], len(terms)
     if cases.min() == 0 or max(term.se for term in terms) > _VAGUEST:
         raise Unavailable("The data are too sparse.")
@@ -32,7 +34,7 @@ def attributable_fraction(basis: Basis) -> Measure:
     of_shares = cases @ (inverse - remaining) ** 2 / total**2
     # A group's case count and its log ratio have covariance 1, as the count is the ratio's sufficient statistic.
     from_cases = of_shares - 2 * slope @ (inverse[1:] - 1) / total
-    if basis.clustered and of_shares > 0:
+    if basis.clustered and from_cases > 0:  # scaling up a negative term could cancel the rest of the variance
         influence = rows.case * (inverse - remaining)[rows.exposure.groups[0]] / total
         from_cases *= max(by_person(rows, influence) / of_shares, 1)
     variance = from_cases + slope @ basis.estimated.fit.cov[:width, :width] @ slope
@@ -55,8 +57,8 @@ def attributable_fraction(basis: Basis) -> Measure:
             f"This is {meaning} had everyone been at the reference level ({rows.exposure.groups[1][0]}). It has that "
             "meaning only if the association is causal, which the analysis cannot show, and if the cases analysed "
             "represent all cases.",
-            odds and "The odds ratio stands in for the risk ratio, which needs a rare outcome.",
+            stands_in and f"The {basis.name} stands in for the risk ratio, which needs a rare outcome.",
             basis.facts.weighted_average and "The hazard ratio was not constant, so the figure is only a rough guide.",
         ),
-        inherits=basis.inherits(RARE) if odds else basis.inherits(),
+        inherits=basis.inherits(RARE) if stands_in else basis.inherits(),
     )

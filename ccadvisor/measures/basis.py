@@ -76,11 +76,10 @@ class Basis:
         return tuple(assumption for assumption in CATALOGUE if assumption in ids)
 
     def contrast(self, level: str | None) -> str:
-        """What one of the exposure's terms compares: 'smoking, yes versus no' or 'dose, per unit (mg)'."""
+        """What one of the exposure's terms compares: 'smoking, yes versus no' or 'dose, per mg'."""
         exposure = self.rows.exposure
         if exposure.kind == "continuous":
-            unit = self.study.units.get(exposure.column)
-            return f"{self.exposure}, per unit" + (f" ({unit})" if unit else "")
+            return f"{self.exposure}, {wording.per(self.study.units.get(exposure.column))}"
         names = exposure.groups[1]
         return f"{self.exposure}, {level or names[1]} versus {names[0]}"
 
@@ -100,13 +99,7 @@ class Basis:
 
     def spelt(self, value: Value) -> str:
         """'2.10 (95% CI 1.50 to 2.94)'."""
-        if value.kind == "ratio":
-            middle, lower, upper = wording.ratio_parts(value.value, value.lower, value.upper)
-        else:
-            spell = wording.percent if value.kind == "percent" else wording.number
-            middle = spell(value.value)
-            lower = "minus infinity" if value.lower is None else spell(value.lower)
-            upper = "infinity" if value.upper is None else spell(value.upper)
+        middle, lower, upper = wording.value_parts(value.kind, value.value, value.lower, value.upper)
         return f"{middle} ({wording.level(self.study.confidence)} CI {lower} to {upper})"
 
     def by_term(self, values: Sequence[Value], levels: Iterable[str | None]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CONFOUNDING, FOLLOW, HR, RARE, STABLE
-from ccadvisor.estimation.risks import group_risks
+from ccadvisor.estimation.risks import case_share, group_risks
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import CRUDE, Basis, Unavailable, joined, sentences
 from ccadvisor.measures.experience import Experience, followed
@@ -102,7 +102,7 @@ def absolute_rates(basis: Basis, found: Experience | Unavailable) -> Measure:
         raise Unavailable("It needs the size of the cohort. Give cohort_size, control_fraction or person_time.")
     basis.protect(basis.cells)
     person_time = found.person_time * (declared / found.person_time.sum() if declared else 1)
-    counted = person_time * (1.0 if study.sampling == "full_cohort" else study.case_fraction or 1.0)
+    counted = person_time * case_share(rows, study)
     shown: list[int] = np.flatnonzero(counted > 0).tolist()
     per = 10.0 ** np.clip(math.ceil(-math.log10(found.cases.sum() / counted.sum()) + 1), 0, 12)
     unit = f"per {wording.number(per)} {_time_unit(basis, bool(declared))}"
@@ -202,20 +202,22 @@ def _time_unit(basis: Basis, declared: bool) -> str:
 
 
 def _moment(basis: Basis, time: float) -> str:
-    if basis.rows.dates:
+    rows = basis.rows
+    if rows.dates and rows.entry is None:
         return wording.moment(time, True)
-    unit = basis.study.units.get(str(basis.study.time))
-    return f"{wording.number(time)} {unit}" if unit else f"time {wording.number(time)}"
+    unit = "days" if rows.dates else basis.study.units.get(str(basis.study.time))
+    span = f"{wording.number(time)} {unit}" if unit else f"time {wording.number(time)}"
+    return span + " after entry" * (rows.entry is not None)
 
 
 def _all_cases(basis: Basis) -> str:
     study = basis.study
     if study.sampling == "full_cohort":
         return "No one in a full cohort is sampled, so case_fraction was not used." * bool(study.case_fraction)
+    left_out = " Cases that were left out are allowed for, as if they were like the rest." * (basis.rows.cases_kept < 1)
     if study.case_fraction:
-        return f"The cases analysed are taken to be {wording.level(study.case_fraction)} of all cases."
-    left_out = " Rows were left out, and any cases among them are missed." * bool(basis.facts.counts.left_out)
-    return f"The cases analysed are taken to be all the cases; if they are not, give case_fraction.{left_out}"
+        return f"The cases in the data are taken to be {wording.level(study.case_fraction)} of all cases.{left_out}"
+    return f"The cases in the data are taken to be all the cases; if they are not, give case_fraction.{left_out}"
 
 
 def _sizes_used(basis: Basis) -> str:

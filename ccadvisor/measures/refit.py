@@ -6,14 +6,13 @@ import numpy as np
 
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.inference import exp, wald
+from ccadvisor.estimation.inference import profiled, wald
 from ccadvisor.estimation.model import build_model
 from ccadvisor.facts.advice import Estimator
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.measures.basis import Unavailable
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Layout
-from ccadvisor.models.profile import profile_interval
 from ccadvisor.study.study import Study
 
 PENALISED = "Estimates from sparse data are Firth-penalised."
@@ -39,8 +38,7 @@ def refit(layout: Layout, wanted: Floats, others: Floats, study: Study) -> Refit
     def estimate(index: int) -> Estimate:
         if study.interval == "wald" or not (study.interval or fitted.firth):
             return wald(fitted.coef[index], fitted.cov[index, index], study.confidence)
-        lower, upper = profile_interval(layout, x, fitted, index, study.confidence)
-        return Estimate(ratio=exp(fitted.coef[index]), lower=exp(lower), upper=exp(upper))
+        return profiled(layout, x, fitted, index, study.confidence)
 
     estimates = tuple(None if fitted.aliased[index] else estimate(index) for index in range(first, x.shape[1]))
     return Refit(fitted.coef[first:], fitted.cov[first:, first:], estimates, fitted.firth)

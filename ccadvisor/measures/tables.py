@@ -93,8 +93,12 @@ def _unmatched(basis: Basis) -> tuple[list[Value], str]:
     crude = basis.facts.exposure_terms[0].crude
     if crude is None or basis.cells.min() == 0:
         raise Unavailable("A cell is empty, so the table gives no ratio of its own.")
-    values = [value_of(f"Crude {basis.name}", crude)]
-    note = "The crude ratio is Firth-penalised." * basis.facts.model.crude_penalised
+    matched = bool(basis.study.matched_on)
+    values = [value_of("Crude odds ratio in the sample" if matched else f"Crude {basis.name}", crude)]
+    note = sentences(
+        matched and "As controls were matched, the crude ratio is not the source population's.",
+        basis.facts.model.crude_penalised and "The crude ratio is Firth-penalised.",
+    )
     if basis.facts.estimator != "logistic":
         return values, note
     strata = stratify(basis)

@@ -1,17 +1,14 @@
 """The names and numbers of one study as its reports spell them. Templates reach this object as `w`."""
 
-from functools import partial
-
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import VALIDITY
 from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source
-from ccadvisor.facts.advice import ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
+from ccadvisor.facts.advice import COX_MODELS, ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
 from ccadvisor.facts.result import ResultFacts
 
 _NOT_A_DISEASE = ("status", "event", "outcome", "group", "disease")
-_TIME_UNITS = ("years", "months", "weeks", "days", "hours", "minutes")
 
 
 class Words:
@@ -35,7 +32,7 @@ class Words:
     @property
     def fitted(self) -> str:
         """What the model's own ratio is called, whatever it estimates."""
-        if self.facts.estimator in ("cox", "case_cohort_cox"):
+        if self.facts.estimator in COX_MODELS:
             return "hazard ratio"
         if self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
             mismatch = self.result and self.result.model.mismatch
@@ -121,7 +118,7 @@ class Words:
             return f"{term.level or levels[1]} versus {levels[0]} {unit}".strip()
         if term.level is not None:
             return f"{term.level} versus the reference level"
-        return f"per {unit[:-1] if unit in _TIME_UNITS else unit or 'unit'}"
+        return wording.per(unit)
 
     def readable(self, term: Term) -> bool:
         """Whether the term's ratio describes the population, which that of a matching factor does not."""
@@ -139,13 +136,7 @@ class Words:
 
     def value(self, value: Value) -> str:
         """A derived measure with its limits, if it has any."""
-        if value.kind == "ratio":
-            middle, lower, upper = wording.ratio_parts(value.value, value.lower, value.upper)
-        else:
-            spell = wording.percent if value.kind == "percent" else partial(wording.like, model=value.value)
-            middle = spell(value.value)
-            lower = "minus infinity" if value.lower is None else spell(value.lower)
-            upper = "infinity" if value.upper is None else spell(value.upper)
+        middle, lower, upper = wording.value_parts(value.kind, value.value, value.lower, value.upper)
         return middle if value.lower is None and value.upper is None else f"{middle} ({lower} to {upper})"
 
     def assumption(self, key: str) -> Assumption | None:

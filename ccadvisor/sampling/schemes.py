@@ -61,7 +61,7 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
     if unknown:
         study["matched_on"] = list(unknown)
     if not calipers:
-        study |= {"at_risk": "at_risk", "at_risk_by_stratum": bool(codes)}
+        study |= {"at_risk": "at_risk", "at_risk_by_stratum": bool(codes), "case_fraction": 1.0}
     return Picked(cohort.take(np.concatenate([cases, sets.control_row])[order]), columns, study)
 
 
@@ -140,7 +140,7 @@ def _cumulative(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generat
     return Picked(
         cohort.take(np.concatenate([cases, controls])),
         {"is_case": np.repeat([1, 0], [len(cases), len(controls)])},
-        {"control_fraction": len(controls) / len(others)},
+        {"control_fraction": len(controls) / len(others), "case_fraction": 1.0},
     )
 
 

@@ -154,7 +154,11 @@ class Study(Design):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        roles = [("case", self.case), ("exposure", self.exposure), *(("covariates", c) for c in self.covariates)]
+        # Other pairs can share a column: a week may be both the set and the time, and a person their own set.
+        roles = [(role, getattr(self, role)) for role in ("case", "exposure", "subcohort", "count", "set_count")]
+        roles += [("covariates", column) for column in self.covariates]
+        if self.sampling in ("full_cohort", "case_cohort") and self.cases == "incident":
+            roles.append(("time", self.time))
         seen: dict[str, str] = {}
         for role, column in roles:
             if column in seen:
@@ -194,9 +198,9 @@ class Study(Design):
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
-    """The study itself, or the one in the file at that path."""
+    """The study, validated anew, or the one in the file at that path."""
     if isinstance(study, Study):
-        return study
+        return Study(**study.given())  # pydantic's model_copy does not validate
     if isinstance(study, str | os.PathLike):
         return Study.load(study)
     raise StudyError(f"The study is of type {type(study).__name__}. Give a Study, or the path of a study file.")

@@ -66,6 +66,14 @@ def test_other_json_is_refused(content, words, tmp_path):
         cc.Result.load(tmp_path / "result.json")
 
 
+def test_advice_opens_as_advice_and_not_as_a_result(tmp_path):
+    advice = cc.advise(cc.Study(**MATCHED))
+    advice.save(tmp_path / "advice.json")
+    assert cc.Advice.load(tmp_path / "advice.json") == advice
+    with pytest.raises(cc.CcadvisorError, match="Advice.load"):
+        cc.Result.load(tmp_path / "advice.json")
+
+
 def test_the_accessor_takes_fields_or_a_study():
     data = sampled_rows()
     plain = cc.analyze(data, cc.Study(**MATCHED, covariates=["age"]))

@@ -85,6 +85,12 @@ def test_a_default_reference_that_looks_exposed_is_flagged(yes, no):
     assert not found(facts(data, **MATCHED, reference={"smoking": yes}), "doubtful_reference")
 
 
+def test_a_third_outcome_code_is_flagged():
+    data = ROWS.assign(case=(2 - ROWS.case).where(ROWS.index != 4, 9))
+    assert "two values besides '1'" in found(facts(data, **MATCHED, case_value=1), "several_control_values")
+    assert not found(facts(data, **MATCHED, case_value=1, missing=["case=9"]), "several_control_values")
+
+
 def test_a_vaccines_reference_must_be_plain_or_chosen():
     data = ROWS.assign(smoking=ROWS.smoking.map({"yes": "a", "no": "b"}))
     assert found(facts(data, **MATCHED, vaccine=True), "doubtful_reference")

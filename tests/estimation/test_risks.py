@@ -13,15 +13,17 @@ def test_kaplan_meier_equals_survfit():
     data, study = sample("wilms_cohort")
     late = data.assign(entry=10 * (data["id"] % 20)).query("entry < days")
     for found, name in ((measures(data, **study), "cohort"), (measures(late, **study, entry="entry"), "late_entry")):
-        assert f"up to {R['until']:,} days" in found[RISKS]["title"]
+        assert f"up to {R['until' if name == 'cohort' else 'late_until']:,} days" in found[RISKS]["title"]
         for index, expected in enumerate(R[f"{name}_risks"]):
             assert numbers(found[RISKS], index) == close(expected)
 
 
-def test_one_early_entrant_does_not_make_the_risk_certain():
+def test_one_person_exposed_early_does_not_make_the_risk_certain():
     rest = pd.DataFrame({"x": [0, 0, 1, 1], "from": 2, "t": [3, 4, 3, 4], "case": [1, 0, 1, 0], "k": [2, 98, 4, 96]})
-    data = pd.concat([rest, pd.DataFrame([{"x": 1, "from": 0, "t": 1, "case": 1, "k": 1}])])
-    assert numbers(measures(data, **COHORT, entry="from", count="k")[RISKS], 1)[0] == close(0.04)
+    before = rest.assign(**{"x": 0, "from": 0, "t": 2, "case": 0})
+    early = pd.DataFrame([{"x": 1, "from": 0, "t": 1, "case": 1, "k": 1}], index=[9])
+    data = pd.concat([before, rest, early]).reset_index(names="id")
+    assert numbers(measures(data, **COHORT, entry="from", count="k", person="id")[RISKS], 1)[0] == close(0.04)
 
 
 def test_the_sampled_risks_are_near_the_whole_cohorts():

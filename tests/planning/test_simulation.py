@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from ccadvisor.api.planning import expected_ratios, simulate
+from ccadvisor.api.sampling import sample_risk_sets
 from ccadvisor.errors import StudyError
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Cohort, Sets
-from ccadvisor.sampling.designs import sample_risk_sets
 from ccadvisor.study.scenario import Scenario
 
 COMMON = {"durations": [1, 2, 1], "baseline_rate": [0.1, 0.05, 0.2], "hazard_ratio": [0.5, 2, 4], "exposed": 0.3}

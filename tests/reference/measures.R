@@ -8,11 +8,12 @@ out <- list()
 
 wilms <- transform(sample("wilms_cohort"), x = as.numeric(histology == "unfavourable"))
 out$cohort_rate_ratio <- term(glm(relapse ~ x + offset(log(days)), poisson, wilms, control = tight), "x")
-km <- function(fit) with(summary(fit, times = out$until), cbind(1 - surv, 1 - upper, 1 - lower))
+km <- function(fit, until = out$until) with(summary(fit, times = until), cbind(1 - surv, 1 - upper, 1 - lower))
 out$until <- 4173
 out$cohort_risks <- km(survfit(Surv(days, relapse) ~ x, wilms, conf.type = "log-log"))
 late <- subset(transform(wilms, entry = 10 * (id %% 20)), entry < days)
-out$late_entry_risks <- km(survfit(Surv(entry, days, relapse) ~ x, late, conf.type = "log-log"))
+out$late_until <- with(late, max((days - entry)[relapse == 1]))
+out$late_entry_risks <- km(survfit(Surv(days - entry, relapse) ~ x, late, conf.type = "log-log"), out$late_until)
 
 episodes <- transform(sample("infections"), x = as.numeric(treatment == "interferon"))
 fit <- glm(infection ~ x + offset(log(stop - start)), poisson, episodes, control = tight)

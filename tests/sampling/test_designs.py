@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from scipy.stats import chisquare
 
+from ccadvisor.api.sampling import sample_controls, sample_risk_sets
 from ccadvisor.errors import DataError, StudyError
 from ccadvisor.progress import listening
-from ccadvisor.sampling.designs import sample_controls, sample_risk_sets
 from ccadvisor.sampling.notes import SamplingWarning
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ccadvisor.sampling.notes.SamplingWarning")

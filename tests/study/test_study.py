@@ -27,6 +27,8 @@ def test_the_papers_synonyms_are_accepted(word, meaning):
         ({"risk": float("nan")}, "risk cannot be nan"),
         ({"confidence": 95}, "confidence cannot be 95.*0.95"),
         ({"exposure": "x", "covariates": ["age", "x"]}, "'x' is given twice"),
+        ({"case": "x", "subcohort": "x"}, "'x' is given twice"),
+        ({"sampling": "full_cohort", "time": "days", "covariates": ["days"]}, "'days' is given twice"),
         ({"sensitivity": 0.9}, "go together"),
     ],
 )
