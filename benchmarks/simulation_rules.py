@@ -236,7 +236,8 @@ def run(case: Case, runs: int, rng: np.random.Generator) -> dict[str, Any]:
     truth = case.truth
     if truth is None:
         loss = case.world.loss if advice.estimand == "rate_ratio" else (0, 0)
-        truth = census(People(replace(case.world, size=CENSUS, loss=loss), rng), str(advice.estimand))
+        world = replace(case.world, size=CENSUS, loss=loss)
+        truth = np.mean([census(People(world, rng), str(advice.estimand)) for _ in range(max(runs // 250, 1))])
     logs, covered, cases = [], 0, 0
     for _ in range(runs):
         table = case.design(case.world, rng)
