@@ -10,11 +10,8 @@ from simulation_people import People, World, census, line, peak, roll_out, steps
 
 import ccadvisor as cc
 from ccadvisor.advice.engine import advice_for
-from ccadvisor.checks.context import Context
-from ccadvisor.checks.shared_sets import full_variances
 from ccadvisor.data.prepare import prepare
 from ccadvisor.estimation.estimate import estimate
-from ccadvisor.estimation.inference import wald
 
 CENSUS = 1_000_000
 
@@ -30,7 +27,6 @@ class Case:
     design: designs.Design
     study: dict[str, Any]
     truth: float | None = 2.0
-    widened: bool = False  # take the interval that the finding interval_too_narrow gives
 
     @property
     def name(self) -> str:
@@ -81,7 +77,7 @@ def _cases() -> list[Case]:
                     case = replace(case, study=study | change)
                 else:
                     case = replace(case, **{"design" if callable(change) else "truth": change})
-            found.append(replace(case, widened=setting.endswith("wider interval")))
+            found.append(case)
 
     one, four, barred = designs.risk_sets(1), designs.risk_sets(4), designs.risk_sets(4, barred=True)
     add(
@@ -92,9 +88,7 @@ def _cases() -> list[Case]:
         ("1:4, roll-out", ROLL_OUT, Z),
         ("1:4, late entry", LATE, Z),
         ("1:4, recurrent with frailty", FRAIL, Z | AGAIN),
-        ("1:4, recurrent with frailty, wider interval", FRAIL, Z | AGAIN),
         ("1:1, recurrent with frailty", FRAIL, one, Z | AGAIN),
-        ("1:1, recurrent with frailty, wider interval", FRAIL, one, Z | AGAIN),
         ("!1:4, rising ratio in a roll-out", RISING, None),
     )
     add(
@@ -110,7 +104,6 @@ def _cases() -> list[Case]:
         barred,
         ("common outcome, no control drawn twice", COMMON, designs.paired_with_non_cases, None),
         ("common outcome, controls reused", COMMON, None),
-        ("common outcome, controls reused, wider interval", COMMON, {"person": "id"}, None),
         ("!loss related to exposure", LOSING, None),
     )
     rare, common = replace(STEADY, size=20_000, rate=0.03), replace(STEADY, size=3000, rate=1.0)
@@ -243,12 +236,9 @@ def run(case: Case, runs: int, rng: np.random.Generator) -> dict[str, Any]:
         table = case.design(case.world, rng)
         prepared = prepare(frame(table, case.study), advice)
         estimated = estimate(prepared, advice)
-        term = interval = estimated.terms[0]
-        if case.widened:
-            variance = full_variances(Context(prepared.rows, advice), estimated)[0]
-            interval = wald(term.coef, variance, 0.95)
+        term = estimated.terms[0]
         logs.append(term.coef)
-        covered += (interval.lower or 0) <= truth <= (interval.upper or np.inf)
+        covered += (term.lower or 0) <= truth <= (term.upper or np.inf)
         cases += table["case"].sum()
     return {
         "Rule": f"`{case.rule}`" + " (approximate)" * (advice.approximation and case.holds),

@@ -12,7 +12,6 @@ from ccadvisor.checks.hazard_ratio import assess_hazard_ratio
 from ccadvisor.checks.losses import assess_losses
 from ccadvisor.checks.prevalence import assess_prevalence
 from ccadvisor.checks.rarity import assess_rarity, largest_ratio
-from ccadvisor.checks.shared_sets import narrow_interval
 from ccadvisor.checks.unmatched import unmatched_ratios
 from ccadvisor.data.observations import Observations
 from ccadvisor.estimation.estimate import Estimated
@@ -52,7 +51,6 @@ def assess(rows: Observations, estimated: Estimated, advice: AdviceFacts) -> Ass
         unmatched=unmatched_ratios(context, estimated),
     )
     findings = design_findings(rows, advice.study, largest_ratio(rows, estimated)[0])
-    findings += narrow_interval(context, estimated)
     findings += [finding for one in checked.values() for finding in one.findings]
     outcomes = {key: (one.verdict, one.evidence) for key, one in checked.items()}
     return Assessment(with_verdicts(advice, outcomes), checks, tuple(findings))

@@ -53,7 +53,7 @@ def _matching(rows: Observations, study: Study) -> Iterator[Finding]:
         column
         for column in study.matched_on
         if column not in adjusted
-        and not (study.matched_set and sets is not None and _held_by(factors.get(column), sets))
+        and not (sets is not None and (study.matched_set or column in factors) and _held_by(factors.get(column), sets))
     ]
     if ignored:
         message = (

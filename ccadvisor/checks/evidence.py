@@ -5,6 +5,9 @@ from ccadvisor.facts.checks import Departure, HazardRatioCheck, PrevalenceCheck,
 from ccadvisor.study.study import Study
 
 AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort", "cases": "cases"}
+NO_CONTROLS_AT_ONSETS = (
+    "But control periods lay on one side of onset, and too few fell near any onset to rule out a seasonal change."
+)
 _BASIS = {"kaplan_meier": "Kaplan-Meier risk", "proportion": "proportion with the outcome", "sampled": "estimated risk"}
 
 
@@ -63,6 +66,16 @@ def around_onset(sides: Departure, overall: Departure) -> str:
     )
 
 
+def at_onsets(shifted: Departure, overall: Departure) -> str:
+    """The change in exposure from control periods to onsets, beside that over the whole study."""
+    return (
+        "Control periods lay on one side of onset, so a change over that short distance, such as a season, matters. "
+        "Judged from the control periods of other cases, the odds of exposure at the times of onset differed from "
+        f"those in the control periods by {size_of(shifted)}. {_conclusion(shifted)} Over the whole study they "
+        f"differed between periods by up to a factor of {wording.ratio(overall.ratio)}."
+    )
+
+
 def over_lag(check: PrevalenceCheck, lag: float, study: Study, dates: bool) -> str:
     """What a trend across the study comes to between a case's control periods and onset."""
     unit = "days" if dates else study.units.get(str(study.time), "units of time")
@@ -96,7 +109,9 @@ def rarity(check: RarityCheck, study: Study) -> str:
     limits = (
         f"Up to {wording.level(study.rare_up_to)} counts as rare, above {wording.level(study.common_above)} as common."
     )
-    if check.risk is None:
+    if check.risk is None and check.basis:
+        text = f"The highest risk is withheld, because it would give away a count that is masked. {limits}"
+    elif check.risk is None:
         text = (
             "The share of cases in a sample says nothing about risk in the source population. Give risk, the risk over "
             "the study period in the exposure group where it is highest."
@@ -111,11 +126,13 @@ def rarity(check: RarityCheck, study: Study) -> str:
             f"'{check.group}', at {wording.percent(check.risk)} (90% interval {wording.percent(check.lower)} to "
             f"{wording.percent(check.upper)}). {limits}"
         )
+        if check.basis == "sampled" and not study.case_fraction:
+            text += " This takes the data to hold all the cases; if they do not, give case_fraction."
     if check.gaps and study.cases == "incident":
         gap = check.gaps[0] if check.risk is not None else min(check.gaps, key=lambda gap: abs(gap.risk - 0.1))
         risk = "that risk" if check.risk is not None else f"a risk of {wording.level(gap.risk)}"
         text += (
-            f" At {risk}, an odds ratio of "
+            f" At {risk}, a risk odds ratio of "
             f"{wording.ratio(gap.odds_ratio)} goes with a rate ratio of {wording.ratio(gap.rate_ratio)} and a risk "
             f"ratio of {wording.ratio(gap.risk_ratio)}."
         )

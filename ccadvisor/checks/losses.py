@@ -106,17 +106,12 @@ def check_losses(rows: Observations) -> Losses | None:
 def _since_entry(rows: Observations) -> tuple[Floats, Floats, Flags]:
     """Each row's start and end, counted from that person's first entry, and whether it is their last row."""
     assert rows.time is not None
-    entry = np.full(len(rows), -np.inf) if rows.entry is None else rows.entry
-    start, last = entry, np.ones(len(rows), dtype=bool)
-    if rows.repeats_people and rows.person is not None:
-        begins, ends = np.full((2, rows.person.max() + 2), [[np.inf], [-np.inf]])
-        np.minimum.at(begins, rows.person, entry)
-        np.maximum.at(ends, rows.person, rows.time)
-        start = np.where(rows.person < 0, entry, begins[rows.person])
-        last = (rows.time == ends[rows.person]) | (rows.person < 0)
+    ends = np.full(rows.people.max() + 1, -np.inf)
+    np.maximum.at(ends, rows.people, rows.time)
+    last = rows.time == ends[rows.people]
     if rows.entry is None:
-        return entry, rows.time, last
-    return np.where(entry == start, -np.inf, entry - start), rows.time - start, last
+        return np.full(len(rows), -np.inf), rows.time, last
+    return np.where(rows.entry == rows.began, -np.inf, rows.entry - rows.began), rows.time - rows.began, last
 
 
 def _log_rank(losses: Floats, at_risk: Floats) -> float:

@@ -42,6 +42,9 @@ def divide(time: Floats, weight: Floats, study: Study, dates: bool) -> Periods |
     first, last = quantiles(time, weight, _SHOWN)
     edges = [min(first, middles[0]), *cuts, max(last, middles[-1])]
     totals = np.bincount(period, weight)
+    labels = _labels(cuts, dates, study.units.get(str(study.time), ""))
+    if dates and _monthly(time):
+        labels = _month_labels([time[period == k] for k in range(len(cuts) + 1)])
     records = [
         Period(
             label=label,
@@ -50,7 +53,7 @@ def divide(time: Floats, weight: Floats, study: Study, dates: bool) -> Periods |
             end=edges[k + 1],
             cases=wording.masked(totals[k], study.mask_below),
         )
-        for k, label in enumerate(_labels(cuts, dates, study.units.get(str(study.time), "")))
+        for k, label in enumerate(labels)
     ]
     return Periods(cuts, tuple(records))
 
@@ -85,6 +88,17 @@ def _given_cuts(study: Study, dates: bool, time: Floats) -> Floats:
         span = " to ".join(wording.moment(edge, dates) for edge in (time.min(), time.max()))
         raise StudyError(f"period_breaks leave a period without cases, which run from {span}. Move or remove a break.")
     return cuts
+
+
+def _monthly(time: Floats) -> bool:
+    """Whether every date is the first of a month, and so stands for that month."""
+    days = time.astype("datetime64[D]")
+    return bool((time == np.floor(time)).all() and (days == days.astype("datetime64[M]")).all())
+
+
+def _month_labels(times: list[Floats]) -> list[str]:
+    spans = [[wording.moment(edge, True).removeprefix("1 ") for edge in (part.min(), part.max())] for part in times]
+    return [f"up to {spans[0][1]}", *(" to ".join(dict.fromkeys(span)) for span in spans[1:-1]), f"from {spans[-1][0]}"]
 
 
 def _labels(cuts: Floats, dates: bool, unit: str) -> list[str]:

@@ -13,7 +13,7 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
 from ccadvisor.checks.odds import log_odds, shares
 from ccadvisor.checks.periods import Periods, divide
-from ccadvisor.checks.sightings import Sightings, at_risk, sampled, shared_series
+from ccadvisor.checks.sightings import Sightings, at_onsets, at_risk, sampled, shared_series
 from ccadvisor.data.observations import Factor
 from ccadvisor.estimation.model import model_matrix
 from ccadvisor.estimation.spline import quantiles
@@ -72,10 +72,19 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
     lag, distance = (sides.weight @ part / sides.weight.sum() for part in (lags[sides.row], np.abs(lags[sides.row])))
     if abs(lag) < _BALANCED * distance and (found := _departure(context, sides, ())):
         text = evidence.around_onset(found, check.departure)
-        return Checked(found.verdict, text, check.model_copy(update={"departure": found, "around_onset": True}))
+        return Checked(found.verdict, text, check.model_copy(update={"departure": found, "compared": "sides"}))
     text = evidence.prevalence(check, study)
     if context.periods and check.departure.verdict == "violated" and distance > 0:
         text += " " + evidence.over_lag(check, abs(lag), study, rows.dates)
+    elif context.periods and distance > 0:
+        # Long periods average away a season, which control periods on one side of onset do not cancel.
+        shifted = at_onsets(rows, abs(lag) / 2)
+        found = _departure(context, shifted, ()) if shifted else None
+        if found is None and check.departure.verdict == "supported":
+            return Checked("inconclusive", f"{text} {evidence.NO_CONTROLS_AT_ONSETS}", check)
+        if found and found.verdict not in ("supported", check.departure.verdict):
+            record = check.model_copy(update={"departure": found, "compared": "onsets"})
+            return Checked(found.verdict, evidence.at_onsets(found, check.departure), record)
     return Checked(check.departure.verdict, text, check)
 
 

@@ -1,6 +1,9 @@
 """Is the outcome rare, and how far apart are the odds, rate and risk ratios?"""
 
 import math
+from functools import partial
+
+import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import RARE
@@ -22,9 +25,16 @@ ILLUSTRATIVE_RISKS = (0.01, 0.05, 0.10, 0.25)
 def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck]:
     """The verdict, and a finding if the data show a higher risk than was declared."""
     study, advice = context.study, context.advice
-    observed = group_risks(context.rows, advice)
-    check, verdict = check_rarity(study, observed, str(advice.own_estimand), *largest_ratio(context.rows, estimated))
-    findings = []
+    rows, findings = context.rows, []
+    judge = partial(check_rarity, study, estimand=str(advice.own_estimand), largest=largest_ratio(rows, estimated))
+    check, verdict = judge(group_risks(rows, advice))
+    if check.basis == "sampled" and study.sampling == "risk_set" and not study.case_fraction and verdict != "violated":
+        # Numbers at risk do not say that every case is in the data, and a sample of cases understates the risk.
+        check, verdict = judge(None)
+        remedy = " Or give case_fraction, 1 if the data hold every case, to estimate the risk from at_risk."
+        return Checked(verdict, evidence.rarity(check, study) + remedy * (check.risk is None), check)
+    if check.basis not in (None, "declared") and _gives_away(rows, study):
+        check = RarityCheck(basis=check.basis)
     if study.risk is not None and check.risk is not None and check.basis != "declared":
         message = (
             f"risk is declared as {wording.percent(study.risk)}, but the data give {wording.percent(check.risk)} "
@@ -32,6 +42,12 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
         )
         findings.append(Finding(id="risk_understated", message=message, serious=advice.requires(RARE)))
     return Checked(verdict, evidence.rarity(check, study), check, tuple(findings))
+
+
+def _gives_away(rows: Observations, study: Study) -> bool:
+    """Whether a risk could be worked back to a masked number of cases."""
+    cases = np.bincount(rows.exposure.groups[0], rows.weight * rows.case)
+    return bool(((cases > 0) & (cases < (study.mask_below or 0))).any())
 
 
 def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]:
@@ -44,9 +60,10 @@ def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]
 
 
 def check_rarity(
-    study: Study, observed: tuple[Basis, list[GroupRisk]] | None, estimand: str, log_ratio: float, contrast: str
+    study: Study, observed: tuple[Basis, list[GroupRisk]] | None, estimand: str, largest: tuple[float, str]
 ) -> tuple[RarityCheck, Verdict]:
-    """The declared risk is used unless the data show a higher one. `log_ratio` is the exposure's largest."""
+    """The declared risk is used unless the data show a higher one. `largest` is as `largest_ratio` gives it."""
+    log_ratio, contrast = largest
     check = RarityCheck(risk=study.risk, basis=None if study.risk is None else "declared")
     if observed and observed[1]:
         basis, risks = observed

@@ -10,6 +10,8 @@ from ccadvisor.checks.periods import Periods
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.sets import varies
 
+_CONTROLS_PER_BIN, _ONSETS_COVERED = 10, 0.7
+
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
@@ -42,18 +44,39 @@ def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> Sigh
     weight = rows.weight[row]
     clusterings = [Clustering(None, weight)]
     if rows.repeats_people:
-        clusterings.append(Clustering(people_of(rows)[row], weight))
-    if rows.sets is not None and rows.count is None and np.bincount(rows.sets[rows.case]).max() == 1:
-        clusterings.append(Clustering(rows.sets[row], weight))
+        clusterings.append(Clustering(rows.people[row], weight))
+    count = np.ones(len(rows)) if rows.count is None else rows.count
+    if rows.sets is not None and np.bincount(rows.sets, count * rows.case).max() == 1:
+        clusterings.append(Clustering(rows.sets[row], weight / count[row]))
     period = np.searchsorted(cuts, time[row])
     return Sightings("cases" if cases else "controls", row, period, len(cuts) + 1, weight, tuple(clusterings))
+
+
+def at_onsets(rows: Observations, width: float) -> Sightings | None:
+    """Control periods twice over: as they are, then weighted to fall when onsets do, in bins of about this width.
+
+    None if too few onsets have any control period near them.
+    """
+    assert rows.time is not None
+    timed = ~np.isnan(rows.time)
+    span = np.ptp(rows.time[timed])
+    size = int(np.clip(span / width, 1, max(rows.weight[~rows.case].sum() // _CONTROLS_PER_BIN, 1)))
+    slot = np.minimum(np.nan_to_num((rows.time - rows.time[timed].min()) / span) * size, size - 1).astype(np.intp)
+    onsets, controls = (np.bincount(slot, rows.weight * (timed & side), size) for side in (rows.case, ~rows.case))
+    if onsets[controls > 0].sum() < _ONSETS_COVERED * onsets.sum():
+        return None
+    row = np.flatnonzero(timed & ~rows.case)
+    weight, shift = rows.weight[row], (onsets / np.where(controls > 0, controls, 1))[slot[row]]
+    twice = np.tile(row, 2)
+    clusterings = (Clustering(rows.people[twice], rows.weight[twice]), *shared_series(rows, twice))
+    return Sightings("controls", twice, np.repeat([0, 1], len(row)), 2, np.r_[weight, weight * shift], clusterings)
 
 
 def shared_series(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
     """A clustering by moment if everyone has the same exposure at one time, as with the weather."""
     assert rows.time is not None
     moments, codes = np.unique(rows.time[row], return_inverse=True)
-    shared = len(moments) < rows.weight[row].sum() and not varies(rows.exposure.values[row], codes).any()
+    shared = len(moments) < rows.weight[np.unique(row)].sum() and not varies(rows.exposure.values[row], codes).any()
     return (Clustering(codes, np.ones(len(row))),) if shared else ()
 
 
@@ -71,11 +94,5 @@ def at_risk(rows: Observations, periods: Periods) -> Sightings:
     dose = (np.minimum(last[:, None], edges[1:]) - np.maximum(first[:, None], edges[:-1])) / np.diff(edges)
     row, period = np.nonzero((dose > 0) & (True if rows.subcohort is None else rows.subcohort[:, None]))
     among: Literal["at_risk", "subcohort"] = "at_risk" if rows.subcohort is None else "subcohort"
-    people = Clustering(people_of(rows)[row], rows.weight[row])
+    people = Clustering(rows.people[row], rows.weight[row])
     return Sightings(among, row, period, len(periods), rows.weight[row] * dose[row, period], (people,))
-
-
-def people_of(rows: Observations) -> Ints:
-    """A code for each person; a row without an id is a person of its own."""
-    own = np.arange(len(rows))
-    return own if rows.person is None else np.where(rows.person < 0, rows.person.max() + 1 + own, rows.person)

@@ -108,14 +108,18 @@ class Observations:
         return (anchor + shift)[self.sets]
 
     @cached_property
+    def people(self) -> Ints:
+        """A code for each person; a row without an id is a person of its own."""
+        own = np.arange(len(self))
+        return own if self.person is None else np.where(self.person < 0, self.person.max() + 1 + own, self.person)
+
+    @cached_property
     def began(self) -> Floats:
-        """When each row's person first entered; a row without an id is a person of its own."""
+        """When each row's person first entered."""
         assert self.entry is not None
-        if self.person is None or not self.repeats_people:
-            return self.entry
-        first = np.full(self.person.max() + 2, np.inf)
-        np.fmin.at(first, self.person, self.entry)
-        return np.where(self.person < 0, self.entry, first[self.person])
+        first = np.full(self.people.max() + 1, np.inf)
+        np.fmin.at(first, self.people, self.entry)
+        return first[self.people]
 
     @cached_property
     def repeats_people(self) -> bool:

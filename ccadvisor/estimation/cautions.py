@@ -72,6 +72,17 @@ def separation(model: Model, separated: Flags) -> Finding:
     return Finding(id="separation", message=message, columns=_columns(model.columns[i] for i in indices))
 
 
+def widened(model: Model) -> Finding:
+    """Says why the intervals are wider than the standard errors imply."""
+    cause = (
+        "A variance clustered on the person alone is too small in matched sets, whose members are not independent."
+        if model.layout.robust
+        else "Some people appear more than once, which the usual variance of a risk odds ratio ignores."
+    )
+    message = f"{cause} The intervals allow for that, and so are wider than other programs give."
+    return Finding(id="interval_widened", message=message, serious=False)
+
+
 def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts) -> list[Finding]:
     """Warnings that large-sample estimates and intervals may mislead."""
     study, findings = advice.study, []

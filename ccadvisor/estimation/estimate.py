@@ -8,6 +8,7 @@ from ccadvisor.data.prepare import Prepared
 from ccadvisor.estimation import cautions
 from ccadvisor.estimation.inference import finite_fit, profiled, wald, wald_test
 from ccadvisor.estimation.model import Model, build_model
+from ccadvisor.estimation.repeats import for_intervals
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Predictor, Term
 from ccadvisor.models.fitting import Fit, fit
@@ -21,7 +22,7 @@ _PROFILE_ALL_UP_TO = 2e7
 
 @dataclass(frozen=True, eq=False)
 class Estimated:
-    """The main model, less any columns that were set aside, with its fit and the facts it gives."""
+    """The main model, less any columns that were set aside, with the fit behind its intervals, and its facts."""
 
     model: Model
     fit: Fit
@@ -55,23 +56,28 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
         by_profile[width:] &= separated[width:]
     crude_model = model.crude()
     crude = fitted if crude_model is model else finite_fit(crude_model.layout, crude_model.x, width, fitted.firth)
+    wide_model, wide = for_intervals(model, fitted, rows, advice)
+    crude_model, crude = (wide_model, wide) if crude is fitted else for_intervals(crude_model, crude, rows, advice)
+    if wide is not fitted:
+        findings.append(cautions.widened(model))
     terms: list[Term] = []
     for index, column in enumerate(model.columns):
         if column.name is None:
             continue
         one, profile = slice(index, index + 1), bool(by_profile[index])
-        adjusted = _estimate(model, fitted, index, profile, study)
+        adjusted = _estimate(wide_model, wide, index, profile, study)
         unadjusted = None
         if index < width:
-            unadjusted = adjusted if crude is fitted else _estimate(crude_model, crude, index, profile, study)
+            unadjusted = adjusted if crude is wide else _estimate(crude_model, crude, index, profile, study)
         term = Term(
             **dict(adjusted),
             column=column.name,
             level=column.level,
             coef=fitted.coef[index],
             se=np.sqrt(fitted.cov[index, index]),
+            interval_se=None if wide is fitted else np.sqrt(wide.cov[index, index]),
             interval="profile" if profile else "wald",
-            p_value=None if profile else wald_test(fitted.coef[one], fitted.cov[one, one]),
+            p_value=None if profile else wald_test(fitted.coef[one], wide.cov[one, one]),
             crude=unadjusted,
         )
         terms.append(term)
@@ -92,7 +98,7 @@ def estimate(prepared: Prepared, advice: AdviceFacts) -> Estimated:
         software=software,
         stratified=rows.strata is not None,
     )
-    return Estimated(model, fitted, tuple(terms), facts, tuple(findings))
+    return Estimated(model, wide, tuple(terms), facts, tuple(findings))
 
 
 def _estimate(model: Model, fitted: Fit, index: int, profile: bool, study: Study) -> Estimate:

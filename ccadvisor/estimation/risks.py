@@ -151,7 +151,7 @@ def _since_entry(rows: Observations) -> Observations:
     """
     if rows.entry is None or rows.time is None:
         return rows
-    late = rows.entry[rows.entry > np.nanmin(rows.entry)]
+    late = rows.entry[rows.entry > np.fmin.reduce(rows.entry)]
     if rows.person is None and len(late) and np.isin(late, rows.time[~rows.case]).all():
         return rows
     return replace(rows, entry=rows.entry - rows.began, time=rows.time - rows.began)

@@ -88,7 +88,8 @@ class ShareSeries(Record):
 class PrevalenceCheck(Record):
     """Exposure over time `among` one group of rows. The departure is adjusted for `adjusted_for`.
 
-    With `around_onset` the departure compares control periods before and after onset, not the `periods`.
+    In a case-crossover study it may have `compared` not the `periods`, but the two `sides` of onset, or the times of
+    the `onsets` with those of the control periods.
     """
 
     among: Literal["controls", "at_risk", "subcohort", "cases"]
@@ -97,7 +98,7 @@ class PrevalenceCheck(Record):
     departure: Departure
     adjusted_for: tuple[str, ...] = ()
     split_at_median: bool = False
-    around_onset: bool = False
+    compared: Literal["periods", "sides", "onsets"] = "periods"
 
 
 class Gap(Record):

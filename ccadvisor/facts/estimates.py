@@ -14,12 +14,16 @@ class Estimate(Record):
 
 
 class Term(Estimate):
-    """One coefficient. `level` is None for a numeric column; `p_value` is given beside Wald intervals only."""
+    """One coefficient. `level` is None for a numeric column; `p_value` is given beside Wald intervals only.
+
+    `se` is the model's usual one. Where that is known to be too small, the interval comes from `interval_se`.
+    """
 
     column: str
     level: str | None
     coef: float
     se: float
+    interval_se: float | None = None
     interval: Literal["wald", "profile"] = "wald"
     p_value: float | None = None
     crude: Estimate | None = None

@@ -111,7 +111,7 @@ def _check(terms: Terms, reading: Reading, study: Study) -> tuple[RarityCheck, d
     if exposure.kind != "continuous":
         reference = exposure.levels[0] if exposure.levels else "the reference level"
         log_ratio, contrast = largest.coef, f"{largest.level or 1} versus {reference}"
-    rarity, verdict = check_rarity(study, None, str(reading.advice.own_estimand), log_ratio, contrast)
+    rarity, verdict = check_rarity(study, None, str(reading.advice.own_estimand), (log_ratio, contrast))
     if reading.mismatch:  # the gaps start from the estimand, which this model does not give
         rarity = rarity.model_copy(update={"gaps": ()})
 

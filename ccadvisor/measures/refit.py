@@ -8,6 +8,7 @@ from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
 from ccadvisor.estimation.inference import profiled, wald
 from ccadvisor.estimation.model import build_model
+from ccadvisor.estimation.repeats import with_set_variance
 from ccadvisor.facts.advice import Estimator
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.measures.basis import Unavailable
@@ -34,6 +35,7 @@ def refit(layout: Layout, wanted: Floats, others: Floats, study: Study) -> Refit
     fitted = fit(layout, x, firth=study.firth)
     if fitted.separated[first:].any():
         fitted = fit(layout, x, firth=True)
+    fitted = with_set_variance(fitted, layout, x)
 
     def estimate(index: int) -> Estimate:
         if study.interval == "wald" or not (study.interval or fitted.firth):

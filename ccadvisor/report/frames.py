@@ -26,6 +26,7 @@ def terms_frame(result: ResultFacts) -> "pd.DataFrame":
                 "comparison": w.contrast(term),
                 "coef": term.coef,
                 "se": term.se,
+                "interval_se": term.interval_se or term.se,
                 **{name: _bounded(getattr(term, name)) for name in _LIMITS},
                 "interval": term.interval,
                 "p_value": float("nan") if term.p_value is None else term.p_value,

@@ -97,7 +97,8 @@ def test_no_case_in_the_subcohort():
         (SETS | {"matched_on": ["town", "sex"]}, ("sex",)),
         (SETS | {"matched_on": ["height"]}, ("height",)),
         (SETS | {"matched_on": ["sex"], "covariates": ["sex"]}, None),
-        (SETS | {"matched_on": ["town"], "matched_set": None}, ("town",)),
+        (SETS | {"matched_on": ["town"], "matched_set": None}, None),  # the index times make the same sets
+        (SETS | {"matched_on": ["town"], "matched_set": None, "time": None}, ("town",)),
         ({"sampling": "density", "matched_on": ["unrecorded"]}, ("unrecorded",)),
     ],
 )

@@ -95,7 +95,7 @@ def crossover(lags, sets=4000):
 def test_control_periods_on_both_sides_are_compared_across_onset():
     near, far = (analyse(crossover((-lag, lag)), **CROSSOVER) for lag in (0.005, 0.3))
     assert (near.verdict(STABLE), far.verdict(STABLE)) == ("supported", "violated")
-    assert near.checks.prevalence.around_onset and "Over the whole study" in evidence(near, STABLE)
+    assert near.checks.prevalence.compared == "sides" and "Over the whole study" in evidence(near, STABLE)
 
 
 def test_earlier_control_periods_are_compared_over_the_study():

@@ -68,7 +68,9 @@ def test_a_count_equals_writing_the_row_out(fields):
         assert counted["terms"][0][name] == pytest.approx(written["terms"][0][name], rel=1e-7)
     assert counted["counts"]["cases"] == written["counts"]["cases"]
     for check in ("hazard_ratio", "prevalence"):
-        assert counted["checks"][check]["departure"] == pytest.approx(written["checks"][check]["departure"], rel=1e-4)
+        for name in ("ratio", "upper", "p_value"):
+            first, second = (result["checks"][check]["departure"][name] for result in (counted, written))
+            assert first == pytest.approx(second, rel=1e-4), (check, name)
 
 
 def test_a_set_count_equals_writing_the_set_out():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from checking import SETS, analyse, cohort, found, matched, nested
 
-from ccadvisor.checks.shared_sets import with_set_variance
+import ccadvisor as cc
+from ccadvisor.estimation.repeats import with_set_variance
 from ccadvisor.models.fitting import fit
 from ccadvisor.models.layouts import Sets
 
@@ -38,10 +39,20 @@ def test_pairs_that_share_people_get_the_variance_of_dyads():
     )
 
 
-def test_the_finding_is_raised_only_where_the_interval_is_too_narrow():
+def test_intervals_are_widened_only_where_they_would_be_too_narrow():
     good, barred, study = nested(cohort(), 4), nested(cohort(), 4, barred=True), SETS | {"person": "id"}
-    assert "interval_too_narrow" not in found(analyse(good, **study))
-    assert "interval_too_narrow" in found(analyse(good, **study, recurrent=True))
-    assert "interval_too_narrow" in found(analyse(barred, **study, later_cases_excluded=True))
-    assert "interval_too_narrow" in found(analyse(barred, sampling="cumulative", person="id"))
-    assert "interval_too_narrow" not in found(analyse(barred.drop_duplicates("id"), sampling="cumulative", person="id"))
+    assert "interval_widened" not in found(analyse(good, **study))
+    assert "interval_widened" in found(analyse(good, **study, recurrent=True))
+    assert "interval_widened" in found(analyse(barred, **study, later_cases_excluded=True))
+    assert "interval_widened" in found(analyse(barred, sampling="cumulative", person="id"))
+    assert "interval_widened" not in found(analyse(barred.drop_duplicates("id"), sampling="cumulative", person="id"))
+
+
+def test_the_reported_interval_is_the_wider_one_and_the_text_says_so():
+    data = matched(400, (1, 1, 1), size=2).assign(id=lambda d: d.index)
+    fields = {"population": "fixed", "case": "case", "exposure": "x", "recurrent": True, "person": "id"}
+    data.loc[2, "id"] = 0
+    result = cc.analyze(data, cc.Study(**fields, sampling="risk_set", matched_set="set"))
+    term, (b, c) = result.to_dict()["terms"][0], discordant(data)
+    assert np.log(term["upper"] / term["ratio"]) == pytest.approx(1.959964 * np.sqrt(1 / b + 1 / c), rel=0.01)
+    assert term["se"] < term["interval_se"] and "dependence within matched sets" in result.methods_text()

@@ -1,0 +1,63 @@
+"""Studies in which a check could give a confident wrong answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import COHORT, MATCHED, cohort_rows, facts, found, sampled_rows
+
+import ccadvisor as cc
+from ccadvisor.advice.assumptions import RARE, STABLE
+
+
+def assumption(result, key):
+    return next(a for a in result["assumptions"] if a["id"] == key)
+
+
+@pytest.mark.parametrize("swing, verdict", [(0.25, "violated"), (0, "supported")])
+def test_a_season_is_seen_with_control_periods_on_one_side_of_onset(swing, verdict):
+    rng, days = np.random.default_rng(3), np.arange(9 * 365)
+    season = np.exp(1.5 * np.cos(2 * np.pi * days / 365))
+    onset = rng.choice(days, 12000, p=season / season.sum())
+    data = pd.DataFrame(
+        {"set": np.tile(range(12000), 2), "case": np.repeat([1, 0], 12000), "day": np.r_[onset, onset - 90]}
+    )
+    data["smoking"] = rng.binomial(1, 0.35 + swing * np.cos(2 * np.pi * data.day / 365))
+    result = cc.analyze(data, cc.Study(**MATCHED | {"sampling": "case_crossover"}))
+    assert assumption(result.to_dict(), STABLE)["verdict"] == verdict
+    assert ("the times of onset" in result.results_text()) == (verdict == "violated")
+
+
+def test_numbers_at_risk_do_not_show_rarity_unless_the_cases_are_known_to_be_complete():
+    data, fields = sampled_rows().assign(n=50_000), MATCHED | {"population": "fixed", "at_risk": "n"}
+    unknown = assumption(facts(data, **fields), RARE)
+    assert unknown["verdict"] == "not_checkable" and "case_fraction" in unknown["evidence"]
+    assert assumption(facts(data, **fields, case_fraction=1), RARE)["verdict"] == "supported"
+    assert assumption(facts(data, **fields, case_fraction=0.01), RARE)["verdict"] == "violated"
+
+
+def test_a_risk_does_not_give_away_a_masked_count():
+    table = pd.DataFrame({"case": [1, 0, 1, 0], "smoking": [1, 1, 0, 0], "n": [3, 57, 9, 900]})
+    study = cc.Study(**COHORT | {"time": None}, count="n", mask_below=5, target="odds_ratio")
+    result = cc.analyze(table, study)
+    assert result.to_dict()["checks"]["rarity"]["risk"] is None
+    assert "withheld" in assumption(result.to_dict(), RARE)["evidence"] and "5.0%" not in result.results_text()
+
+
+def test_a_subcohort_without_a_groups_cases_gives_no_risk_of_zero():
+    people = cohort_rows(600)
+    people.loc[(people.smoking == "no") & (people.case == 1), "subcohort"] = 0
+    result = facts(people, **COHORT | {"sampling": "case_cohort"}, subcohort="subcohort")
+    assert "absolute_risks" not in [measure["id"] for measure in result["measures"]]
+
+
+def test_sets_made_from_times_can_hold_a_matching_factor():
+    data, fields = sampled_rows(), MATCHED | {"matched_set": None, "matched_on": ["sex"]}
+    assert not found(facts(data.assign(sex=data.set % 2), **fields), "matching_factor_ignored")
+    assert found(facts(data.assign(sex=data.index % 2), **fields), "matching_factor_ignored")
+
+
+def test_months_are_labelled_as_months():
+    data = sampled_rows()
+    data["day"] = [f"2021-{1 + k % 6:02d}" for k in data.set]
+    periods = cc.analyze(data, cc.Study(**MATCHED)).by_period().period
+    assert list(periods) == ["up to Feb 2021", "Mar 2021 to Apr 2021", "from May 2021"]
