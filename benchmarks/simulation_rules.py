@@ -103,7 +103,7 @@ def _cases() -> list[Case]:
         SETS | BARRED,
         barred,
         ("common outcome, no control drawn twice", COMMON, designs.paired_with_non_cases, None),
-        ("common outcome, controls reused", COMMON, None),
+        ("common outcome, controls reused", COMMON, {"person": "id"}, None),
         ("!loss related to exposure", LOSING, None),
     )
     rare, common = replace(STEADY, size=20_000, rate=0.03), replace(STEADY, size=3000, rate=1.0)

@@ -36,7 +36,7 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
     findings = []
     if changing := _changing(check.covariates):
         message = (
-            f"The ratio for {wording.quoted(changing)} changed over time, so its estimate is an average. The "
+            f"The ratio for {wording.quoted(changing)} changed over time, so the table gives an average. The "
             "exposure's ratios by period allow for that; the overall ratio does not. To see whether it matters, "
             "stratify or match on it and compare."
         )

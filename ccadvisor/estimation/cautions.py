@@ -111,6 +111,12 @@ def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts
         serious = bool(few_cases or few_sets or study.exposure in thin)
         findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))
 
+    if advice.own_estimand == "odds_ratio" and study.sampling != "cumulative" and rows.person is None:
+        message = (
+            "In this design a control who was drawn more than once makes the interval a little too narrow. If any "
+            "was, give person."
+        )
+        findings.append(Finding(id="possible_reuse", message=message, serious=False))
     if study.recurrent and rows.person is None and advice.own_estimand == "rate_ratio":
         message = (
             "The outcome recurs but no person column is given, so episodes of one person count as independent and "

@@ -44,19 +44,20 @@ def attributable_fraction(basis: Basis) -> Measure:
     harmful = remaining <= 1
     left = remaining if harmful else 1 / remaining
     name = "Population attributable fraction" if harmful else "Prevented fraction"
+    unexposed = f"had everyone been at the reference level ({rows.exposure.groups[1][0]})"
     meaning = (
-        "the share of cases that would not have occurred"
+        f"This is the share of cases that would not have occurred {unexposed}."
         if harmful
-        else "the share that were avoided of the cases that would have occurred"
+        else f"Of the cases that would have occurred {unexposed}, this share was avoided."
     )
     return Measure(
         id="attributable_fraction" if harmful else "prevented_fraction",
         title=f"{name} ({basis.exposure})",
         values=[Value(label=name, value=1 - left, lower=1 - left * reach, upper=1 - left / reach, kind="percent")],
         note=sentences(
-            f"This is {meaning} had everyone been at the reference level ({rows.exposure.groups[1][0]}). It has that "
-            "meaning only if the association is causal, which the analysis cannot show, and if the cases analysed "
-            "represent all cases.",
+            meaning,
+            "It has that meaning only if the association is causal, which the analysis cannot show, and if the cases "
+            "analysed represent all cases.",
             stands_in and f"The {basis.name} stands in for the risk ratio, which needs a rare outcome.",
             basis.facts.weighted_average and "The hazard ratio was not constant, so the figure is only a rough guide.",
         ),

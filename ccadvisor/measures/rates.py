@@ -15,6 +15,7 @@ from ccadvisor.models.normal import normal_quantile
 
 _NOT_NEEDED = (HR, STABLE, RARE, FOLLOW, CONFOUNDING)
 _FEW_CASES = 5
+_UNEVEN = "It is imprecise, because a few controls drawn when cases were scarce stood for most of the person-time."
 
 
 def experience(basis: Basis) -> Experience:
@@ -67,7 +68,7 @@ def person_time_rate_ratio(basis: Basis, found: Experience) -> Measure:
         values=[*crude, *standardised],
         method=told
         * f"We also estimated the crude ratio of cases per unit of person-time, obtaining person-time {_how(found)}.",
-        finding=told * sentences(f"The crude person-time rate ratio was {compared}.", also),
+        finding=told * sentences(f"The crude person-time rate ratio was {compared}.", found.uneven and _UNEVEN, also),
         note=sentences(
             "These ratios are crude: no covariate is adjusted for, and neither needs a constant hazard ratio.",
             f"The person-time ratio is not adjusted for {over} either. The standardised one compares the exposed "
@@ -215,6 +216,8 @@ def _all_cases(basis: Basis) -> str:
     if study.sampling == "full_cohort":
         return "No one in a full cohort is sampled, so case_fraction was not used." * bool(study.case_fraction)
     left_out = " Cases that were left out are allowed for, as if they were like the rest." * (basis.rows.cases_kept < 1)
+    if study.case_fraction == 1:
+        return f"The data are declared to hold all the cases.{left_out}"
     if study.case_fraction:
         return f"The cases in the data are taken to be {wording.level(study.case_fraction)} of all cases.{left_out}"
     return f"The cases in the data are taken to be all the cases; if they are not, give case_fraction.{left_out}"

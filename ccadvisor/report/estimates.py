@@ -138,7 +138,8 @@ def measure_blocks(measure: Measure, w: Words) -> list[Block]:
         blocks.append(Table(("Measure", f"Estimate ({w.level} CI)" if bounded else "Value"), rows, "lr"))
     notes = [measure.note]
     if measure.p_value is not None and wording.p_value(measure.p_value) not in measure.note:
-        notes.append(measure.finding if "p " in measure.finding else f"Test: {wording.p_value(measure.p_value)}.")
+        test = "trend" if measure.id == "episode_trend" else "a difference"
+        notes.append(f"Test for {test}: {wording.p_value(measure.p_value)}.")
     if measure.values and measure.inherits:
         failed = {a.id for a in w.result.assumptions if a.verdict == "violated"} if w.result else set()
         titles = (CATALOGUE[key].title.lower() + " (violated)" * (key in failed) for key in measure.inherits)

@@ -13,7 +13,10 @@ def data_blocks(result: ResultFacts, w: Words) -> list[Block]:
     flow: list[tuple[Text, ...]] = [("Read", wording.count(counts.rows_read))]
     flow += [(f"Left out: rows {entry.description}", wording.count(entry.rows)) for entry in counts.left_out]
     flow.append((Strong("Analysed"), Strong(wording.count(counts.rows_used))))
-    blocks: list[Block] = [Table(("Rows", "Number"), tuple(flow), "lr", "From the rows read to the rows analysed")]
+    counted = "A row may stand for several people." * bool(result.study.count or result.study.set_count)
+    blocks: list[Block] = [
+        Table(("Rows", "Number"), tuple(flow), "lr", "From the rows read to the rows analysed", counted)
+    ]
     if result.description:
         blocks.append(_described(result, w))
     if mask:

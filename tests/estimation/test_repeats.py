@@ -43,6 +43,7 @@ def test_intervals_are_widened_only_where_they_would_be_too_narrow():
     good, barred, study = nested(cohort(), 4), nested(cohort(), 4, barred=True), SETS | {"person": "id"}
     assert "interval_widened" not in found(analyse(good, **study))
     assert "interval_widened" in found(analyse(good, **study, recurrent=True))
+    assert "possible_reuse" in found(analyse(barred, **SETS, later_cases_excluded=True))
     assert "interval_widened" in found(analyse(barred, **study, later_cases_excluded=True))
     assert "interval_widened" in found(analyse(barred, sampling="cumulative", person="id"))
     assert "interval_widened" not in found(analyse(barred.drop_duplicates("id"), sampling="cumulative", person="id"))
