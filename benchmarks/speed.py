@@ -1,6 +1,6 @@
 """Times ccadvisor beside R survival, statsmodels and lifelines on the same data, and prints a Markdown table.
 
-    python benchmarks/speed.py                 every row; needs R and about 4 GB
+    python benchmarks/speed.py                 every row; needs R and about 7 GB
     python benchmarks/speed.py cox exact       only these rows
 
 Exits with status 1 if estimates disagree. A missed target is shown in the table.
@@ -101,13 +101,13 @@ def exact(repeats: int) -> Iterator[Line]:
         yield versus(label, "R clogit, exact", data, work.our_fit(data, repeats), work.r_fit(data, repeats), 1)
 
 
-def scaling(repeats: int) -> Iterator[Line]:
-    small = work.our_fit(work.matched(200_000), repeats)
+def scaling(name: str, run: Callable[[Data, int], Run], repeats: int) -> Iterator[Line]:
+    small = run(work.matched(200_000), repeats)
     data = work.matched(2_000_000)
-    large = work.our_fit(data, repeats)
+    large = run(data, repeats)
     ratio = large.seconds / small.seconds
     met = bool(ratio <= 13 and matrices(large, data) <= 4)
-    label, target = "Conditional logistic, 10,000,000 rows", "at most 13 ×; 4 × matrix"
+    label, target = f"{name}, 10,000,000 rows", "at most 13 ×; 4 × matrix"
     yield Line(label, "itself at 1,000,000", large, small, f"{ratio:.1f} × the time", target, met, memory(large, data))
 
 
@@ -141,7 +141,8 @@ ROWS: dict[str, Callable[[int], Iterator[Line]]] = {
     "cox-robust": partial(cox, True),
     "lifelines": lifelines,
     "exact": exact,
-    "scaling": scaling,
+    "scaling": partial(scaling, "Conditional logistic", work.our_fit),
+    "scaling-analyze": partial(scaling, "Whole `analyze`", work.our_analysis),
     "startup": startup,
 }
 

@@ -8,6 +8,7 @@ import typer
 
 from ccadvisor.cli.output import Format, Outputs, Printed, check_outputs, deliver
 from ccadvisor.errors import CcadvisorError
+from ccadvisor.shipped import shipped
 
 
 def demo(
@@ -18,7 +19,7 @@ def demo(
     """Analyse a sample study and write ccadvisor-demo.html into the current folder."""
     from ccadvisor.api.result import analyze
 
-    folder = resources.files("ccadvisor.samples")
+    folder = shipped("samples")
     names = sorted(file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml"))
     if sample not in names:
         raise CcadvisorError(f"There is no sample study '{sample}'. Choose from: {', '.join(names)}.")

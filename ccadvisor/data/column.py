@@ -148,7 +148,7 @@ class Column:
             return self.finite(self.floats())
         if self.kind == "m":
             self.source.note(f"Durations in column {self.name} were read as days.")
-            return np.array((self.series / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan))
+            return np.array((self.series / np.timedelta64(1, "D")).to_numpy(dtype=np.float64, na_value=np.nan))
         cells = self.cells(marks.AMONG_NUMBERS)
         return self.as_numbers(cells, self.parse(cells))
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from ccadvisor.errors import CcadvisorError
+from ccadvisor.shipped import shipped
 
 Folder = str | PathLike[str] | None
 """The user's folder of templates, if any."""
@@ -107,7 +107,7 @@ class _SourceParagraphs(Extension):
 
 
 def _ours(name: str) -> tuple[str, str, None] | None:
-    file = resources.files("ccadvisor.templates") / name
+    file = shipped("templates") / name
     return (file.read_text(encoding="utf-8"), str(file), None) if "/" not in name and file.is_file() else None
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccadvisor.data.numerals import read_number
@@ -62,7 +63,7 @@ def _as_text(frame: pd.DataFrame, delimiter: str, steps: list[str]) -> Callable[
         column = frame.iloc[:, position]
         risky = _looks_like_formula(name)
         if column.dtype.kind == "m":
-            frame.isetitem(position, column / pd.Timedelta(days=1))
+            frame.isetitem(position, column / np.timedelta64(1, "D"))
             steps.append(f"Durations in column {quote(name)} were written as days.")
         elif column.dtype.kind in "OU" and any(map(_looks_like_formula, values := column.astype(object))):
             frame.isetitem(position, values.map(_guard))

@@ -3,7 +3,6 @@
 import json
 import pickle
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from lifelines import CoxPHFitter, CoxTimeVaryingFitter, KaplanMeierFitter
 from statsmodels.discrete.conditional_models import ConditionalLogit
+from studies import SAMPLES
 
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.handover.interpret import interpret_model
@@ -27,12 +27,12 @@ HR, STABLE, RARE = "constant_hazard_ratio", "stable_exposure_prevalence", "rare_
 
 
 def data(name):
-    return pd.read_csv(files("ccadvisor.samples") / f"{name}.csv")
+    return pd.read_csv(SAMPLES / f"{name}.csv")
 
 
 def study(name, **changes):
     reference = {"reference": {"histology": "favourable"}} if name.startswith("wilms") else {}
-    return Study(**Study.load(files("ccadvisor.samples") / f"{name}.toml").given() | reference | changes)
+    return Study(**Study.load(SAMPLES / f"{name}.toml").given() | reference | changes)
 
 
 def dummies(frame, columns=("histology", "stage", "age")):

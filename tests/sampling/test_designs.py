@@ -134,11 +134,11 @@ TYPES = {
     "duration": lambda days: pd.to_timedelta(days, unit="D").astype("timedelta64[ns]"),
     "datetime": _dates,
     "seconds": lambda days: _dates(days).astype("datetime64[s]"),
-    "clock": lambda days: _dates(days) + pd.Timedelta("9:30:01"),
+    "clock": lambda days: _dates(days) + np.timedelta64(34_201, "s"),
     "date": lambda days: _dates(days).dt.date,
     "arrow": lambda days: _dates(days).dt.date.astype("date32[pyarrow]"),
     "zoned days": lambda days: _dates(days).dt.tz_localize("Europe/Oslo"),
-    "zoned clock": lambda days: (_dates(days) + pd.Timedelta("9h")).dt.tz_localize("Europe/Oslo"),
+    "zoned clock": lambda days: (_dates(days) + np.timedelta64(9, "h")).dt.tz_localize("Europe/Oslo"),
 }
 
 
