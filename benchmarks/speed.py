@@ -102,9 +102,10 @@ def exact(repeats: int) -> Iterator[Line]:
 
 
 def scaling(name: str, run: Callable[[Data, int], Run], repeats: int) -> Iterator[Line]:
-    small = run(work.matched(200_000), repeats)
-    data = work.matched(2_000_000)
-    large = run(data, repeats)
+    """The sizes take turns, since a shared machine's speed drifts over the minute that this takes."""
+    tenth, data = work.matched(200_000), work.matched(2_000_000)
+    turns = [(run(tenth, 1), run(data, 1)) for _ in range(repeats)]
+    small, large = (min(runs, key=lambda one: one.seconds) for runs in zip(*turns, strict=True))
     ratio = large.seconds / small.seconds
     met = bool(ratio <= 13 and matrices(large, data) <= 4)
     label, target = f"{name}, 10,000,000 rows", "at most 13 ×; 4 × matrix"

@@ -3,6 +3,7 @@ import json
 import pickle
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from studies import MATCHED, ROOT, SAMPLE_NAMES, sample_result, sampled_rows
@@ -44,6 +45,7 @@ def test_files_of_released_formats_open_whole(path, tmp_path):
     """The files in tests/stored were written by a release. Never regenerate them; add new ones."""
     if path.suffix == ".toml":
         cc.Study.load(path).save(tmp_path / "again.toml")
+        assert holds(*(tomllib.loads(file.read_text()) for file in (tmp_path / "again.toml", path)))
         assert cc.Study.load(tmp_path / "again.toml") == cc.Study.load(path)
         return
     opened = (cc.Advice if "advice" in path.name else cc.Result).load(path)
