@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccadvisor.arrays import Flags
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.periods import Periods, equal_shares
-from ccadvisor.checks.varying import Timed, fit_varying, split
+from ccadvisor.checks.varying import Timed, Widened, split, widen
 from ccadvisor.errors import DataError
 from ccadvisor.estimation.model import Column
 from ccadvisor.estimation.spline import natural_basis, quantiles
@@ -30,20 +30,8 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
     knots = np.unique(quantiles(time, weight, np.array(shares)))
     if weight.sum() < _FEWEST_CASES * width or len(knots) < 2 or width > _MOST_LEVELS:
         return curves
-    if timed.model.x.size > _MANY_CELLS:
-        timed, varying = _with_score(timed, varying)
-    layout, x = timed.model.layout, timed.model.x
-    if timed.follow_up:
-        # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
-        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(x), _FEWEST_SLICES, _MOST_SLICES)))
-        pieces, of_case = split(timed, cuts), np.searchsorted(cuts, time)
-        layout, x = pieces.layout, pieces.x
-        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[pieces.period]
-    else:
-        # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
-        basis = natural_basis(timed.time if timed.spline else np.nan_to_num(rows.set_time), knots)
     try:
-        fitted = fit_varying(timed, layout, x, basis, varying, study.firth)
+        fitted = _spline_model(timed, varying, knots).fit(study.firth)
     except DataError:
         return curves
 
@@ -58,6 +46,24 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
             ratio, lower, upper = np.exp([middle, middle - reach, middle + reach]).tolist()
             curves[term] = Curve(time=grid.tolist(), ratio=ratio, lower=lower, upper=upper)
     return curves
+
+
+def _spline_model(timed: Timed, varying: Flags, knots: Floats) -> Widened:
+    """The model in which each `varying` column's log ratio is a natural spline in time."""
+    if timed.model.x.size > _MANY_CELLS:
+        timed, varying = _with_score(timed, varying)
+    rows, layout, x = timed.rows, timed.model.layout, timed.model.x
+    if timed.follow_up:
+        time, weight = timed.time[rows.case], rows.weight[rows.case]
+        # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
+        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(x), _FEWEST_SLICES, _MOST_SLICES)))
+        pieces, of_case = split(timed, cuts), np.searchsorted(cuts, time)
+        layout, x = pieces.layout, pieces.x
+        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[pieces.period]
+    else:
+        # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
+        basis = natural_basis(timed.time if timed.spline else np.nan_to_num(rows.set_time), knots)
+    return widen(timed, layout, x, basis, varying)
 
 
 def _with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:

@@ -11,7 +11,7 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.covariates import across, check_covariates, fit_periods
 from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import ByPeriod, departure
-from ccadvisor.checks.varying import Pieces, Timed, contrast_of, fit_varying, sandwich_df, split, timed_model
+from ccadvisor.checks.varying import Pieces, Timed, contrast_of, sandwich_df, split, timed_model, widen
 from ccadvisor.errors import DataError
 from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.estimation.inference import wald
@@ -62,6 +62,7 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
         by_level, penalised = [across(fits, pieces.layout, term) for term in range(width)], False
     else:
         by_level, penalised = _together(timed, pieces, len(periods), varying, study.firth)
+    del pieces, fits  # the curves need their memory
     contrast = contrast_of(rows, 0)
     found = departure([one.times(contrast) for one in by_level], study.hazard_ratio_tolerance)
     if found is None:
@@ -96,8 +97,8 @@ def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:
 def _together(timed: Timed, pieces: Pieces, size: int, varying: Flags, firth: bool) -> tuple[list[ByPeriod], bool]:
     """Each exposure term by period from one fit to all periods, and whether that fit had to be penalised."""
     try:
-        fitted = fit_varying(
-            timed, pieces.layout, pieces.x, (np.arange(size)[:, None] == pieces.period).T, varying, firth
+        fitted = widen(timed, pieces.layout, pieces.x, (np.arange(size)[:, None] == pieces.period).T, varying).fit(
+            firth
         )
     except DataError:
         return [], False

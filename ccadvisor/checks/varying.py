@@ -47,6 +47,20 @@ class Pieces:
     period: Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Widened:
+    """A model in which some columns have a coefficient for each function of time; the exposure's are `watched`."""
+
+    layout: Layout
+    x: Floats
+    start: Floats | None
+    watched: int
+
+    def fit(self, firth: bool) -> Fit:
+        """The fit, penalised if asked or if the exposure's terms need it."""
+        return with_set_variance(finite_fit(self.layout, self.x, self.watched, firth, self.start), self.layout, self.x)
+
+
 def timed_model(context: Context, estimated: Estimated) -> Timed | None:
     """The main model; or, where that ignores follow-up or some times are missing, its nearest relative."""
     rows, study, estimator, time = context.rows, context.study, context.advice.estimator, context.time
@@ -76,7 +90,7 @@ def split(timed: Timed, cuts: Floats, strata: bool = False) -> Pieces:
     return Pieces(layout, x, period)
 
 
-def fit_varying(timed: Timed, layout: Layout, x: Floats, basis: np.ndarray, varying: Flags, firth: bool) -> Fit:
+def widen(timed: Timed, layout: Layout, x: Floats, basis: np.ndarray, varying: Flags) -> Widened:
     """Each `varying` column times each column of `basis`, whose rows sum to 1, then the other columns as they are."""
     size, changing, steady = basis.shape[1], np.flatnonzero(varying), np.flatnonzero(~varying)
     # Where members of a set differ in time, the basis needs main effects, or a trend in the rate would enter the ratio.
@@ -91,7 +105,7 @@ def fit_varying(timed: Timed, layout: Layout, x: Floats, basis: np.ndarray, vary
     start = timed.start
     if start is not None:
         start = np.concatenate([np.repeat(start[changing], size), start[steady], np.zeros(mains)])
-    return with_set_variance(finite_fit(layout, wide, timed.model.exposure_width * size, firth, start), layout, wide)
+    return Widened(layout, wide, start, timed.model.exposure_width * size)
 
 
 def sandwich_df(layout: Layout, influence: Floats, cov: Floats) -> float:
