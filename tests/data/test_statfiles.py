@@ -60,6 +60,12 @@ def test_spss_missing_ranges(tmp_path):
     assert table.variable("town").levels == ("a", "b") and said(table, "declares missing in column 'age'")
 
 
+def test_compressed_spss(tmp_path):
+    frame, labels = pd.DataFrame({"smokes": [2, 1, 2]}), {"smokes": {1: "never", 2: "daily"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "a.zsav"), compress=True, variable_value_labels=labels)
+    assert opened(tmp_path / "a.zsav").variable("smokes").levels == ("never", "daily")
+
+
 def test_parquet_keeps_types(tmp_path):
     frame = pd.DataFrame(
         {

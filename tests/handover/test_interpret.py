@@ -168,6 +168,30 @@ def test_case_cohort_cox():
     assert found(interpret_model(ignored, study("wilms_case_cohort"))) == {"unsuitable_model", "weights_ignored"}
 
 
+def test_barlow_weights_suit_a_case_cohort_sample():
+    frame = data("wilms_case_cohort")
+    members = frame.query("subcohort == 1")
+    waiting = members.assign(entry=0.0, days=members.days - 0.001 * members.relapse, relapse=0, w=4028 / len(members))
+    failing = frame.query("relapse == 1").assign(entry=lambda rows: rows.days - 0.001, w=1.0)
+    split = pd.concat([waiting, failing], ignore_index=True)
+    fitted = CoxPHFitter().fit(split, "days", "relapse", entry_col="entry", weights_col="w", formula=WILMS)
+    design = study("wilms_case_cohort")
+    ours, theirs = run_analysis(frame, design)[0], interpret_model(fitted, design)
+    assert (theirs.estimand, theirs.model.mismatch) == ("rate_ratio", None)
+    assert found(theirs) == {"wrong_variance", "unchecked_weights"}
+    assert theirs.terms[0].coef == pytest.approx(ours.terms[0].coef, abs=0.05)
+
+
+def test_case_crossover_needs_each_person_as_a_set():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame({"person": np.repeat(np.arange(80), 2), "case": np.tile([1, 0], 80)})
+    frame["anger"] = (rng.random(160) < 0.3 + 0.3 * frame.case).astype(int)
+    design = Study(population="dynamic", sampling="case_crossover", case="case", exposure="anger", matched_set="person")
+    assert_agrees(ConditionalLogit(frame.case, frame[["anger"]], groups=frame.person).fit(disp=0), frame, design)
+    pooled = interpret_model(smf.logit("case ~ anger", frame).fit(disp=0), design)
+    assert "did not keep the matched sets" in pooled.model.mismatch and "unsuitable_model" in found(pooled)
+
+
 def test_recurrent_episodes():
     frame, design = data("infections"), study("infections")
     frame["treatment"] = pd.Categorical(frame.treatment, ["placebo", "interferon"])
