@@ -73,7 +73,8 @@ def _estimator(study: Study, rule: Rule) -> Estimator:
             "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
             "matched_set to condition on them, or list them in covariates."
         )
-    matched = study.matched_set or (study.sampling == "risk_set" and study.time)
+    over_time = study.sampling in ("risk_set", "density", "test_negative") and study.cases == "incident"
+    matched = study.matched_set or (over_time and study.time)
     return "conditional_logistic" if rule.estimator == "logistic" and matched else rule.estimator
 
 

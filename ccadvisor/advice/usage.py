@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from ccadvisor import wording
 from ccadvisor.facts.advice import Estimator
 from ccadvisor.study.study import Study
 
@@ -10,15 +11,19 @@ def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[st
     """The given fields that change nothing in this analysis."""
     incident = study.cases == "incident"
     cohort = study.sampling in ("full_cohort", "case_cohort") and incident
+    timed = incident and study.time is not None
     used = {
         "entry": cohort and study.time is not None,
         "time": incident,
         "subcohort": study.sampling == "case_cohort" and incident,
         "method": estimator == "case_cohort_cox",
-        "time_strata": study.sampling in ("density", "test_negative") and estimator == "conditional_logistic",
+        "time_strata": study.sampling in ("density", "test_negative") and timed,
         "at_risk": incident and not cohort,
         "at_risk_by_stratum": study.at_risk is not None and bool(study.matched_on),
-        "period_breaks": incident and study.time is not None,
+        "periods": timed and not study.period_breaks,
+        "period_breaks": timed,
+        "hazard_ratio_tolerance": timed,
+        "prevalence_tolerance": timed or bool(study.prevalence_series),
         "duration_ratio": not incident,
         "control_source": study.sampling not in ("full_cohort", "case_crossover"),
     }
@@ -27,3 +32,8 @@ def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[st
     for name, keys in (known | {"justifications": list(assumptions)}).items():
         unused += [f"{name}.{key}" for key in getattr(study, name) if key not in keys]
     return unused
+
+
+def unused_message(fields: Collection[str]) -> str:
+    """The sentence that names them."""
+    return f"This design makes no use of {wording.quoted(fields)}."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ccadvisor.advice.usage import unused_message
 from ccadvisor.api.advice import Advised
 from ccadvisor.api.presentable import Presentable
 from ccadvisor.facts.base import FORMAT_VERSION
@@ -25,9 +26,12 @@ class _Excerpt(Presentable):
         return Manuscript(self.whole._facts, self.templates)
 
     def _warnings(self) -> list[Paragraph]:
-        """An excerpt must not hide what the whole report puts on its first screen."""
-        result = self._manuscript.words.result
-        return [Paragraph(f.message, "warning") for f in result.findings if f.serious] if result else []
+        """An excerpt must not hide what the whole report puts on its first screen, nor a field that was not used."""
+        words = self._manuscript.words
+        messages = [finding.message for finding in words.result.findings if finding.serious] if words.result else []
+        if words.facts.unused_fields:
+            messages.append(unused_message(words.facts.unused_fields))
+        return [Paragraph(message, "warning") for message in messages]
 
     def _extra_formats(self) -> dict[str, str]:
         return self.whole._extra_formats()

@@ -8,6 +8,7 @@ from ccadvisor.advice import assumptions as ids
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context, Outcome
 from ccadvisor.checks.design import design_findings
+from ccadvisor.checks.duration import assess_duration
 from ccadvisor.checks.hazard_ratio import assess_hazard_ratio
 from ccadvisor.checks.losses import assess_losses
 from ccadvisor.checks.prevalence import assess_prevalence
@@ -43,6 +44,7 @@ def assess(rows: Observations, estimated: Estimated, advice: AdviceFacts) -> Ass
         ids.STABLE: stable,
         ids.RARE: rare,
         ids.FOLLOW: assess_losses(context),
+        ids.DURATION: assess_duration(advice.study),
     }
     checks = Checks(
         hazard_ratio=ratio.record,

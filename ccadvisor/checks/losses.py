@@ -1,4 +1,4 @@
-"""Was follow-up complete? Losses from a cohort or subcohort are compared between exposure groups."""
+"""Was follow-up complete? Exposure must stay fixed, and losses from a cohort are compared between its groups."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import chdtrc, gammaincinv
 
 from ccadvisor import wording
+from ccadvisor.advice.assumptions import FOLLOW
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.data.observations import Observations
+from ccadvisor.data.sets import varies
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Verdict
 from ccadvisor.facts.estimates import Finding
@@ -52,6 +54,8 @@ class Losses:
 
 def assess_losses(context: Context) -> Checked[Losses]:
     """Checked where a risk is the target and the rows are spans of follow-up."""
+    if context.advice.requires(FOLLOW) and (changed := _changed_exposure(context.rows, context.study)):
+        return changed
     wants_risk = context.advice.estimand in ("risk_ratio", "odds_ratio")
     found = check_losses(context.rows) if context.cohort and wants_risk else None
     if found is None:
@@ -67,6 +71,18 @@ def assess_losses(context: Context) -> Checked[Losses]:
         )
         findings.append(Finding(id="loss_to_follow_up", message=message))
     return Checked(found.verdict, f"{text} This does not show whether exposure stayed fixed.", found, tuple(findings))
+
+
+def _changed_exposure(rows: Observations, study: Study) -> Checked[Losses] | None:
+    if not rows.repeats_people:
+        return None
+    changed = len(np.unique(rows.people[varies(rows.exposure.values, rows.people)]))
+    if not changed:
+        return None
+    people = wording.counted(wording.masked(changed, study.mask_below), "person", "people")
+    text = f"Exposure was not fixed: column '{study.exposure}' differs between the rows of {people}."
+    message = f"{text} A risk belongs to a group defined at the start. Give everyone's exposure as it was then."
+    return Checked("violated", text, findings=(Finding(id="exposure_changed", message=message),))
 
 
 def check_losses(rows: Observations) -> Losses | None:

@@ -103,6 +103,6 @@ def _advised(data: str | None, file: Path | None, fields: dict[str, Any]) -> "Ad
 
 
 def _gate(advised: "Advised[Any]", strict: bool) -> None:
-    if strict and (failed := getattr(advised._facts, "failed", ())):  # advice has no verdicts
+    if strict and (failed := advised._facts.failed):
         typer.echo(f"Required and violated: {'; '.join(a.title.lower() for a in failed)}.", err=True)
         raise typer.Exit(1)

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -70,4 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             build_app(named)(arguments, prog_name="ccadvisor")
     except CcadvisorError as error:
         typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:  # files have errors of their own, which leaves a standard output that cannot be written
+        typer.echo(f"Error: {error}. Check where the output goes.", err=True)
+        with suppress(OSError):
+            sys.stdout.close()  # or the flush at exit would fail again
         sys.exit(2)

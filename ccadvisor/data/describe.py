@@ -4,8 +4,8 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Floats
-from ccadvisor.data.observations import Factor, Observations
-from ccadvisor.data.prepare import Prepared, count_people
+from ccadvisor.data.observations import Factor, Observations, count_people
+from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
 
 
@@ -56,11 +56,13 @@ def _cells(factor: Factor, weight: Floats, mask_below: int | None) -> list[Cell]
     total = weight.sum()
     if factor.kind != "continuous":
         codes, names = factor.groups
-        shown_total = wording.masked(total, mask_below)
-        return [
-            Cell(n=n, share=n / shown_total if isinstance(n, int) and isinstance(shown_total, int) and total else None)
-            for n in (wording.masked(n, mask_below) for n in np.bincount(codes, weight, len(names)))
-        ]
+        counts = [wording.masked(n, mask_below) for n in np.bincount(codes, weight, len(names))]
+        if total and all(
+            isinstance(n, int) for n in counts
+        ):  # beside a hidden count, a share would be false or tell it
+            shown_total = sum(map(int, counts))
+            return [Cell(n=n, share=int(n) / shown_total) for n in counts]
+        return [Cell(n=n) for n in counts]
     if total < (mask_below or 1):
         return [Cell()]
     mean = weight @ factor.values / total

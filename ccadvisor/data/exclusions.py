@@ -6,6 +6,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Flags
+from ccadvisor.data.observations import Observations
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import LeftOut
 
@@ -22,8 +23,9 @@ REASONS = {
 class Ledger:
     """Starts with every row kept."""
 
-    def __init__(self, rows: int, mask_below: int | None) -> None:
-        self.kept = np.ones(rows, dtype=bool)
+    def __init__(self, rows: Observations, mask_below: int | None) -> None:
+        self.kept = np.ones(len(rows), dtype=bool)
+        self._weight = None if rows.count is None and rows.set_count is None else rows.weight
         self.left_out: list[LeftOut] = []
         self.findings: list[Finding] = []
         self._mask_below = mask_below
@@ -32,9 +34,15 @@ class Ledger:
         """Leave rows out, and return how many of them were still in."""
         dropped = int(np.count_nonzero(rows & self.kept))
         if dropped:
+            people = None if self._weight is None else self.masked(self.people(rows & self.kept))
             self.kept &= ~rows
-            self.left_out.append(LeftOut(reason=reason, description=REASONS[reason], rows=self.masked(dropped)))
+            entry = LeftOut(reason=reason, description=REASONS[reason], rows=self.masked(dropped), people=people)
+            self.left_out.append(entry)
         return dropped
+
+    def people(self, rows: Flags) -> float:
+        """How many people the rows stand for; one each where the count is missing."""
+        return float(rows.sum() if self._weight is None else np.nan_to_num(self._weight[rows], nan=1.0).sum())
 
     def masked(self, n: SupportsFloat) -> wording.Count:
         """A count as it may be shown."""

@@ -8,6 +8,8 @@ from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
 
+_NO_COINCIDENCE = 10  # rows that start where others end
+
 
 def check_follow_up(rows: Observations, study: Study, ledger: Ledger) -> None:
     """Refuse intervals that run backwards or overlap, and leave out those of no length."""
@@ -25,6 +27,22 @@ def check_follow_up(rows: Observations, study: Study, ledger: Ledger) -> None:
         _check_origin(rows, study, ledger)
     if rows.repeats_people:
         _refuse_overlap(rows, study, ledger)
+
+
+def require_person(rows: Observations, study: Study) -> None:
+    """Refuse a subcohort in start-stop rows without ids: its size and the variance are counted in people."""
+    if rows.subcohort is None or rows.person is not None or rows.entry is None or rows.time is None:
+        return
+    entry = rows.entry[rows.subcohort]
+    starts, starting = np.unique(entry[entry > np.fmin.reduce(entry, initial=np.inf)], return_counts=True)
+    ends = np.sort(rows.time[rows.subcohort & (~rows.case | study.recurrent)])
+    ending = np.searchsorted(ends, starts, side="right") - np.searchsorted(ends, starts)
+    if starting.sum() >= _NO_COINCIDENCE and (starting <= ending).all():
+        raise DataError(
+            f"Every row of the subcohort that starts late in column '{study.entry}' (entry) starts where another ends, "
+            "so people seem to have several rows, and each would be counted as a person. Give person, the column of "
+            "ids. If every row is a different person, give a column that numbers the rows."
+        )
 
 
 def _drop_empty(rows: Observations, study: Study, ledger: Ledger) -> None:

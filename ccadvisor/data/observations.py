@@ -62,7 +62,8 @@ class Observations:
 
     Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
     `sets` is what a conditional model conditions on: the user's sets, or those made from times.
-    `cases_kept` and `others_kept` are the shares of the sample that were not left out.
+    `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
+    of the cohort that they stand for. `cases_outside` is the share of cases before or after all rows kept.
     """
 
     case: Flags
@@ -83,6 +84,8 @@ class Observations:
     dates: bool = False
     cases_kept: float = 1.0
     others_kept: float = 1.0
+    cohort_kept: float = 1.0
+    cases_outside: float = 0.0
 
     def __len__(self) -> int:
         return len(self.case)
@@ -135,6 +138,17 @@ class Observations:
             return value.take(rows) if isinstance(value, np.ndarray | Factor) else value
 
         return Observations(**{field.name: part(getattr(self, field.name)) for field in fields(self)})
+
+
+def count_people(rows: Observations, among: Flags | None = None) -> float | None:
+    """The number of different people in the chosen rows; None if rows may repeat people and no ids say so."""
+    weight = rows.weight if among is None else np.where(among, rows.weight, 0.0)
+    if rows.person is None:
+        return float(weight.sum()) if rows.sets is None and rows.entry is None else None
+    known = rows.person >= 0
+    each = np.zeros(rows.person.max() + 1)
+    each[rows.person[known & (weight > 0)]] = weight[known & (weight > 0)]
+    return float(each.sum() + weight[~known].sum())
 
 
 def combine(*codes: Ints) -> Ints:

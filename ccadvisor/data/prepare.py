@@ -8,8 +8,9 @@ import numpy as np
 from ccadvisor import wording
 from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
-from ccadvisor.data.followup import check_follow_up
-from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.followup import check_follow_up, require_person
+from ccadvisor.data.kept import keep_rows
+from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
 from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
@@ -23,9 +24,13 @@ from ccadvisor.study.study import Study
 
 @dataclass(frozen=True)
 class Prepared:
-    """The rows analysed, and the record of how they came from the rows read."""
+    """The rows analysed, and the record of how they came from the rows read.
+
+    `sample` adds the time strata that allowed no comparison, whose controls still show the population's person-time.
+    """
 
     rows: Observations
+    sample: Observations
     time_control: TimeControl
     rows_read: int
     left_out: tuple[LeftOut, ...]
@@ -39,30 +44,26 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     require_columns(advice)
     study = advice.study
     read = read_roles(data, advice)
-    rows, ledger = read.rows, Ledger(len(read.rows), study.mask_below)
+    rows, ledger = read.rows, Ledger(read.rows, study.mask_below)
 
     if rows.count is not None or rows.set_count is not None:
         ledger.drop(rows.weight == 0, "zero_count")
     if rows.subcohort is not None:
         ledger.drop(_outside_sample(read, study), "outside_sample")
-    sample = ledger.kept & ~read.missing.get(str(study.case), np.False_)
+    drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
     missing = _drop_missing(read, advice, ledger)
+    require_person(rows, study)
     if advice.estimator in COX_MODELS:
         check_follow_up(rows, study, ledger)
     _require_comparison(rows, advice, ledger)
-    time_control = None
+    time_control, complete = None, ledger.kept.copy()
     if advice.estimator == "conditional_logistic":
         rows, time_control = form_sets(rows, advice, ledger)
 
-    if not ledger.kept.all():
-        cases, others = (_share_kept(rows, sample & side, ledger.kept) for side in (rows.case, ~rows.case))
-        rows = replace(rows.take(np.flatnonzero(ledger.kept)), cases_kept=cases, others_kept=others)
-    rows = replace(
-        rows,
-        exposure=_present_levels(rows.exposure, study),
-        covariates=tuple(_present_levels(factor, study) for factor in rows.covariates),
-        subgroups=tuple(_present_levels(factor, None) for factor in rows.subgroups),
-    )
+    every = rows
+    rows = sample = _select(every, drawn, ledger.kept, study)
+    if time_control == "strata" and len(rows) < complete.sum():
+        sample = _select(every, drawn, complete, study)
     if np.ptp(rows.exposure.values) == 0:
         raise DataError(
             f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
@@ -72,7 +73,8 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     ledger.findings += [*doubtful_reference(rows.exposure, study), *_mixed_controls(read.table, study)]
     table = read.table
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
-    return Prepared(rows, time_control, table.n_rows, (*ledger.left_out,), missing, (*ledger.findings,), provenance)
+    left_out, findings = tuple(ledger.left_out), tuple(ledger.findings)
+    return Prepared(rows, sample, time_control, table.n_rows, left_out, missing, findings, provenance)
 
 
 def clusters_on_person(advice: AdviceFacts) -> bool:
@@ -82,9 +84,14 @@ def clusters_on_person(advice: AdviceFacts) -> bool:
     return study.person is not None and (study.recurrent or subcohort)
 
 
-def _share_kept(rows: Observations, among: Flags, kept: Flags) -> float:
-    analysed = rows.weight[among & kept].sum()
-    return float(analysed / np.nansum(rows.weight[among])) if analysed else 1.0
+def _select(rows: Observations, drawn: Flags, kept: Flags, study: Study) -> Observations:
+    rows = keep_rows(rows, drawn, kept, study.cohort_size)
+    return replace(
+        rows,
+        exposure=_present_levels(rows.exposure, study),
+        covariates=tuple(_present_levels(factor, study) for factor in rows.covariates),
+        subgroups=tuple(_present_levels(factor, None) for factor in rows.subgroups),
+    )
 
 
 def _outside_sample(read: Read, study: Study) -> Flags:
@@ -126,19 +133,18 @@ def _drop_missing(read: Read, advice: AdviceFacts, ledger: Ledger) -> tuple[Miss
     )
     if not missing:
         return ()
-    before = int(ledger.kept.sum())
+    before = ledger.people(ledger.kept)
     dropped = ledger.drop(np.logical_or.reduce(list(absent.values())), "missing_values")
     by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in missing)
-    if dropped == before:
+    if not ledger.kept.any():
         raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
     message = (
         f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate is biased if "
         "being missing depends on both exposure and outcome."
     )
     columns = [entry.column for entry in missing]
-    ledger.findings.append(
-        Finding(id="missing_values", message=message, columns=columns, serious=dropped > 0.05 * before)
-    )
+    serious = before - ledger.people(ledger.kept) > 0.05 * before
+    ledger.findings.append(Finding(id="missing_values", message=message, columns=columns, serious=serious))
     return missing
 
 
@@ -211,14 +217,3 @@ def _check_people(rows: Observations, advice: AdviceFacts) -> None:
                 f"cohort_size is {study.cohort_size:,}, but the data hold more people than that. Give the size of "
                 "the whole cohort."
             )
-
-
-def count_people(rows: Observations, among: Flags | None = None) -> float | None:
-    """The number of different people in the chosen rows; None if rows may repeat people and no ids say so."""
-    weight = rows.weight if among is None else rows.weight * among
-    if rows.person is None:
-        return float(weight.sum()) if rows.sets is None and rows.entry is None else None
-    known = rows.person >= 0
-    each = np.zeros(rows.person.max() + 1)
-    each[rows.person[known & (weight > 0)]] = weight[known & (weight > 0)]
-    return float(each.sum() + weight[~known].sum())

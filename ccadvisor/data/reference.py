@@ -18,7 +18,8 @@ def doubtful_reference(exposure: Factor, study: Study) -> list[Finding]:
     if exposure.levels is None or exposure.column in study.reference:
         return []
     keys = [level.casefold() for level in exposure.levels]
-    negations = {prefix + key for key in keys for prefix in ("un", "non", "not")}
+    negations = {prefix + key for key in keys for prefix in ("non", "not")}
+    negations |= {"un" + key for key in keys if not key.endswith("ble")}  # 'unfavourable' is no absence
     likely = [i for i, key in enumerate(keys) if key in _UNEXPOSED or key in negations or _NEGATED.match(key)]
     if 0 in likely or not (likely or study.vaccine):
         return []

@@ -20,7 +20,7 @@ def stratifies_on_time(advice: AdviceFacts) -> bool:
     """Whether the analysis, rather than the sampling, has to control time."""
     study = advice.study
     over_time = study.sampling in ("density", "test_negative")
-    return over_time and study.time is not None and advice.own_estimand == "rate_ratio"
+    return over_time and study.time is not None and study.cases == "incident"
 
 
 def form_sets(rows: Observations, advice: AdviceFacts, ledger: Ledger) -> tuple[Observations, TimeControl]:

@@ -96,7 +96,8 @@ def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts
         and factor.kind != "continuous"
         and min(np.bincount(factor.groups[0], side).min() for side in sides) < FEW_IN_CELL
     ]
-    signs = [f"a level of {wording.quoted(thin)} has fewer than {FEW_IN_CELL} cases or controls"] if thin else []
+    few = max(FEW_IN_CELL, study.mask_below or 0)
+    signs = [f"a level of {wording.quoted(thin)} has fewer than {few} cases or controls"] if thin else []
     few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(model.columns)
     if few_cases:
         signs.append(f"there are fewer than {FEW_CASES_PER_TERM} cases or controls for each coefficient")

@@ -75,6 +75,8 @@ def build_model(rows: Observations, study: Study, estimator: Estimator, time_spl
         )
     elif estimator == "case_cohort_cox":
         assert rows.time is not None and rows.subcohort is not None
+        # Lin-Ying weights non-cases up to the cohort, which must lose its share of the rows left out, as the cases do.
+        share = rows.cohort_kept if study.method == "lin_ying" else 1.0
         layout = CaseCohort(
             case=rows.case,
             time=rows.time,
@@ -84,7 +86,7 @@ def build_model(rows: Observations, study: Study, estimator: Estimator, time_spl
             subcohort=rows.subcohort,
             person=rows.person,
             method=study.method or "prentice",
-            cohort_size=study.cohort_size,
+            cohort_size=study.cohort_size and study.cohort_size * share,
         )
     else:
         link = "log" if estimator == "robust_poisson" else "logit"

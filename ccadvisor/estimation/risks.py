@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.observations import Observations
-from ccadvisor.data.prepare import count_people
+from ccadvisor.data.observations import Observations, count_people
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.models.normal import normal_quantile
@@ -16,6 +15,9 @@ from ccadvisor.study.study import Study
 
 FEWEST_AT_RISK = 5
 _BLOCKS, _CASES_PER_BLOCK = 10, 30
+_UNSEEN = 0.05  # the share of cases that may fall at times that a risk does not cover
+_RISE = 1.1  # a rise in the number at risk that shows late entry
+_MISSED = 5.0  # an expected number of controls at which seeing none is no accident
 
 Basis = Literal["kaplan_meier", "proportion", "sampled"]
 
@@ -49,7 +51,7 @@ def group_risks(
     """Crude risks of a first episode by exposure group; None where they cannot be had.
 
     The share of cases in a case-control sample is never used without the fractions that were sampled.
-    With `together`, all groups are followed up to the same time, so that their risks can be compared.
+    With `together`, all groups are followed over the same times, so that their risks can be compared.
     """
     study = advice.study
     whole, case_fraction = study.sampling == "full_cohort", case_share(rows, study)
@@ -67,7 +69,7 @@ def group_risks(
         return ("sampled", _proportions(rows, case_fraction, fraction)) if fraction else None
     sized = rows.at_risk is not None and rows.time is not None and rows.sets is not None
     if study.sampling == "risk_set" and advice.own_estimand == "rate_ratio" and sized and not study.recurrent:
-        risks = _from_risk_sets(rows, case_fraction)
+        risks = _from_risk_sets(rows, case_fraction, together)
         return ("sampled", risks) if risks else None
     return None
 
@@ -184,6 +186,15 @@ def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[Grou
         observed = number_at_risk(rows, rows.weight * chosen, moments)
         counted[name] = (observed > 0) & (observed >= min(FEWEST_AT_RISK, observed.max()))
     ends = {name: moments[flags].max() for name, flags in counted.items() if flags.any()}
+    if together and ends:
+        common: Flags = np.logical_and.reduce([counted[name] for name in ends])
+        at = np.searchsorted(moments, rows.time[rows.case & used])
+        onsets = sum(
+            np.bincount(at, (rows.weight * groups[name])[rows.case & used]) * counted[name] for name in ends
+        ) * (moments <= min(ends.values()))
+        if onsets[~common].sum() > _UNSEEN * onsets.sum():
+            return []  # time in which a group is empty would count as time in which it is safe
+        counted = dict.fromkeys(ends, common)
     risks = []
     for name, end in ends.items():
         until = float(min(ends.values()) if together else end)
@@ -247,14 +258,28 @@ def _before_first_episode(rows: Observations) -> Flags | None:
     return rows.time <= first[rows.person]
 
 
-def _from_risk_sets(rows: Observations, case_fraction: float) -> list[GroupRisk]:
+def _absent_at_first_or_last(rows: Observations, code: int) -> bool:
+    """Whether the sets show that no one was in an exposure group for part of the study, as before a roll-out."""
+    time, member = rows.set_time, rows.exposure.groups[0] == code
+    inside = (time >= time[member].min(initial=np.inf)) & (time <= time[member].max(initial=-np.inf))
+    cases, controls = rows.weight * rows.case, rows.weight * ~rows.case
+    expected = (controls @ ~inside) * (controls @ member) / max(controls @ inside, 1.0)
+    return bool(expected >= _MISSED and cases @ ~inside > _UNSEEN * cases.sum())
+
+
+def _from_risk_sets(rows: Observations, case_fraction: float, together: bool) -> list[GroupRisk]:
     """Nelson-Aalen, with each group's number at risk estimated from the controls drawn around that time."""
     assert rows.at_risk is not None
     time, case = rows.set_time, rows.case
     weight, at_risk = rows.weight[case], rows.at_risk[case]
-    if np.isnan(time).any() or not (at_risk > 0).all():
+    if np.isnan(time).any() or not (at_risk > 0).all() or rows.cases_outside > _UNSEEN:
         return []
     moment = np.unique(time[case], return_inverse=True)[1]
+    sizes = np.bincount(moment, at_risk) / np.bincount(moment)
+    if (sizes > _RISE * np.minimum.accumulate(sizes)).any():
+        return []  # with late entry, the hazards of staggered spells would add up to those of one long one
+    if together and any(_absent_at_first_or_last(rows, code) for code in range(len(rows.exposure.groups[1]))):
+        return []
     struck = np.bincount(moment, weight / at_risk / case_fraction)[moment]
     if struck.max() >= 1:
         return []

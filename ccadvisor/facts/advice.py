@@ -98,3 +98,9 @@ class AdviceFacts(Record):
     def requires(self, assumption: str) -> bool:
         """Whether reading the estimate as the estimand rests on this assumption."""
         return any(a.id == assumption and a.required for a in self.assumptions)
+
+    @property
+    def failed(self) -> tuple[Assumption, ...]:
+        """The required assumptions that the declared facts contradict."""
+        common = self.study.risk is not None and self.study.risk > self.study.common_above
+        return tuple(a for a in self.assumptions if a.required and a.id == "rare_disease" and common)

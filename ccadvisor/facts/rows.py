@@ -5,11 +5,15 @@ from ccadvisor.wording import Count
 
 
 class LeftOut(Record):
-    """Rows left out for one reason; a row is counted under the first reason that applies."""
+    """Rows left out for one reason; a row is counted under the first reason that applies.
+
+    `people` is how many they stand for, where rows have counts.
+    """
 
     reason: str
     description: str
     rows: Count
+    people: Count | None = None
 
 
 class Missing(Record):

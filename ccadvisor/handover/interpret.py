@@ -9,6 +9,7 @@ from ccadvisor import wording
 from ccadvisor.advice import assumptions as ids
 from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
+from ccadvisor.checks.duration import assess_duration
 from ccadvisor.checks.rarity import check_rarity
 from ccadvisor.errors import StudyError
 from ccadvisor.facts.advice import COX_MODELS
@@ -119,6 +120,8 @@ def _check(terms: Terms, reading: Reading, study: Study) -> tuple[RarityCheck, d
     outcomes[ids.RARE] = verdict, evidence.rarity(rarity, study)
     if study.risk is None and study.sampling == "full_cohort":
         outcomes[ids.RARE] = verdict, f"{_NEEDS_DATA} Or give risk, the risk in the exposure group where it is highest."
+    duration = assess_duration(study)
+    outcomes[ids.DURATION] = duration.verdict, duration.evidence
     if study.prevalence_series:
         ratio = float(np.exp(np.ptp(logit(study.prevalence_series))))
         stable = ratio <= study.prevalence_tolerance

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from ccadvisor.advice.assumptions import RARE
+from ccadvisor.arrays import Floats
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import Basis, Unavailable, sentences
 from ccadvisor.measures.experience import by_person
+from ccadvisor.models.layouts import Cohort, Rows
 from ccadvisor.models.normal import normal_quantile
 
 _VAGUEST = 1.5  # standard error of a log ratio
@@ -23,21 +25,13 @@ def attributable_fraction(basis: Basis) -> Measure:
         raise Unavailable("It needs incident cases and an unexposed group.")
     if stands_in and basis.facts.verdict(RARE) == "violated":
         raise Unavailable(f"The outcome is too common for the {basis.name} to stand in for the risk ratio.")
-    cases, width = basis.cells[0], len(terms)
+    cases = basis.cells[0]
     if cases.min() == 0 or max(term.se for term in terms) > _VAGUEST:
         raise Unavailable("The data are too sparse.")
     basis.protect(cases)
-    total = cases.sum()
     inverse = np.exp([0, *(-term.coef for term in terms)])
-    remaining = cases @ inverse / total
-    slope = (cases * inverse / total)[1:]
-    of_shares = cases @ (inverse - remaining) ** 2 / total**2
-    # A group's case count and its log ratio have covariance 1, as the count is the ratio's sufficient statistic.
-    from_cases = of_shares - 2 * slope @ (inverse[1:] - 1) / total
-    if basis.clustered and from_cases > 0:  # scaling up a negative term could cancel the rest of the variance
-        influence = rows.case * (inverse - remaining)[rows.exposure.groups[0]] / total
-        from_cases *= max(by_person(rows, influence) / of_shares, 1)
-    variance = from_cases + slope @ basis.estimated.fit.cov[:width, :width] @ slope
+    remaining = cases @ inverse / cases.sum()
+    variance = _variance(basis, inverse, remaining)
     if not variance > 0:
         raise Unavailable("The data are too sparse.")
     reach = math.exp(normal_quantile(basis.study.confidence) * math.sqrt(variance) / remaining)
@@ -63,3 +57,26 @@ def attributable_fraction(basis: Basis) -> Measure:
         ),
         inherits=basis.inherits(RARE) if stands_in else basis.inherits(),
     )
+
+
+def _variance(basis: Basis, inverse: Floats, remaining: float) -> float:
+    """That of the cases' mean of 1 / ratio, in which the cases' exposure and the ratios vary together."""
+    rows, model, fitted, cases = basis.rows, basis.estimated.model, basis.estimated.fit, basis.cells[0]
+    total, width = cases.sum(), len(cases) - 1
+    slope = (cases * inverse / total)[1:]
+    of_ratios = slope @ fitted.cov[:width, :width] @ slope
+    of_case = (inverse - remaining)[rows.exposure.groups[0]] / total
+    layout = model.layout
+    if fitted.influence is not None and isinstance(
+        layout, Rows | Cohort
+    ):  # a sandwich shows each person's part in both
+        units, size = layout.units()
+        own = (of_case * np.sqrt(rows.weight))[slice(None) if model.source is None else model.source]
+        shares = np.bincount(units, own * layout.case, size)
+        return float(shares @ (shares - 2 * fitted.influence[:, :width] @ slope) + of_ratios)
+    of_shares = cases @ (inverse - remaining) ** 2 / total**2
+    # A group's Poisson count and its log ratio have covariance 1, as the count is the ratio's sufficient statistic.
+    from_cases = of_shares - 2 * slope @ (inverse[1:] - 1) / total
+    if basis.clustered and from_cases > 0:  # scaling up a negative term could cancel the rest of the variance
+        from_cases *= max(by_person(rows, rows.case * of_case) / of_shares, 1)
+    return float(from_cases + of_ratios)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.prepare import Prepared
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.facts.estimates import Estimate
@@ -27,13 +27,17 @@ FAILED = "The calculation failed on these data, which may be too sparse or too e
 _Made = TypeVar("_Made")
 
 
-def with_measures(facts: ResultFacts, rows: Observations, estimated: Estimated) -> ResultFacts:
+def with_measures(facts: ResultFacts, prepared: Prepared, estimated: Estimated) -> ResultFacts:
     """The facts with `measures` and `person_time_rate_ratio` filled in. No measure can stop the analysis."""
-    basis, study = Basis(rows, estimated, facts), facts.study
+    rows, study = prepared.rows, facts.study
+    basis = Basis(rows, estimated, facts)
+    sample = basis if prepared.sample is rows else Basis(prepared.sample, estimated, facts)
     measures: list[Measure] = []
 
-    def add(id: str, title: str, make: Callable[[Basis], Measure], asked: object = False) -> Measure | None:
-        outcome = _attempt(make, basis)
+    def add(
+        id: str, title: str, make: Callable[[Basis], Measure], asked: object = False, on: Basis = basis
+    ) -> Measure | None:
+        outcome = _attempt(make, on)
         if isinstance(outcome, Measure):
             measures.append(outcome)
             return outcome
@@ -45,11 +49,15 @@ def with_measures(facts: ResultFacts, rows: Observations, estimated: Estimated) 
         if study.vaccine:
             add("vaccine_effectiveness", "Vaccine effectiveness", conversions.vaccine_effectiveness, True)
 
-        found = _attempt(rates.experience, basis)
-        ratio = add("person_time_rate_ratio", "Person-time rate ratio", partial(_rate_ratio, found), study.at_risk)
+        found = _attempt(rates.experience, sample)
+        ratio = add(
+            "person_time_rate_ratio", "Person-time rate ratio", partial(_rate_ratio, found), study.at_risk, sample
+        )
         if ratio is None:
             add("expected_gap", "", expected_gap)
-        rate = add("absolute_rates", "Incidence rates", partial(rates.absolute_rates, found=found), study.person_time)
+        rate = add(
+            "absolute_rates", "Incidence rates", partial(rates.absolute_rates, found=found), study.person_time, sample
+        )
         rates_use_sizes = rate is not None and study.sampling == "case_cohort"
         sizes = (study.cohort_size or study.control_fraction) and not rates_use_sizes
         unused = sizes or (study.case_fraction and rate is None)
@@ -69,7 +77,7 @@ def with_measures(facts: ResultFacts, rows: Observations, estimated: Estimated) 
         for routine in (two_by_two, attributable_fraction, conversions.e_value):
             add("", "", routine)
 
-    crude = ratio.values[0] if ratio and basis.binary else None
+    crude = ratio.values[0] if ratio and sample.binary else None
     estimate = None if crude is None else Estimate(ratio=crude.value, lower=crude.lower, upper=crude.upper)
     return facts.model_copy(update={"measures": tuple(measures), "person_time_rate_ratio": estimate})
 

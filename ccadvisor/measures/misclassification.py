@@ -61,6 +61,8 @@ def misclassification(basis: Basis) -> Measure:
         note=sentences(
             f"Both figures are the {kind}, with no further adjustment, so compare them with each other.",
             f"Sensitivity is that of recording the level {basis.rows.exposure.groups[1][1]}.",
+            bool(seen.over)
+            and "Both intervals use the correction's variance, which differs from the two-by-two table's.",
             "The interval takes sensitivity and specificity as known; try other plausible values.",
             study.sampling == "case_crossover" and "One person's errors are often alike, which this ignores.",
             study.recurrent and basis.facts.own_estimand == "rate_ratio" and UNCLUSTERED,

@@ -104,6 +104,8 @@ def absolute_rates(basis: Basis, found: Experience | Unavailable) -> Measure:
     basis.protect(basis.cells)
     person_time = found.person_time * (declared / found.person_time.sum() if declared else 1)
     counted = person_time * case_share(rows, study)
+    if found.window and not declared:  # cases left out before or after the window do not belong to its person-time
+        counted /= 1 - rows.cases_outside
     shown: list[int] = np.flatnonzero(counted > 0).tolist()
     per = 10.0 ** np.clip(math.ceil(-math.log10(found.cases.sum() / counted.sum()) + 1), 0, 12)
     unit = f"per {wording.number(per)} {_time_unit(basis, bool(declared))}"
@@ -146,7 +148,8 @@ def absolute_risks(basis: Basis, found: Experience | Unavailable) -> Measure:
     if not observed or not observed[1]:
         raise Unavailable(
             "Risks need a whole cohort, an unmatched subcohort or cumulative sample with a cohort_size or "
-            "control_fraction that fits the data, or risk sets matched on time alone with at_risk."
+            "control_fraction that fits the data, or risk sets matched on time alone with an at_risk that does not "
+            "rise. Every exposure group must be under observation throughout."
         )
     basis.protect(basis.cells)
     source, risks = observed

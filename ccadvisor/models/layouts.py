@@ -141,7 +141,7 @@ class CaseCohort(_FollowUp):
         if self.cohort_size is None:
             raise DataError("The Lin-Ying method weights by the size of the cohort. Give cohort_size.")
         sampled = float(self.sample.noncases.sum())
-        return sampled / (self.cohort_size - self.sample.case_total) if sampled else 1.0
+        return min(sampled / (self.cohort_size - self.sample.case_total), 1.0) if sampled else 1.0
 
     @cached_property
     def sample(self) -> Sample:
@@ -161,7 +161,7 @@ class CaseCohort(_FollowUp):
             recurrent=bool((episodes > 1).any()),
         )
         sampled = sample.case_total + sample.noncases.sum()
-        if self.cohort_size is not None and self.cohort_size < sampled:
+        if self.cohort_size is not None and self.cohort_size < sampled * (1 - 1e-12):
             raise DataError(
                 f"cohort_size is {self.cohort_size:,.0f}, but the data hold {sampled:,.0f} people. "
                 "Give the size of the whole cohort from which the subcohort was drawn."

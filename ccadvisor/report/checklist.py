@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from ccadvisor.advice.assumptions import CATALOGUE, FOLLOW, HR, RARE, STABLE
-from ccadvisor.facts.advice import Assumption
+from ccadvisor.facts.advice import AdviceFacts, Assumption
 from ccadvisor.facts.checks import CheckedAssumption
 from ccadvisor.report.document import Badge, Block, Heading, Paragraph, Table, Text, Tone
 from ccadvisor.report.manuscript import Manuscript
@@ -40,7 +40,7 @@ def assumption_rows(manuscript: Manuscript) -> list[dict[str, Any]]:
             "assumption": a.title,
             "statement": a.statement,
             "reason": a.reason,
-            "action": _action(a),
+            "action": _action(a, manuscript.words.facts),
             "sentence": manuscript.sentence(a),
             "author_statement": a.justification,
         }
@@ -48,11 +48,13 @@ def assumption_rows(manuscript: Manuscript) -> list[dict[str, Any]]:
     ]
 
 
-def _action(assumption: Assumption) -> str:
+def _action(assumption: Assumption, facts: AdviceFacts) -> str:
     remedy = CATALOGUE[assumption.id].remedy
     if not assumption.required:
         return "Nothing: the interpretation does not rest on it."
     if not isinstance(assumption, CheckedAssumption):
+        if assumption.id == RARE and facts.study.risk is not None:
+            return remedy if assumption in facts.failed else "Give the source of the expected risk."
         return _PLANS.get(assumption.id, remedy)
     if assumption.verdict == "supported":
         return "State the assumption and the evidence for it."

@@ -1,6 +1,7 @@
 """The parts of a report that need no data: the design, the reasoning, the references and the study file."""
 
 from ccadvisor import wording
+from ccadvisor.advice.usage import unused_message
 from ccadvisor.facts.checks import CheckedAssumption
 from ccadvisor.report.checklist import badge
 from ccadvisor.report.document import Block, Code, Heading, Items, Paragraph, Strong, Table, Text, Verbatim
@@ -49,7 +50,7 @@ def design_blocks(manuscript: Manuscript) -> list[Block]:
     if recommendation := manuscript.recommendation():
         blocks.append(Paragraph(recommendation))
     if facts.unused_fields and not w.result:
-        blocks.append(Paragraph(f"This design makes no use of {wording.quoted(facts.unused_fields)}.", "warning"))
+        blocks.append(Paragraph(unused_message(facts.unused_fields), "warning"))
     return blocks
 
 

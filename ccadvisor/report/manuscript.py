@@ -5,7 +5,7 @@ from typing import Any
 
 from ccadvisor import wording
 from ccadvisor.facts.advice import AdviceFacts, Assumption
-from ccadvisor.report.templating import Folder, Macros, macros, paragraphs, prose
+from ccadvisor.report.templating import Folder, Macros, check_folder, macros, paragraphs, prose
 from ccadvisor.report.words import Words
 
 
@@ -13,6 +13,7 @@ class Manuscript:
     """Each method gives paragraphs, or one sentence, that stand alone."""
 
     def __init__(self, facts: AdviceFacts, templates: Folder = None) -> None:
+        check_folder(templates)
         self.words = Words(facts)
         self._templates = templates
         self._context: dict[str, Any] = {

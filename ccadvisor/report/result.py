@@ -15,8 +15,12 @@ from ccadvisor.report.words import Words
 
 
 def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
-    """The first screen, with the lesser findings: for a terminal or a notebook."""
-    notes = [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
+    """The first screen, with the measures asked for and the lesser findings: for a terminal or a notebook."""
+    notes = [Paragraph(m.finding) for m in result.measures if m.finding]
+    notes += [
+        Paragraph(f"{m.title}: not given. {m.note}", "note") for m in result.measures if not (m.values or m.table)
+    ]
+    notes += [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
     notes += [Paragraph(step, "note") for step in result.provenance.steps]
     return _titled(result, manuscript.words, [*_first_screen(result, manuscript, crude=True), *notes])
 

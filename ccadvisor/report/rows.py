@@ -65,6 +65,7 @@ def _described(result: ResultFacts, w: Words) -> Table:
         if missing
         else "No value that the model uses was missing."
     )
+    note += " Percentages are those of the rounded counts." * bool(result.study.mask_below)
     if counts.subcohort is not None:
         note += " A case in the subcohort is counted in both columns."
     first, second = _sides(result)

@@ -16,7 +16,7 @@ from jinja2.lexer import Token, TokenStream
 from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
-from ccadvisor.errors import CcadvisorError
+from ccadvisor.errors import CcadvisorError, suggestion
 from ccadvisor.shipped import shipped
 
 Folder = str | PathLike[str] | None
@@ -50,7 +50,8 @@ def prose(name: str, templates: Folder = None, **context: Any) -> list[str]:
 def macros(name: str, templates: Folder = None, **context: Any) -> "Macros":
     """The macros and top-level variables of a wording template, as attributes."""
     with _explained(name, templates):
-        return Macros(name, templates, _environment(templates).get_template(name).make_module(context))
+        template = _environment(templates).get_template(name)
+    return Macros(name, templates, _call(name, templates, template.make_module, context))
 
 
 def lay_out(name: str, dialect: Dialect, templates: Folder = None, **context: Any) -> str:
@@ -59,13 +60,26 @@ def lay_out(name: str, dialect: Dialect, templates: Folder = None, **context: An
         return _environment(templates, dialect).get_template(name).render(context)
 
 
-def check_folder(templates: Folder) -> Path | None:
+def _resolve(templates: Folder) -> Path | None:
     """The user's folder as an absolute path, which must exist."""
     if templates is None:
         return None
     folder = Path(templates).expanduser().resolve()
     if not folder.is_dir():
         raise CcadvisorError(f"The templates folder '{templates}' does not exist. Give the folder that holds them.")
+    return folder
+
+
+def check_folder(templates: Folder) -> Path | None:
+    """The user's folder, unless it does not exist or its templates are all misnamed."""
+    folder = _resolve(templates)
+    names = sorted(file.name for file in folder.iterdir()) if folder else []
+    if (strays := [name for name in names if name.endswith(".j2")]) and not any(map(_ours, names)):
+        ours = [file.name for file in shipped("templates").iterdir()]
+        raise CcadvisorError(
+            f"No file in the templates folder '{templates}' is named as one of ccadvisor's, so '{strays[0]}' would "
+            f"not be used.{suggestion(strays[0], ours) or ' Name it after the template that it replaces.'}"
+        )
     return folder
 
 
@@ -85,14 +99,15 @@ class Macros:
         if not hasattr(self._module, attribute):
             raise MissingMacro(f"The template '{self._name}' does not define '{attribute}'. Copy it from ccadvisor's.")
         value = getattr(self._module, attribute)
-        return partial(self._call, value) if callable(value) else value
+        return partial(_call, self._name, self._templates, value) if callable(value) else value
 
-    def _call(self, macro: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-        with _explained(self._name, self._templates):
-            try:
-                return macro(*arguments, **keywords)
-            except Exception:
-                _environment(self._templates).handle_exception()  # raises it again, with the template's line numbers
+
+def _call(name: str, templates: Folder, code: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    with _explained(name, templates):
+        try:
+            return code(*arguments, **keywords)
+        except Exception:
+            _environment(templates).handle_exception()  # raises it again, with the template's line numbers
 
 
 class _SourceParagraphs(Extension):
@@ -112,7 +127,7 @@ def _ours(name: str) -> tuple[str, str, None] | None:
 
 
 def _environment(templates: Folder, dialect: Dialect | None = None) -> jinja2.Environment:
-    folder = check_folder(templates)
+    folder = _resolve(templates)
     return _cached_environment(folder, frozenset(folder.iterdir() if folder else ()), dialect)
 
 
@@ -146,7 +161,7 @@ def _explained(name: str, templates: Folder) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        folder = check_folder(templates)
+        folder = _resolve(templates)
         if folder is None or isinstance(error, CcadvisorError):
             raise
         frames = traceback.extract_tb(error.__traceback__)

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ccadvisor import progress, wording
+from ccadvisor import progress
 from ccadvisor.advice.assumptions import HR
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.advice.recommendation import recommend
+from ccadvisor.advice.usage import unused_message
 from ccadvisor.checks.assess import assess
 from ccadvisor.data.describe import count_rows, describe
 from ccadvisor.data.limits import within_memory
@@ -35,8 +36,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
 
     findings = [*prepared.findings, *estimated.findings, *assessed.findings]
     if advice.unused_fields:
-        message = f"This design makes no use of {wording.quoted(advice.unused_fields)}."
-        findings.append(Finding(id="unused_fields", message=message, serious=False))
+        findings.append(Finding(id="unused_fields", message=unused_message(advice.unused_fields), serious=False))
     changing = any(a.id == HR and a.verdict == "violated" for a in assessed.assumptions)
     rarity = assessed.checks.rarity
     facts = ResultFacts(
@@ -51,4 +51,4 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
     )
-    return with_measures(facts, rows, estimated), estimated
+    return with_measures(facts, prepared, estimated), estimated

@@ -129,6 +129,11 @@ def _cumulative(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generat
             f"Everyone in column '{draw.case}' became a case, so no one is left to be a control. Use risk_set sampling."
         )
     controls = _draw_share(others, len(cases), "non-case", draw, rng, notes)
+    if cohort.entry[first].min() < cohort.entry[first].max():
+        notes.cautions.append(
+            "People entered at different times, and all count alike here. That suits a closed cohort followed for "
+            "equally long. If people come and go, the odds ratio is no rate ratio: sample by risk_set or density."
+        )
     if len(first) < len(cohort.row):
         notes.steps.append("Each person appears once, with the values of their first row.")
     if lost := int((np.maximum.reduceat(cohort.end, first)[~became_case] < cohort.end[episodes].max()).sum()):

@@ -32,14 +32,14 @@ def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[S
 def _population(table: Table, draw: DrawForStudy) -> tuple[str, list[str]]:
     if draw.population:
         return draw.population, []
-    entries = table.times(draw.entry)[0][0] if draw.entry else None
+    entries = pd.Series(table.times(draw.entry)[0][0]).groupby(table.ids(draw.person)).min() if draw.entry else None
     if entries is None or entries.min() == entries.max():
         population, reason = "fixed", "all follow-up starts together"
     elif draw.has_index_times:
-        population, reason = "dynamic", "rows start at different times"
+        population, reason = "dynamic", "people enter at different times"
     else:
         raise StudyError(
-            f"Rows start at different times in column '{draw.entry}', and what a {draw.sampling} sample estimates "
+            f"People enter at different times in column '{draw.entry}', and what a {draw.sampling} sample estimates "
             "depends on why. Give population: 'fixed' for a closed cohort, 'dynamic' if people enter and leave."
         )
     return population, [f"The study file calls the population {population}, as {reason}. If not, give --population."]

@@ -126,6 +126,17 @@ class DrawForStudy(Draw):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_population(self) -> Self:
+        untimed = self.sampling == "cumulative" or (self.sampling == "case_cohort" and not self.time)
+        if self.population == "dynamic" and untimed:
+            raise StudyError(
+                f"population is dynamic, but this {self.sampling} sample would count everyone alike, however short "
+                "their stay, and so would estimate nothing useful. Use risk_set or density sampling, or case_cohort "
+                "with time and entry."
+            )
+        return self
+
     def terms(self) -> dict[str, str]:
         """The cohort's columns that the analysis will model, each with the field that names it."""
         named = dict.fromkeys(self.covariates, "covariates") | ({self.exposure: "exposure"} if self.exposure else {})

@@ -61,3 +61,49 @@ def test_months_are_labelled_as_months():
     data["day"] = [f"2021-{1 + k % 6:02d}" for k in data.set]
     periods = cc.analyze(data, cc.Study(**MATCHED)).by_period().period
     assert list(periods) == ["up to Feb 2021", "Mar 2021 to Apr 2021", "from May 2021"]
+
+
+def test_a_useless_vaccine_is_not_credited_when_later_cases_are_excluded():
+    rng, size = np.random.default_rng(1), 30_000
+    ill = rng.random(size) < 0.03
+    people = pd.DataFrame({"id": range(size), "ill": ill, "day": np.where(ill, 365 * rng.beta(1.2, 3, size), 365)})
+    people["dose"] = rng.uniform(0, 380, size)
+    sample = cc.sample_controls(people, "density", person="id", time="day", case="ill", first_exposed="dose", seed=1)
+    study = cc.Study(**sample.attrs["study"], population="fixed", later_cases_excluded=True)
+    result = cc.analyze(sample.query("is_case == 1 or not ill"), study)
+    term = result.to_dict()["terms"][0]
+    assert term["lower"] < 1 < term["upper"]
+    assert assumption(result.to_dict(), "complete_follow_up")["verdict"] == "violated"
+    assert "Exposure changed" in result.limitations_text() and "oss to follow-up" not in result.limitations_text()
+
+
+def test_a_split_subcohort_needs_ids():
+    people = cohort_rows(600).query("subcohort == 1 or case == 1")
+    early = people.assign(start=0, case=people.case * (people.day <= 100), day=people.day.clip(upper=100))
+    rows = pd.concat([early, people.query("day > 100").assign(start=100)])
+    fields = COHORT | {"sampling": "case_cohort", "subcohort": "subcohort"}
+    with pytest.raises(cc.DataError, match="Give person"):
+        facts(rows, **fields, entry="start")
+    whole, split = facts(people, **fields), facts(rows, **fields, entry="start", person="id")
+    assert split["terms"][0]["se"] == pytest.approx(whole["terms"][0]["se"])
+
+
+@pytest.mark.parametrize("ratio, verdict", [(None, "not_checkable"), (1.05, "supported"), (0.5, "violated")])
+def test_a_declared_ratio_of_durations_decides_their_equality(ratio, verdict):
+    fields = {"sampling": "density", "cases": "prevalent", "target": "rate_ratio", "duration_ratio": ratio}
+    result = cc.analyze(sampled_rows(), cc.Study(population="dynamic", case="case", exposure="smoking", **fields))
+    assert assumption(result.to_dict(), "equal_duration")["verdict"] == verdict
+    assert ("is unrelated to exposure" in result.limitations_text()) == (ratio is None)
+
+
+def test_no_percentage_stands_beside_a_masked_count():
+    table = pd.DataFrame({"case": [1, 1, 0, 0], "smoking": [1, 0, 1, 0], "n": [1, 79, 62, 241]})
+    result = facts(table, **COHORT | {"time": None, "sampling": "cumulative"}, count="n", mask_below=10)
+    shares = [(line["cases"]["share"], line["controls"]["share"]) for line in result["description"]]
+    assert shares == [(None, 0.8), (None, 0.2)]
+    assert "fewer than 10 cases" in found(result, "sparse_data")
+
+
+def test_an_unfavourable_level_is_not_taken_for_the_unexposed():
+    data = sampled_rows().replace({"no": "favourable", "yes": "unfavourable"})
+    assert not found(facts(data, **MATCHED), "doubtful_reference")

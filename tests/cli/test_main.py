@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from studies import SAMPLES, sample_result
@@ -114,3 +115,46 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe():
     screen, terminal = os.openpty()
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
     assert re.search(b"Reading the data|Fitting the model|Checking", os.read(screen, 100_000))
+
+
+@pytest.mark.parametrize("risk, status", [(0.4, 1), (0.01, 0)])
+def test_a_protocol_heeds_its_declared_risk(run, risk, status):
+    design = ("--population", "fixed", "--sampling", "cumulative", "--target", "risk_ratio", "--risk", risk)
+    assert run("checklist", *design, "--strict")[0] == status
+    for command in ("advise", "methods", "checklist"):
+        assert ("the outcome is not rare" in " ".join(run(command, *design)[1].split())) == bool(status)
+
+
+@pytest.mark.parametrize("key", ["no_confounding", "rare_disease", "constant_hazard_ratio"])
+def test_a_justification_stands_once_in_the_text(run, key):
+    for data in (study("wilms_nested"), study("wilms_nested")[1:]):
+        assert run("methods", *data, "--justifications", f"{key}=Randomised.")[1].count("Randomised.") == 1
+
+
+def test_the_terminal_shows_the_measures_asked_for_and_those_refused(run):
+    text = " ".join(run("analyze", *study("vaccine"), "--subgroups", "age")[1].split())
+    assert "vaccine effectiveness" in text and "Subgroups of age: not given" in text
+
+
+def test_excerpts_name_the_fields_that_were_not_used(run):
+    for command in ("methods", "checklist"):
+        assert "no use of 'periods'" in run(command, *study("wilms_nested"), "--periods", 5, "--period-breaks", 200)[1]
+
+
+def test_a_misnamed_template_is_refused(run, tmp_path):
+    (tmp_path / "method.j2").write_text("Ours.")
+    status, _, error = run("methods", *study("wilms_nested"), "--templates", tmp_path)
+    assert status == 2 and "Did you mean 'methods.j2'" in error
+
+
+def test_a_fault_at_the_top_of_a_template_of_macros_has_its_line(run, tmp_path):
+    (tmp_path / "strobe.j2").write_text("\n\n{{ unknown }}")
+    assert "line 3" in run("checklist", *study("wilms_nested"), "--templates", tmp_path)[2]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_that_cannot_be_written_is_no_violated_assumption():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "ccadvisor", "advise", "--population", "fixed"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and done.stderr.startswith("Error:") and "Traceback" not in done.stderr

@@ -188,3 +188,17 @@ def test_progress_ends_before_anything_is_printed():
         before, _, after = run("--seed 1").partition("finished\n")
     assert set(before.split()) == {"working"}
     assert after.startswith("Drew") and "working" not in after
+
+
+def test_a_dynamic_population_is_not_sampled_by_the_person():
+    with pytest.raises(cc.StudyError, match="however short their stay"):
+        run("--entry start --sampling cumulative --population dynamic")
+    with pytest.warns(cc.SamplingWarning) as caught:
+        cc.sample_controls("cohort.csv", "cumulative", person="id", case="ill", entry="start", time="stop", size=9)
+    assert any("entered at different times" in str(warning.message) for warning in caught)
+
+
+def test_start_stop_rows_of_a_closed_cohort_are_called_fixed(cohort):
+    pd.concat([cohort.assign(start=0, stop=9, ill="no"), cohort.assign(start=9)]).to_csv("cohort.csv", index=False)
+    run("--entry start")
+    assert read_fields("sample.toml")["population"] == "fixed"

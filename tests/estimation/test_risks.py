@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from derived import COUNTED, R, close, numbers, of_sample, of_table, refused, sample, table
 from reference.measures_simulation import RISKS, measures, perform
+from studies import cohort_rows, facts
 
 import ccadvisor as cc
 
@@ -56,3 +57,32 @@ def test_no_risks_without_a_closed_and_unmatched_population():
 def test_intervals_cover_in_simulated_samples():
     for label, bias, covered, _ in perform("cumulative", 40):
         assert np.isclose(bias, 1, atol=0.05) and covered >= 0.85, label
+
+
+@pytest.mark.parametrize("earliest, given", [(0, True), (150, False)])
+def test_no_risk_for_a_group_that_was_empty_at_first(earliest, given):
+    rng = np.random.default_rng(1)
+    people = cohort_rows(4000, ratios=(1, 1))[["id", "day", "case"]]
+    people["dose"] = np.where(rng.random(4000) < 0.6, earliest + rng.exponential(10, 4000), np.inf)
+    before = people.assign(
+        start=0, t=np.minimum(people.day, people.dose), case=people.case * (people.day <= people.dose)
+    )
+    after = people.query("dose < day").assign(start=people.dose, t=people.day)
+    rows = pd.concat([before.assign(x=0), after.assign(x=1)], ignore_index=True)
+    people["dose"] = people.dose.replace(np.inf, np.nan)
+    nested = cc.sample_risk_sets(people, person="id", time="day", case="case", first_exposed="dose", seed=1)
+    for found in (
+        measures(rows, **COHORT, entry="start", person="id"),
+        measures(nested, **nested.attrs["study"], population="fixed"),
+    ):
+        assert (RISKS in found) == given
+        assert not given or numbers(found[RISKS], 1)[0] == pytest.approx(-np.expm1(-0.3), rel=0.1)
+
+
+def test_risk_sets_with_staggered_entry_give_no_risk():
+    people = cohort_rows(4000, rate=0.0002).assign(start=np.random.default_rng(2).uniform(0, 3000, 4000))
+    people["day"] += people.start
+    nested = cc.sample_risk_sets(people, person="id", entry="start", time="day", case="case", seed=1)
+    result = facts(nested, **nested.attrs["study"], population="fixed", exposure="smoking")
+    assert result["checks"]["rarity"]["risk"] is None
+    assert RISKS not in [measure["id"] for measure in result["measures"]]
