@@ -19,6 +19,7 @@ SURPRISING = 5.0
 def design_findings(rows: Observations, study: Study, log_ratio: float) -> list[Finding]:
     """Every disagreement between the data and the declared design."""
     findings = [*_set_times(rows, study), *_matching(rows, study), *_subcohort(rows, study, log_ratio)]
+    findings += _episode_strata(rows, study)
     if rows.person is not None and study.cases == "incident":
         known = rows if rows.person.min() >= 0 else rows.take(np.flatnonzero(rows.person >= 0))
         if known.case.any():
@@ -94,6 +95,20 @@ def _subcohort(rows: Observations, study: Study, log_ratio: float) -> Iterator[F
             "were barred from it, give sampling 'cumulative'."
         )
         yield Finding(id="no_case_in_subcohort", message=message, serious=bool(np.isfinite(expected)))
+
+
+def _episode_strata(rows: Observations, study: Study) -> Iterator[Finding]:
+    if not study.recurrent or rows.strata is None or rows.time is None or not rows.repeats_people:
+        return
+    order = np.lexsort((rows.time, rows.people))
+    moves = (np.diff(rows.people[order]) == 0) & (np.diff(rows.strata[order]) != 0)
+    if moves.sum() >= SURPRISING and rows.case[order][:-1][moves].all():
+        message = (
+            "People change stratum only after an episode, so the strata seem to count episodes, as in the "
+            "Prentice-Williams-Peterson model. Its ratio compares people with equally many earlier episodes, and "
+            "usually lies nearer 1 than the population's rate ratio. For that, leave the episode number out of strata."
+        )
+        yield Finding(id="strata_follow_episodes", message=message, columns=study.strata)
 
 
 def _repeats(rows: Observations, study: Study) -> Iterator[Finding]:

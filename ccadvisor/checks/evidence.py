@@ -116,6 +116,10 @@ def rarity(check: RarityCheck, study: Study) -> str:
             "The share of cases in a sample says nothing about risk in the source population. Give risk, the risk over "
             "the study period in the exposure group where it is highest."
         )
+    elif check.basis == "declared" and study.risk is None:
+        text = (
+            f"The baseline_risk and the estimated ratio put the highest risk at {wording.percent(check.risk)}. {limits}"
+        )
     elif check.basis == "declared" or check.lower is None or check.upper is None:
         text = (
             f"The declared risk in the exposure group where it is highest was {wording.percent(check.risk)}. {limits}"

@@ -12,6 +12,7 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.sets import varies
+from ccadvisor.estimation.risks import cases_cut_short
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Verdict
 from ccadvisor.facts.estimates import Finding
@@ -88,6 +89,8 @@ def _changed_exposure(rows: Observations, study: Study) -> Checked[Losses] | Non
 def check_losses(rows: Observations) -> Losses | None:
     """Treats loss as the event, so that a group with many cases does not seem to lose fewer."""
     if rows.time is None or np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
+        return None
+    if cases_cut_short(rows):
         return None
     entry, time, last = _since_entry(rows)
     horizon = quantiles(time[rows.case], rows.weight[rows.case], np.array([HORIZON]))[0]

@@ -71,9 +71,21 @@ def check_rarity(
         lower, upper = highest.limits(0.9)[0], max(group.limits(0.9)[1] for group in risks)
         if study.risk is None or lower > study.risk:
             check = RarityCheck(risk=highest.risk, lower=lower, upper=upper, basis=basis, group=highest.group)
+    if check.risk is None and (implied := _implied_risk(study, estimand, log_ratio)) > study.common_above:
+        check = RarityCheck(risk=implied, basis="declared")
     gaps = [gap_at(risk, estimand, log_ratio) for risk in (ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,))]
     check = check.model_copy(update={"contrast": contrast, "gaps": tuple(gap for gap in gaps if gap)})
     return check, _verdict(check, study)
+
+
+def _implied_risk(study: Study, estimand: str, log_ratio: float) -> float:
+    """The higher of `baseline_risk` and the risk that the ratio makes of it; 0 if none is given."""
+    risk, ratio = study.baseline_risk or 0.0, math.exp(min(max(log_ratio, 0), 15))
+    if study.sampling == "case_crossover":  # its ratio applies only to brief spells
+        return risk
+    if estimand == "rate_ratio":
+        return -math.expm1(ratio * math.log1p(-risk))
+    return min(risk * ratio / (1 - risk + risk * ratio if estimand.endswith("odds_ratio") else 1), 1.0)
 
 
 def _verdict(check: RarityCheck, study: Study) -> Verdict:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ccadvisor.arrays import Floats
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
@@ -34,15 +35,29 @@ def require_person(rows: Observations, study: Study) -> None:
     if rows.subcohort is None or rows.person is not None or rows.entry is None or rows.time is None:
         return
     entry = rows.entry[rows.subcohort]
-    starts, starting = np.unique(entry[entry > np.fmin.reduce(entry, initial=np.inf)], return_counts=True)
-    ends = np.sort(rows.time[rows.subcohort & (~rows.case | study.recurrent)])
-    ending = np.searchsorted(ends, starts, side="right") - np.searchsorted(ends, starts)
-    if starting.sum() >= _NO_COINCIDENCE and (starting <= ending).all():
+    starts = entry[entry > np.fmin.reduce(entry, initial=np.inf)]
+    ends = rows.time[rows.subcohort & (~rows.case | study.recurrent) & ~np.isnan(rows.time)]
+    if _continue(starts, ends):
         raise DataError(
-            f"Every row of the subcohort that starts late in column '{study.entry}' (entry) starts where another ends, "
+            f"Many rows of the subcohort start, in column '{study.entry}' (entry), exactly where another ends, "
             "so people seem to have several rows, and each would be counted as a person. Give person, the column of "
             "ids. If every row is a different person, give a column that numbers the rows."
         )
+
+
+def _continue(starts: Floats, ends: Floats) -> bool:
+    """Whether all the starts meet an end, or far more than would if they were moved by the smallest step."""
+    moments = np.unique(np.concatenate([starts, ends]))
+    if len(starts) < _NO_COINCIDENCE or len(ends) < _NO_COINCIDENCE:
+        return False
+    step = max(np.diff(moments).min(), 1e-12 * np.ptp(moments)) if len(moments) > 1 else 1.0
+    ticks, starting = np.unique(np.rint((starts - moments[0]) / step), return_counts=True)
+    ending = np.sort(np.rint((ends - moments[0]) / step))
+    earlier, met, later = (
+        np.minimum(starting, np.searchsorted(ending, at, side="right") - np.searchsorted(ending, at)).sum()
+        for at in (ticks - 1, ticks, ticks + 1)
+    )
+    return bool(met == len(starts) or met >= _NO_COINCIDENCE + 1.5 * max(earlier, later))
 
 
 def _drop_empty(rows: Observations, study: Study, ledger: Ledger) -> None:

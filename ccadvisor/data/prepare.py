@@ -133,6 +133,13 @@ def _drop_missing(read: Read, advice: AdviceFacts, ledger: Ledger) -> tuple[Miss
     )
     if not missing:
         return ()
+    for column, mask in absent.items():
+        for side, name in ((case, "case"), (control, "control")):
+            if (side & ledger.kept).any() and mask[side & ledger.kept].all() and not mask[ledger.kept].all():
+                raise DataError(
+                    f"Column '{column}' is empty for every {name}, which leaves none to compare. Fill it in, or leave "
+                    "that column out of the study."
+                )
     before = ledger.people(ledger.kept)
     dropped = ledger.drop(np.logical_or.reduce(list(absent.values())), "missing_values")
     by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in missing)

@@ -15,17 +15,20 @@ _NEGATED = re.compile(r"(no|non|not|never|without)([ _-]|$)|0 ")
 
 def doubtful_reference(exposure: Factor, study: Study) -> list[Finding]:
     """The lowest of 'exposed' and 'unexposed' is 'exposed', which turns the ratio upside down."""
-    if exposure.levels is None or exposure.column in study.reference:
+    # These fields give a meaning to the reference, so even a number other than 0 needs confirming.
+    directed = study.vaccine or study.sensitivity or study.baseline_risk or study.duration_ratio
+    levels = exposure.groups[1] if directed and exposure.kind == "binary" else exposure.levels
+    if levels is None or exposure.column in study.reference:
         return []
-    keys = [level.casefold() for level in exposure.levels]
+    keys = [level.casefold() for level in levels]
     negations = {prefix + key for key in keys for prefix in ("non", "not")}
     negations |= {"un" + key for key in keys if not key.endswith("ble")}  # 'unfavourable' is no absence
     likely = [i for i, key in enumerate(keys) if key in _UNEXPOSED or key in negations or _NEGATED.match(key)]
-    if 0 in likely or not (likely or study.vaccine):
+    if 0 in likely or not (likely or directed):
         return []
-    doubt = f"though '{exposure.levels[likely[0]]}' looks like the" if likely else "which may not be the"
+    doubt = f"though '{levels[likely[0]]}' looks like the" if likely else "which may not be the"
     message = (
-        f"The reference level of '{exposure.column}' is '{exposure.levels[0]}', its first, {doubt} unexposed group. "
+        f"The reference level of '{exposure.column}' is '{levels[0]}', its first, {doubt} unexposed group. "
         "Give reference to confirm or change it."
     )
     return [Finding(id="doubtful_reference", message=message, columns=(exposure.column,))]

@@ -17,7 +17,7 @@ FEWEST_AT_RISK = 5
 _BLOCKS, _CASES_PER_BLOCK = 10, 30
 _UNSEEN = 0.05  # the share of cases that may fall at times that a risk does not cover
 _RISE = 1.1  # a rise in the number at risk that shows late entry
-_MISSED = 5.0  # an expected number of controls at which seeing none is no accident
+_MISSED = 10.0  # an expected number of controls at which seeing none is no accident
 
 Basis = Literal["kaplan_meier", "proportion", "sampled"]
 
@@ -58,13 +58,16 @@ def group_risks(
     if study.matched_on and not whole:
         return None
     if (whole or rows.subcohort is not None) and rows.time is not None and not np.isnan(rows.time).any():
+        if (study.cohort_size or study.control_fraction) and cases_cut_short(rows):
+            return None
         risks = _kaplan_meier(_since_entry(rows), study, together)
         return ("kaplan_meier", risks) if risks else None
     if whole:
         return "proportion", _proportions(rows, 1.0, 1.0)
     if study.population == "dynamic" and study.cases == "incident":
         return None
-    if rows.subcohort is not None or (str(advice.own_estimand).endswith("odds_ratio") and rows.sets is None):
+    unmatched = rows.sets is None or not (study.matched_set or study.sampling == "risk_set")
+    if rows.subcohort is not None or (str(advice.own_estimand).endswith("odds_ratio") and unmatched):
         fraction = _non_case_fraction(rows, study, rows.case)
         return ("sampled", _proportions(rows, case_fraction, fraction)) if fraction else None
     sized = rows.at_risk is not None and rows.time is not None and rows.sets is not None
@@ -88,6 +91,27 @@ def subcohort_share(rows: Observations, study: Study) -> tuple[float, float | No
     assert rows.subcohort is not None
     members = _people(rows, rows.subcohort)
     return members, min(members / study.cohort_size, 1.0) if study.cohort_size else _control_share(rows, study)
+
+
+def cases_cut_short(rows: Observations) -> bool:
+    """Whether the cases outside a subcohort lack their early follow-up, so that their first row is not their entry.
+
+    They then start later than a subcohort that starts together, or are followed for less time than its own cases.
+    """
+    if rows.subcohort is None or rows.entry is None or rows.time is None:
+        return False
+    outside, inside = rows.case & ~rows.subcohort, rows.case & rows.subcohort
+    if not outside.any():
+        return False
+    starts = rows.began[rows.subcohort]
+    if np.ptp(starts) == 0:
+        return bool(np.average(rows.began[outside] > starts[0], weights=rows.weight[outside]) > _UNSEEN)
+    if not inside.any():
+        return False
+    followed = rows.time - rows.began
+    short, whole = (np.average(followed[side], weights=rows.weight[side]) for side in (outside, inside))
+    spread = np.average((followed[outside] - short) ** 2, weights=rows.weight[outside])
+    return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
 
 
 def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:

@@ -23,6 +23,8 @@ def attributable_fraction(basis: Basis) -> Measure:
     stands_in = basis.facts.own_estimand == "odds_ratio" or (closed and basis.facts.own_estimand == "rate_ratio")
     if rows.exposure.kind == "continuous" or basis.study.cases == "prevalent":
         raise Unavailable("It needs incident cases and an unexposed group.")
+    if any(finding.id == "strata_follow_episodes" for finding in basis.facts.findings):
+        raise Unavailable("A ratio that is conditional on earlier episodes leaves out part of the effect.")
     if stands_in and basis.facts.verdict(RARE) == "violated":
         raise Unavailable(f"The outcome is too common for the {basis.name} to stand in for the risk ratio.")
     cases = basis.cells[0]

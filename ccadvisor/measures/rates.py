@@ -149,7 +149,7 @@ def absolute_risks(basis: Basis, found: Experience | Unavailable) -> Measure:
         raise Unavailable(
             "Risks need a whole cohort, an unmatched subcohort or cumulative sample with a cohort_size or "
             "control_fraction that fits the data, or risk sets matched on time alone with an at_risk that does not "
-            "rise. Every exposure group must be under observation throughout."
+            "rise. Every exposure group must be under observation throughout, and cases need their whole follow-up."
         )
     basis.protect(basis.cells)
     source, risks = observed

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import COHORT, MATCHED, cohort_rows, facts, found, sampled_rows
+from studies import COHORT, MATCHED, cohort_rows, facts, found, sample, sampled_rows
 
 import ccadvisor as cc
 from ccadvisor.advice.assumptions import RARE, STABLE
@@ -107,3 +107,45 @@ def test_no_percentage_stands_beside_a_masked_count():
 def test_an_unfavourable_level_is_not_taken_for_the_unexposed():
     data = sampled_rows().replace({"no": "favourable", "yes": "unfavourable"})
     assert not found(facts(data, **MATCHED), "doubtful_reference")
+
+
+@pytest.mark.parametrize("unit", [1, 30, 365.25])
+def test_staggered_entry_is_told_from_split_rows(unit):
+    rng = np.random.default_rng(5)
+    people = cohort_rows(3000).query("subcohort == 1 or case == 1")
+    start = rng.integers(0, 900, len(people))
+    end = start + np.ceil(people.day) + 1
+    people = people.assign(start=start, day=end)
+    fields = COHORT | {"sampling": "case_cohort", "subcohort": "subcohort", "entry": "start"}
+
+    def in_unit(rows):
+        return rows.assign(start=rows.start / unit, day=rows.day / unit)
+
+    assert facts(in_unit(people), **fields)["counts"]["subcohort"] == people.subcohort.sum()
+    cut = people.start + (people.day - people.start) * rng.uniform(0.1, 0.9, len(people))
+    with pytest.raises(cc.DataError, match="Give person"):
+        facts(in_unit(pd.concat([people.assign(day=cut, case=0), people.assign(start=cut)])), **fields)
+
+
+@pytest.mark.parametrize("baseline, risk", [(0.05, 0.2 / 1.15), (0.01, None)])
+def test_a_baseline_risk_can_show_that_the_outcome_is_common(baseline, risk):
+    table = pd.DataFrame({"case": [1, 1, 0, 0], "smoking": [1, 0, 1, 0], "n": [200, 100, 100, 200]})
+    result = facts(table, **COHORT | {"time": None, "sampling": "cumulative"}, count="n", baseline_risk=baseline)
+    assert result["checks"]["rarity"]["risk"] == pytest.approx(risk)
+    assert assumption(result, RARE)["verdict"] == ("violated" if risk else "not_checkable")
+
+
+@pytest.mark.parametrize("unexposed, exposed, doubted", [(2, 1, True), (0, 1, False)])
+def test_a_vaccine_coded_one_and_two_is_questioned(unexposed, exposed, doubted):
+    data = sampled_rows().assign(smoking=lambda rows: np.where(rows.smoking == "yes", exposed, unexposed))
+    assert bool(found(facts(data, **MATCHED, vaccine=True), "doubtful_reference")) == doubted
+    assert not found(facts(data, **MATCHED, vaccine=True, reference={"smoking": unexposed}), "doubtful_reference")
+
+
+def test_strata_of_episode_number_make_the_ratio_conditional():
+    data, fields = sample("infections")
+    data = data.assign(episode=data.groupby("id").cumcount().clip(upper=2), half=data.id % 2)
+    result, plain = (cc.analyze(data, cc.Study(**fields | {"strata": [name]})) for name in ("episode", "half"))
+    assert "Prentice-Williams-Peterson form" in result.methods_text() and "nearer 1" in result.limitations_text()
+    assert "Andersen-Gill form, stratified" in plain.methods_text()
+    assert not [measure for measure in result.to_dict()["measures"] if "fraction" in measure["id"]]

@@ -86,3 +86,27 @@ def test_risk_sets_with_staggered_entry_give_no_risk():
     result = facts(nested, **nested.attrs["study"], population="fixed", exposure="smoking")
     assert result["checks"]["rarity"]["risk"] is None
     assert RISKS not in [measure["id"] for measure in result["measures"]]
+
+
+@pytest.mark.parametrize("spread", [0, 500])
+def test_no_risk_when_cases_outside_the_subcohort_lack_their_early_follow_up(spread):
+    people = cohort_rows(4000).query("subcohort == 1 or case == 1")
+    people = people.assign(start=np.random.default_rng(1).uniform(0, spread, len(people)))
+    people["day"] += people.start
+    fields = {"population": "fixed", "sampling": "case_cohort", "case": "case", "exposure": "smoking", "time": "day"}
+    fields |= {"entry": "start", "subcohort": "subcohort", "cohort_size": 4000}
+    assert numbers(measures(people, **fields)[RISKS])[0] == pytest.approx(-np.expm1(-0.3), rel=0.15)
+    late = people.start.where(people.subcohort == 1, np.maximum(people.start, people.day - 30))
+    assert RISKS not in measures(people.assign(start=late), **fields)
+
+
+def test_time_strata_do_not_cost_a_sample_of_non_cases_its_risks():
+    people = cohort_rows(4000)
+    controls = people.query("case == 0").iloc[::2]
+    sample = pd.concat([people.query("case == 1"), controls.assign(day=np.linspace(1, 300, len(controls)))])
+    fields = {"population": "fixed", "sampling": "density", "case": "case", "exposure": "smoking", "time": "day"}
+    fields |= {"later_cases_excluded": True, "cohort_size": 4000}
+    risk = people.query("smoking == 'no'").case.mean()
+    assert numbers(measures(sample, **fields)[RISKS])[0] == pytest.approx(risk, rel=0.05)
+    with pytest.raises(cc.DataError, match="'day' is empty for every control"):
+        measures(sample.assign(day=sample.day.where(sample.case == 1)), **fields)
