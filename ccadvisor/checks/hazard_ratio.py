@@ -96,10 +96,9 @@ def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:
 
 def _together(timed: Timed, pieces: Pieces, size: int, varying: Flags, firth: bool) -> tuple[list[ByPeriod], bool]:
     """Each exposure term by period from one fit to all periods, and whether that fit had to be penalised."""
+    in_period = (np.arange(size)[:, None] == pieces.period).T
     try:
-        fitted = widen(timed, pieces.layout, pieces.x, (np.arange(size)[:, None] == pieces.period).T, varying).fit(
-            firth
-        )
+        fitted = widen(timed, pieces.layout, pieces.x, in_period, varying).fit(firth)
     except DataError:
         return [], False
     by_level = []

@@ -12,7 +12,7 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.data.observations import Observations
 from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.risks import Basis, GroupRisk, group_risks
+from ccadvisor.estimation.risks import Basis, GroupRisk, group_risks, risk_at_ratio
 from ccadvisor.facts.checks import Gap, RarityCheck, Verdict
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.planning.calculator import expected_ratios
@@ -83,9 +83,7 @@ def _implied_risk(study: Study, estimand: str, log_ratio: float) -> float:
     risk, ratio = study.baseline_risk or 0.0, math.exp(min(max(log_ratio, 0), 15))
     if study.sampling == "case_crossover":  # its ratio applies only to brief spells
         return risk
-    if estimand == "rate_ratio":
-        return -math.expm1(ratio * math.log1p(-risk))
-    return min(risk * ratio / (1 - risk + risk * ratio if estimand.endswith("odds_ratio") else 1), 1.0)
+    return min(risk_at_ratio(risk, ratio, estimand), 1.0)
 
 
 def _verdict(check: RarityCheck, study: Study) -> Verdict:
@@ -101,13 +99,7 @@ def gap_at(risk: float, estimand: str, log_ratio: float) -> Gap | None:
     """The three measures in a cohort with constant rates, given one of them and the higher of its two risks."""
     if not 1e-12 < risk < 1 - 1e-9 or abs(log_ratio) > 15:
         return None
-    inverse = math.exp(-abs(log_ratio))
-    if estimand == "rate_ratio":
-        low_risk = -math.expm1(inverse * math.log1p(-risk))
-    elif estimand.endswith("odds_ratio"):
-        low_risk = inverse * risk / (1 - risk + inverse * risk)
-    else:
-        low_risk = inverse * risk
+    low_risk = risk_at_ratio(risk, math.exp(-abs(log_ratio)), estimand)
     unexposed, exposed = (-math.log1p(-r) for r in ((low_risk, risk) if log_ratio > 0 else (risk, low_risk)))
     ratios = expected_ratios(
         Scenario(

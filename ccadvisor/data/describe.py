@@ -4,7 +4,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Floats
-from ccadvisor.data.observations import Factor, Observations, count_people
+from ccadvisor.data.observations import Factor, Observations, count_people, people_or_rows
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
 
@@ -20,7 +20,7 @@ def count_rows(prepared: Prepared, mask_below: int | None) -> Counts:
         "people": count_people(rows) if rows.person is not None else None,
     }
     if rows.subcohort is not None:
-        totals["subcohort"] = count_people(rows, rows.subcohort) or rows.weight[rows.subcohort].sum()
+        totals["subcohort"] = people_or_rows(rows, rows.subcohort)
     controls_per_case = None
     if rows.sets is not None:
         count = np.ones(len(rows)) if rows.count is None else rows.count
@@ -57,9 +57,8 @@ def _cells(factor: Factor, weight: Floats, mask_below: int | None) -> list[Cell]
     if factor.kind != "continuous":
         codes, names = factor.groups
         counts = [wording.masked(n, mask_below) for n in np.bincount(codes, weight, len(names))]
-        if total and all(
-            isinstance(n, int) for n in counts
-        ):  # beside a hidden count, a share would be false or tell it
+        # Beside a hidden count, a share would be false or would give it away.
+        if total and all(isinstance(n, int) for n in counts):
             shown_total = sum(map(int, counts))
             return [Cell(n=n, share=int(n) / shown_total) for n in counts]
         return [Cell(n=n) for n in counts]

@@ -47,9 +47,9 @@ def require_person(rows: Observations, study: Study) -> None:
 
 def _continue(starts: Floats, ends: Floats) -> bool:
     """Whether all the starts meet an end, or far more than would if they were moved by the smallest step."""
-    moments = np.unique(np.concatenate([starts, ends]))
     if len(starts) < _NO_COINCIDENCE or len(ends) < _NO_COINCIDENCE:
         return False
+    moments = np.unique(np.concatenate([starts, ends]))
     step = max(np.diff(moments).min(), 1e-12 * np.ptp(moments)) if len(moments) > 1 else 1.0
     ticks, starting = np.unique(np.rint((starts - moments[0]) / step), return_counts=True)
     ending = np.sort(np.rint((ends - moments[0]) / step))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccadvisor.arrays import Flags
-from ccadvisor.data.observations import Observations, count_people
+from ccadvisor.data.observations import Observations, people_or_rows
 
 
 def keep_rows(rows: Observations, sample: Flags, kept: Flags, cohort_size: int | None) -> Observations:
@@ -41,8 +41,7 @@ def _cohort_kept(rows: Observations, sample: Flags, kept: Flags, size: int | Non
         return 1.0
     drawn = sample & (rows.case | rows.subcohort)
     cases, everyone, cases_left, left = (
-        count_people(rows, among) or float(rows.weight[among].sum())
-        for among in (drawn & rows.case, drawn, kept & rows.case, kept)
+        people_or_rows(rows, among) for among in (drawn & rows.case, drawn, kept & rows.case, kept)
     )
     if not cases < everyone <= size:
         return 1.0

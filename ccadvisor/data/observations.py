@@ -151,6 +151,11 @@ def count_people(rows: Observations, among: Flags | None = None) -> float | None
     return float(each.sum() + weight[~known].sum())
 
 
+def people_or_rows(rows: Observations, among: Flags) -> float:
+    """The number of people in the chosen rows, each row counting as its own where no ids say otherwise."""
+    return count_people(rows, among) or float(rows.weight[among].sum())
+
+
 def combine(*codes: Ints) -> Ints:
     """One dense code for each combination of several non-negative codes."""
     joint = np.zeros(len(codes[0]), dtype=np.intp)

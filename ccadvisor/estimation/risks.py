@@ -1,5 +1,6 @@
 """The risk in each exposure group of the source population, where the data and the declared sizes give it."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.observations import Observations, count_people
+from ccadvisor.data.observations import Observations, people_or_rows
 from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.models.normal import normal_quantile
@@ -77,6 +78,13 @@ def group_risks(
     return None
 
 
+def risk_at_ratio(risk: float, ratio: float, estimand: str) -> float:
+    """The risk in a group whose rate, odds or risk, as the estimand has it, is `ratio` times that behind `risk`."""
+    if estimand == "rate_ratio":
+        return -math.expm1(ratio * math.log1p(-risk))
+    return ratio * risk / (1 - risk + ratio * risk) if estimand.endswith("odds_ratio") else ratio * risk
+
+
 def case_share(rows: Observations, study: Study) -> float:
     """The share of the population's cases that were analysed. Those left out are taken to be like them in exposure."""
     return 1.0 if study.sampling == "full_cohort" else (study.case_fraction or 1.0) * rows.cases_kept
@@ -89,7 +97,7 @@ def _control_share(rows: Observations, study: Study) -> float | None:
 def subcohort_share(rows: Observations, study: Study) -> tuple[float, float | None]:
     """The number of people in the subcohort, and their share of the cohort if that is known."""
     assert rows.subcohort is not None
-    members = _people(rows, rows.subcohort)
+    members = people_or_rows(rows, rows.subcohort)
     return members, min(members / study.cohort_size, 1.0) if study.cohort_size else _control_share(rows, study)
 
 
@@ -137,19 +145,18 @@ def _spans(rows: Observations, moments: Floats) -> tuple[Ints, Ints]:
     return np.minimum(first, last), last
 
 
-def _people(rows: Observations, among: Flags) -> float:
-    return count_people(rows, among) or float(rows.weight[among].sum())
-
-
 def _non_case_fraction(rows: Observations, study: Study, ever_case: Flags) -> float | None:
     """The share of the population's non-cases who are in the data; None if unknown, or at odds with the data."""
     size: float | None = study.cohort_size
     drawn = _control_share(rows, study)
     if size is None and drawn and rows.subcohort is not None:
-        size = _people(rows, rows.subcohort) / drawn
+        size = people_or_rows(rows, rows.subcohort) / drawn
     if size is None:
         return drawn
-    non_cases, sampled = size - _people(rows, ever_case) / case_share(rows, study), _people(rows, ~ever_case)
+    non_cases, sampled = (
+        size - people_or_rows(rows, ever_case) / case_share(rows, study),
+        people_or_rows(rows, ~ever_case),
+    )
     return min(sampled / non_cases, 1.0) if non_cases > 0 and sampled > 0 else None
 
 
@@ -266,7 +273,7 @@ def _curve(
         share = (while_at_risk(rows, steps, times) * scale * rows.weight)[sampled]
         person = np.arange(len(share)) if rows.person is None or not rows.repeats_people else rows.person[sampled]
         totals = np.bincount(person, share / np.sqrt(rows.weight[sampled]))
-        variance += (1 - fraction) * max(totals @ totals - share.sum() ** 2 / _people(rows, sampled), 0)
+        variance += (1 - fraction) * max(totals @ totals - share.sum() ** 2 / people_or_rows(rows, sampled), 0)
     return 1 - survival, float(variance / np.log(survival) ** 2), size
 
 

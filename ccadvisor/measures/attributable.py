@@ -69,9 +69,8 @@ def _variance(basis: Basis, inverse: Floats, remaining: float) -> float:
     of_ratios = slope @ fitted.cov[:width, :width] @ slope
     of_case = (inverse - remaining)[rows.exposure.groups[0]] / total
     layout = model.layout
-    if fitted.influence is not None and isinstance(
-        layout, Rows | Cohort
-    ):  # a sandwich shows each person's part in both
+    if fitted.influence is not None and isinstance(layout, Rows | Cohort):
+        # A sandwich shows each person's part in both.
         units, size = layout.units()
         own = (of_case * np.sqrt(rows.weight))[slice(None) if model.source is None else model.source]
         shares = np.bincount(units, own * layout.case, size)

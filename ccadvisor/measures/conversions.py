@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CONFOUNDING, DURATION, HR, RARE, STEADY
+from ccadvisor.estimation.risks import risk_at_ratio
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import LARGEST_RATIO, Basis, Unavailable, joined, sentences, value_of
@@ -130,11 +131,7 @@ def risk_ratio(basis: Basis) -> Measure:
         raise Unavailable("The ratio applies only to brief spells of exposure, so it gives no risk over a period.")
 
     def convert(ratio: float | None) -> float:
-        if ratio is None:
-            return 1 / risk
-        if estimand == "rate_ratio":
-            return -math.expm1(ratio * math.log1p(-risk)) / risk
-        return ratio / (1 - risk + risk * ratio)
+        return (1 if ratio is None else risk_at_ratio(risk, ratio, estimand)) / risk
 
     what = "prevalence" if study.cases == "prevalent" else "risk"
     terms = basis.terms()
