@@ -52,6 +52,8 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
     unused = [name for name in study.given() if name not in _USED_WITHOUT_DATA]
     if unused:
         message = f"A fitted model can make no use of {wording.quoted(unused)}. Give the data to analyze for that."
+        if judged := [name for name in ("baseline_risk", "duration_ratio") if name in unused]:
+            message += f" Only the verdicts take account of {wording.quoted(judged)}."
         findings.append(Finding(id="unused_fields", message=message, serious=False))
     if study.method and reading.method not in (None, study.method):
         message = (
@@ -105,7 +107,7 @@ def _time_control(reading: Reading, study: Study) -> str | None:
 
 
 def _check(terms: Terms, reading: Reading, study: Study) -> tuple[RarityCheck, dict[str, Outcome]]:
-    """The checks that need no data: the declared risk and the outside prevalence series."""
+    """The checks that need no data: the declared risks and durations, and the outside prevalence series."""
     exposure = terms.predictors[0]
     largest = max((term for term in terms.terms if term.column == exposure.column), key=lambda term: abs(term.coef))
     log_ratio, contrast = largest.coef * 2 * terms.spread, "two standard deviations"
@@ -118,7 +120,7 @@ def _check(terms: Terms, reading: Reading, study: Study) -> tuple[RarityCheck, d
 
     outcomes: dict[str, Outcome] = dict.fromkeys((ids.HR, ids.STABLE, ids.FOLLOW), ("not_checkable", _NEEDS_DATA))
     outcomes[ids.RARE] = verdict, evidence.rarity(rarity, study)
-    if study.risk is None and study.sampling == "full_cohort":
+    if rarity.risk is None and study.sampling == "full_cohort":
         outcomes[ids.RARE] = verdict, f"{_NEEDS_DATA} Or give risk, the risk in the exposure group where it is highest."
     duration = assess_duration(study)
     outcomes[ids.DURATION] = duration.verdict, duration.evidence

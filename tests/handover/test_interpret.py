@@ -284,6 +284,15 @@ def test_checks_without_data():
     assert "analyze" in next(a.evidence for a in facts.assumptions if a.id == HR)
 
 
+def test_a_baseline_risk_bears_on_the_verdict_of_a_supplied_model():
+    fitted = smf.glm("relapse ~ histology", data("wilms_cohort"), family=POISSON).fit(cov_type="HC0")
+    design = Study(population="fixed", sampling="full_cohort", case="relapse", exposure="histology", baseline_risk=0.11)
+    facts = interpret_model(fitted, design)
+    assert facts.verdict(RARE) == "violated"
+    assert "baseline_risk" in next(a.evidence for a in facts.assumptions if a.id == RARE)
+    assert "Only the verdicts" in message(facts, "unused_fields")
+
+
 def test_names_levels_and_differences():
     fitted = nested_logit("np.log(age + 1) + C(stage, Treatment(4)) + Q('histology')")
     facts = interpret_model(fitted, unmatched(exposure="stage", covariates=["age", "sex"], reference={"stage": "1"}))
