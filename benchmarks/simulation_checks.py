@@ -12,13 +12,13 @@ from simulation_people import THIRDS, World, steps
 
 import ccadvisor as cc
 from ccadvisor.advice.engine import advice_for
+from ccadvisor.analysis.estimate import estimate
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.hazard_ratio import assess_hazard_ratio
 from ccadvisor.checks.losses import assess_losses
 from ccadvisor.checks.prevalence import assess_prevalence
 from ccadvisor.checks.rarity import assess_rarity
 from ccadvisor.data.prepare import Prepared, prepare
-from ccadvisor.estimation.estimate import estimate
 from ccadvisor.facts.advice import AdviceFacts
 
 Check = Callable[[Prepared, AdviceFacts], list[str]]

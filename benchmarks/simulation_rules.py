@@ -10,8 +10,8 @@ from simulation_people import People, World, census, line, peak, roll_out, steps
 
 import ccadvisor as cc
 from ccadvisor.advice.engine import advice_for
+from ccadvisor.analysis.estimate import estimate
 from ccadvisor.data.prepare import prepare
-from ccadvisor.estimation.estimate import estimate
 
 CENSUS = 1_000_000
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import ccadvisor as cc
-from ccadvisor.result.analysis import run_analysis
+from ccadvisor.result.run import run_analysis
 
 HR, STABLE, RARE, FOLLOW = "constant_hazard_ratio", "stable_exposure_prevalence", "rare_disease", "complete_follow_up"
 ROOT = Path(__file__).parent.parent

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ccadvisor.data.table import open_table
+from ccadvisor.files.table import open_table
 from ccadvisor.study.reading import ReadOptions
 
 NAN = float("nan")

@@ -10,8 +10,8 @@ import ccadvisor as cc
 
 PACKAGE = ROOT / "ccadvisor"
 LAYERS = (
-    *("", "study", "facts", "advice", "data", "models", "planning", "sampling", "estimation"),
-    *("checks", "measures", "result", "handover", "report", "api", "cli"),
+    *("", "study", "facts", "advice", "files", "data", "models", "planning", "sampling", "analysis"),
+    *("checks", "measures", "result", "fitted", "report", "api", "cli"),
 )
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE or not path.stem.startswith("__")]
 
@@ -44,8 +44,9 @@ def test_imports_point_one_way():
     "package, barred",
     [
         *((package, {"numpy", "pandas", "scipy"}) for package in ("study", "facts", "advice")),
+        ("files", {"ccadvisor.study.study", "ccadvisor.facts", "ccadvisor.advice"}),
         ("models", {"ccadvisor.study", "ccadvisor.facts", "ccadvisor.data"}),
-        ("report", {"ccadvisor.data", "ccadvisor.models", "ccadvisor.estimation", "ccadvisor.checks"}),
+        ("report", {"ccadvisor.files", "ccadvisor.data", "ccadvisor.models", "ccadvisor.analysis", "ccadvisor.checks"}),
     ],
 )
 def test_a_layer_sees_only_what_it_needs(package, barred):

@@ -18,7 +18,7 @@ from ccadvisor.study.study import Study, as_study
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ccadvisor.estimation.estimate import Estimated
+    from ccadvisor.analysis.estimate import Estimated
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,13 +65,13 @@ class Result(Advised[ResultFacts]):
 
 def analyze(data: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Fit the model that the design calls for and check its assumptions. `data` is a frame or the path of a file."""
-    from ccadvisor.result.analysis import run_analysis
+    from ccadvisor.result.run import run_analysis
 
     return Result(*run_analysis(data, as_study(study)))
 
 
 def interpret(fitted: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Say what a fitted statsmodels or lifelines model estimates under this design, and whether it suits it."""
-    from ccadvisor.handover.interpret import interpret_model
+    from ccadvisor.fitted.interpret import interpret_model
 
     return Result(interpret_model(fitted, as_study(study)))

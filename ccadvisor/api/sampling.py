@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ccadvisor.data.table import open_table
 from ccadvisor.errors import StudyError
+from ccadvisor.files.table import open_table
 from ccadvisor.sampling.notes import SamplingWarning
 from ccadvisor.sampling.sample import draw_sample
 from ccadvisor.study.draw import Draw

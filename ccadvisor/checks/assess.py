@@ -5,6 +5,7 @@ from typing import Any
 
 from ccadvisor import progress
 from ccadvisor.advice import assumptions as ids
+from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context, Outcome
 from ccadvisor.checks.design import design_findings
@@ -15,7 +16,6 @@ from ccadvisor.checks.prevalence import assess_prevalence
 from ccadvisor.checks.rarity import assess_rarity, largest_ratio
 from ccadvisor.checks.unmatched import unmatched_ratios
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import CheckedAssumption, Checks
 from ccadvisor.facts.estimates import Finding

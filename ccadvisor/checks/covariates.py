@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ccadvisor.analysis.repeats import with_set_variance
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.departure import ByPeriod, departure
 from ccadvisor.checks.varying import Pieces, Timed, contrast_of, sandwich_df
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.repeats import with_set_variance
 from ccadvisor.facts.checks import CovariateCheck
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.layouts import Layout

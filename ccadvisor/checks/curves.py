@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccadvisor.analysis.model import Column
+from ccadvisor.analysis.spline import natural_basis, quantiles
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.periods import Periods, equal_shares
 from ccadvisor.checks.varying import Timed, Widened, split, widen
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.model import Column
-from ccadvisor.estimation.spline import natural_basis, quantiles
 from ccadvisor.facts.checks import Curve
 from ccadvisor.models.normal import normal_quantile
 from ccadvisor.study.study import Study

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri, fdtrc, stdtrit
 
+from ccadvisor.analysis.inference import exp, wald_test
 from ccadvisor.arrays import Flags, Floats
-from ccadvisor.estimation.inference import exp, wald_test
 from ccadvisor.facts.checks import Departure
 
 ALPHA = 0.05

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.inference import wald
 from ccadvisor.arrays import Flags
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
@@ -13,8 +15,6 @@ from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import ByPeriod, departure
 from ccadvisor.checks.varying import Pieces, Timed, contrast_of, sandwich_df, split, timed_model, widen
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.inference import wald
 from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries
 from ccadvisor.facts.estimates import Finding
 

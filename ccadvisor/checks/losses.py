@@ -7,13 +7,13 @@ from scipy.special import chdtrc, gammaincinv
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FOLLOW
+from ccadvisor.analysis.risks import cases_cut_short
+from ccadvisor.analysis.spline import quantiles
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.sets import varies
-from ccadvisor.estimation.risks import cases_cut_short
-from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Verdict
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study

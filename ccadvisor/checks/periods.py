@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.analysis.spline import quantiles
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import StudyError
-from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Period
 from ccadvisor.study.study import Study
 

@@ -7,6 +7,8 @@ from scipy.special import logit
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import STABLE
+from ccadvisor.analysis.model import model_matrix
+from ccadvisor.analysis.spline import quantiles
 from ccadvisor.arrays import Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
@@ -15,8 +17,6 @@ from ccadvisor.checks.odds import log_odds, shares
 from ccadvisor.checks.periods import Periods, divide
 from ccadvisor.checks.sightings import Sightings, at_onsets, at_risk, sampled, shared_series
 from ccadvisor.data.observations import Factor
-from ccadvisor.estimation.model import model_matrix
-from ccadvisor.estimation.spline import quantiles
 from ccadvisor.facts.checks import Departure, PrevalenceCheck, ShareSeries, Verdict
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study

@@ -7,12 +7,12 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import RARE
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.risks import Basis, GroupRisk, group_risks, risk_at_ratio
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.risks import Basis, GroupRisk, group_risks, risk_at_ratio
 from ccadvisor.facts.checks import Gap, RarityCheck, Verdict
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.planning.calculator import expected_ratios

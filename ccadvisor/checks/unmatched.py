@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.inference import finite_fit, wald
+from ccadvisor.analysis.model import model_matrix
 from ccadvisor.checks.context import Context
 from ccadvisor.errors import DataError
-from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.inference import finite_fit, wald
-from ccadvisor.estimation.model import model_matrix
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.layouts import Rows
 

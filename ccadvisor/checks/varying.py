@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.inference import finite_fit
+from ccadvisor.analysis.model import Model, build_model
+from ccadvisor.analysis.repeats import with_set_variance
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.departure import degrees_of_freedom
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.inference import finite_fit
-from ccadvisor.estimation.model import Model, build_model
-from ccadvisor.estimation.repeats import with_set_variance
 from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Sets
 

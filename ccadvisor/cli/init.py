@@ -17,7 +17,7 @@ from ccadvisor.study.study import COLUMN_FIELDS, Study
 from ccadvisor.writing import write_files
 
 if TYPE_CHECKING:
-    from ccadvisor.data.table import Table
+    from ccadvisor.files.table import Table
 
 _ROLES = ("case", "exposure", "subcohort", "matched_set", "entry", "time", "person", "count", "at_risk")
 
@@ -34,7 +34,7 @@ def init(
     In a terminal it asks about the design and proposes columns. Given any study field as a flag, it asks nothing.
     """
     from ccadvisor.cli.questions import interview
-    from ccadvisor.data.table import open_table
+    from ccadvisor.files.table import open_table
 
     check_destination(output, Path(data), force)
     if not fields and _in_terminal():

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import typer
 
 from ccadvisor.data.proposals import check_role, few_values, propose
-from ccadvisor.data.table import Table
-from ccadvisor.data.text import quote, quote_list
 from ccadvisor.errors import DataError
+from ccadvisor.files.table import Table
+from ccadvisor.files.text import quote, quote_list
 
 T = TypeVar("T")
 

@@ -25,7 +25,7 @@ def sample(
     """Draw controls from a cohort, and write the sample with the study file that analyses it."""
     draw = DrawForStudy(**fields)
 
-    from ccadvisor.data.table import open_table
+    from ccadvisor.files.table import open_table
     from ccadvisor.sampling.files import check_format, study_path, write_sample
     from ccadvisor.sampling.sample import draw_sample
     from ccadvisor.sampling.study_file import study_for

@@ -1,1 +1,1 @@
-"""From a file or frame to clean arrays, with a record of everything done on the way."""
+"""Prepares the rows of a study for analysis, and counts those left out."""

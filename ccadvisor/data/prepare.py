@@ -14,11 +14,11 @@ from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
 from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
-from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import LeftOut, Missing, Provenance
+from ccadvisor.files.table import Table
 from ccadvisor.study.study import Study
 
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
+from ccadvisor.files.table import Table
 
 _NAMES = {
     # Patterns over a name's words, the most telling first.

@@ -8,11 +8,11 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.limits import MAX_LEVELS
 from ccadvisor.data.observations import Factor, Observations, combine
-from ccadvisor.data.table import Table, open_table
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
+from ccadvisor.files.limits import MAX_LEVELS
+from ccadvisor.files.table import Table, open_table
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
 _LARGEST_COUNT = 1e12

@@ -9,10 +9,10 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CATALOGUE, CONFOUNDING, HR, VALIDITY
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.inference import wald
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.estimate import Estimated
-from ccadvisor.estimation.inference import wald
 from ccadvisor.facts.advice import ESTIMAND_NAMES
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.measures import CountTable, Value

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CONFOUNDING, DURATION, HR, RARE, STEADY
-from ccadvisor.estimation.risks import risk_at_ratio
+from ccadvisor.analysis.risks import risk_at_ratio
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import LARGEST_RATIO, Basis, Unavailable, joined, sentences, value_of

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.errors import CcadvisorError
-from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.measures import Measure
 from ccadvisor.facts.result import ResultFacts

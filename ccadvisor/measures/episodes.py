@@ -6,11 +6,11 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE
+from ccadvisor.analysis.inference import wald_test
+from ccadvisor.analysis.model import build_model
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.sets import varies
-from ccadvisor.estimation.inference import wald_test
-from ccadvisor.estimation.model import build_model
 from ccadvisor.facts.measures import Measure
 from ccadvisor.measures.basis import Basis, Unavailable, joined, sentences, value_of
 from ccadvisor.measures.refit import PENALISED, Refit, refit, refit_as

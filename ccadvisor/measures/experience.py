@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccadvisor.analysis.risks import number_at_risk, subcohort_share, while_at_risk
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.risks import number_at_risk, subcohort_share, while_at_risk
 from ccadvisor.measures.basis import Basis, Unavailable
 
 Logged = tuple[float, float]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CONFOUNDING, FOLLOW, HR, RARE, STABLE
-from ccadvisor.estimation.risks import case_share, group_risks
+from ccadvisor.analysis.risks import case_share, group_risks
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.basis import CRUDE, Basis, Unavailable, joined, sentences
 from ccadvisor.measures.experience import Experience, followed

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccadvisor.analysis.inference import profiled, wald
+from ccadvisor.analysis.model import build_model
+from ccadvisor.analysis.repeats import with_set_variance
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
-from ccadvisor.estimation.inference import profiled, wald
-from ccadvisor.estimation.model import build_model
-from ccadvisor.estimation.repeats import with_set_variance
 from ccadvisor.facts.advice import Estimator
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.measures.basis import Unavailable

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.analysis.inference import wald_test
 from ccadvisor.arrays import Flags, Ints
-from ccadvisor.data.limits import MAX_MODEL_COLUMNS
 from ccadvisor.data.observations import Factor, combine
-from ccadvisor.estimation.inference import wald_test
 from ccadvisor.facts.measures import Measure
+from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.measures.basis import Basis, Unavailable, joined, sentences, value_of
 from ccadvisor.measures.refit import PENALISED, Refit, refit
 

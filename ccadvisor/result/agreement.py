@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.errors import CcadvisorError
-from ccadvisor.estimation.estimate import Estimated
 from ccadvisor.models.crosscheck import refit
 
 AGREEMENT = 1e-3

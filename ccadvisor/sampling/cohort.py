@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
+from ccadvisor.files.table import Table
 from ccadvisor.models.sorting import sort_with_rows
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.study.draw import Draw

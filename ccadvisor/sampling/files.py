@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccadvisor.data.numerals import read_number
-from ccadvisor.data.text import quote, quote_list, tidy
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.extras import require
+from ccadvisor.files.numerals import read_number
+from ccadvisor.files.text import quote, quote_list, tidy
 from ccadvisor.progress import announce
 from ccadvisor.study.draw import Draw
 from ccadvisor.study.study import Study

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.limits import within_memory
-from ccadvisor.data.table import Table
-from ccadvisor.data.text import quote_list
 from ccadvisor.errors import DataError
+from ccadvisor.files.limits import within_memory
+from ccadvisor.files.table import Table
+from ccadvisor.files.text import quote_list
 from ccadvisor.progress import announce
 from ccadvisor.sampling.cohort import read_cohort, rounding
 from ccadvisor.sampling.index_times import in_type_of

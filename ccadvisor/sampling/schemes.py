@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.table import Table
 from ccadvisor.errors import DataError
+from ccadvisor.files.table import Table
 from ccadvisor.sampling.calipers import make_caliper
 from ccadvisor.sampling.cohort import Cohort
 from ccadvisor.sampling.notes import Notes

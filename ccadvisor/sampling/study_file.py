@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor.advice.engine import advice_for
-from ccadvisor.data.numerals import read_number
-from ccadvisor.data.table import Table
-from ccadvisor.data.text import tidy
 from ccadvisor.errors import StudyError
+from ccadvisor.files.numerals import read_number
+from ccadvisor.files.table import Table
+from ccadvisor.files.text import tidy
 from ccadvisor.study.draw import DrawForStudy
 from ccadvisor.study.study import Study
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import ccadvisor as cc
 from ccadvisor import progress
 from ccadvisor.cli.sample import sample
-from ccadvisor.data.table import open_table
+from ccadvisor.files.table import open_table
 from ccadvisor.study.tomlfile import read_fields
 
 app = typer.Typer()

@@ -1,0 +1,161 @@
+"""Findings about the fit itself: terms set aside, separation, thin data and awkward units."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.analysis.model import Column, Model
+from ccadvisor.arrays import Flags
+from ccadvisor.data.observations import Observations
+from ccadvisor.data.sets import varies
+from ccadvisor.errors import DataError
+from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.estimates import Finding, Term
+from ccadvisor.models.fitting import Fit, estimable
+from ccadvisor.study.study import Study
+
+FEW_IN_CELL = 5
+FEW_CASES_PER_TERM = 7
+FEW_INFORMATIVE_SETS = 15
+FEW_CLUSTERS = 30
+
+
+def set_aside(model: Model, aliased: Flags, rows: Observations, study: Study) -> list[Finding]:
+    """One finding for the covariates that cannot be estimated. An exposure that cannot be is refused."""
+    width = model.exposure_width
+    if aliased[:width].any():
+        where = "a set" if rows.sets is not None else "the people compared with any one case"
+        raise DataError(
+            f"The exposure, {_named(model, np.flatnonzero(aliased[:width]))}, never varies within {where}, so its "
+            "ratio cannot be estimated. A factor that was matched or stratified on cannot be the exposure: choose "
+            "another, or merge its levels."
+        )
+    constant = [factor.column for factor in rows.covariates if np.ptp(factor.values) == 0]
+    lost = [int(i) for i in np.flatnonzero(aliased) if model.columns[i].name not in (None, *constant)]
+    matched = [i for i in lost if rows.sets is not None and not varies(model.x[:, i], rows.sets).any()]
+    entangled = _entangled(model, [i for i in lost if i not in matched])
+    redundant = [i for i in lost if i not in matched + entangled]
+    reasons = [
+        (wording.quoted(constant), "it has one value in every row"),
+        (_named(model, matched), "it never varies within a set, so the matching already controls it"),
+        (_named(model, redundant), "it is collinear with other covariates or with the strata"),
+        (
+            _named(model, entangled),
+            f"it is collinear with the exposure. The data cannot tell the two apart, so the ratio for "
+            f"'{study.exposure}' is not adjusted for it and may belong to either",
+        ),
+    ]
+    message = " ".join(f"Set aside {names}: {reason}." for names, reason in reasons if names)
+    columns = dict.fromkeys([*constant, *(model.columns[i].name for i in lost)])
+    findings = [Finding(id="term_not_estimable", message=message, columns=[*columns], serious=bool(entangled))]
+    return findings if message else []
+
+
+def _entangled(model: Model, lost: list[int]) -> list[int]:
+    """Those of the aliased columns that could be estimated were the exposure not in the model."""
+    if not lost:
+        return []
+    width = model.exposure_width
+    without_exposure = estimable(model.layout, model.x[:, width:])
+    return [index for index in lost if without_exposure[index - width]]
+
+
+def separation(model: Model, separated: Flags) -> Finding:
+    """Names the terms whose ordinary estimates are infinite."""
+    indices = np.flatnonzero(separated)
+    message = (
+        f"The data are separated on {_named(model, indices)}: some pattern of values occurs only among cases or "
+        "only among the others, so the ordinary estimate is zero or infinite. All estimates are Firth-penalised. "
+        "For a separated term, rely on the confidence limit nearer 1; the estimate itself owes much to the penalty."
+    )
+    return Finding(id="separation", message=message, columns=_columns(model.columns[i] for i in indices))
+
+
+def widened(model: Model) -> Finding:
+    """Says why the intervals are wider than the standard errors imply."""
+    cause = (
+        "A variance clustered on the person alone is too small in matched sets, whose members are not independent."
+        if model.layout.robust
+        else "Some people appear more than once, which the usual variance of a risk odds ratio ignores."
+    )
+    message = f"{cause} The intervals allow for that, and so are wider than other programs give."
+    return Finding(id="interval_widened", message=message, serious=False)
+
+
+def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts) -> list[Finding]:
+    """Warnings that large-sample estimates and intervals may mislead."""
+    study, findings = advice.study, []
+    cases, others = rows.weight * rows.case, rows.weight * ~rows.case
+    sides = [cases] if advice.estimator in ("cox", "robust_poisson") else [cases, others]
+    modelled = {column.name for column in model.columns}
+    thin = [
+        factor.column
+        for factor in (rows.exposure, *rows.covariates)
+        if factor.column in modelled
+        and factor.kind != "continuous"
+        and min(np.bincount(factor.groups[0], side).min() for side in sides) < FEW_IN_CELL
+    ]
+    few = max(FEW_IN_CELL, study.mask_below or 0)
+    signs = [f"a level of {wording.quoted(thin)} has fewer than {few} cases or controls"] if thin else []
+    few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(model.columns)
+    if few_cases:
+        signs.append(f"there are fewer than {FEW_CASES_PER_TERM} cases or controls for each coefficient")
+    few_sets = False
+    if rows.sets is not None:
+        few_sets = cases[varies(rows.exposure.values, rows.sets)].sum() < FEW_INFORMATIVE_SETS
+    if few_sets:
+        signs.append(f"fewer than {FEW_INFORMATIVE_SETS} cases are in sets whose members differ in exposure")
+    if signs:
+        remedy = "The penalty lessens this bias." if fitted.firth else "Compare with firth = true, or merge levels."
+        message = f"The data are sparse: {wording.listed(signs)}. Ratios may be biased away from 1. {remedy}"
+        serious = bool(few_cases or few_sets or study.exposure in thin)
+        findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))
+
+    if advice.own_estimand == "odds_ratio" and study.sampling != "cumulative" and rows.person is None:
+        message = (
+            "In this design a control who was drawn more than once makes the interval a little too narrow. If any "
+            "was, give person."
+        )
+        findings.append(Finding(id="possible_reuse", message=message, serious=False))
+    if study.recurrent and rows.person is None and advice.own_estimand == "rate_ratio":
+        message = (
+            "The outcome recurs but no person column is given, so episodes of one person count as independent and "
+            "the intervals are probably too narrow. Give person."
+        )
+        findings.append(Finding(id="unclustered_episodes", message=message))
+    elif study.recurrent and rows.person is not None:
+        _, first = np.unique(rows.person[rows.case], return_index=True)
+        if cases[rows.case][first].sum() < FEW_CLUSTERS:
+            message = (
+                f"Fewer than {FEW_CLUSTERS} people had an episode. With so few, intervals clustered by person tend "
+                "to be too narrow."
+            )
+            findings.append(Finding(id="few_clusters", message=message))
+    return findings
+
+
+def awkward_units(terms: Sequence[Term], rows: Observations) -> list[Finding]:
+    """Flags continuous columns whose unit is far larger or smaller than their spread."""
+    spread = {f.column: np.ptp(f.values) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous"}
+    columns = [term.column for term in terms if not 0.1 <= spread.get(term.column, 1) <= 1e5]
+    message = (
+        f"One unit of {wording.quoted(columns)} is far from the range of its values, so the ratio per unit is "
+        "extreme or nearly 1. Rescale the column to a unit that readers can picture."
+    )
+    return [Finding(id="awkward_units", message=message, columns=columns, serious=False)] if columns else []
+
+
+def _columns(columns: Iterable[Column]) -> list[str]:
+    return list(dict.fromkeys(column.name for column in columns if column.name))
+
+
+def _named(model: Model, indices: Iterable[int]) -> str:
+    """Whole columns by name, and levels where only some of a column's are meant."""
+    chosen = [model.columns[index] for index in indices]
+    names = []
+    for name in _columns(chosen):
+        levels = [str(column.level) for column in chosen if column.name == name]
+        whole = len(levels) == sum(column.name == name for column in model.columns)
+        names.append(f"'{name}'" if whole else f"'{name}' (level {wording.listed(levels)})")
+    return wording.listed(names + ["the adjustment for time"] * any(column.name is None for column in chosen))

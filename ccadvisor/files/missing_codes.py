@@ -1,0 +1,52 @@
+"""The marks that mean missing."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ccadvisor.files.names import matches
+from ccadvisor.files.numerals import read_number
+from ccadvisor.files.text import fold
+
+_SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
+
+ALWAYS = frozenset({"na", "n/a", "n.a.", "nan", "<na>", "nat", "null", ".", "\\n", *_SPREADSHEET_ERRORS})
+"""Missing in any column."""
+
+UNLESS_DECLARED = ALWAYS | {"missing", "(missing)", "?", "..", "...", "-", "--", "---", "–", "—"}
+"""Missing in a column of categories too, unless its levels were declared."""
+
+AMONG_NUMBERS = (
+    UNLESS_DECLARED
+    | {"unknown", "unk", "not known", "don't know", "dk", "not available", "not recorded", "not applicable", "*"}
+    | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}
+)
+"""Missing among numbers, dates and flags. 'None' is not here, because it may mean zero."""
+
+
+@dataclass(frozen=True)
+class UserCodes:
+    """The values of the `missing` option that apply to one column."""
+
+    words: frozenset[str] = frozenset()
+    numbers: frozenset[float] = frozenset()
+
+
+def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, ids: bool = False) -> UserCodes:
+    """The marks for a column: those written 'column=value' for it, and those that name no column.
+
+    A code such as 999 that names no column is not applied to ids, where it is far likelier to be someone's id.
+    """
+    words, numbers = set(), set()
+    for entry in missing:
+        name, equals, value = entry.partition("=")
+        columns = matches(name, names) if equals and name else []
+        if columns and position not in columns:
+            continue
+        word = fold(value if columns else entry)
+        number = read_number(word)
+        if ids and not columns and number is not None and number >= 0:
+            continue
+        words.add(word)
+        if number is not None:
+            numbers.add(number)
+    return UserCodes(frozenset(words), frozenset(numbers))

@@ -1,0 +1,45 @@
+"""Finds the column that a study's name for it means."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from ccadvisor.errors import DataError, suggestion
+from ccadvisor.files.text import fold, quote, quote_list
+
+
+def loose(name: str) -> str:
+    """A name with its case, spaces and underscores ignored, so that 'Index Date' is 'index_date'."""
+    return re.sub(r"[ _]", "", fold(name))
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """Positions of the columns with exactly this name or, failing that, with the nearest spelling of it."""
+    keys: tuple[Callable[[str], str], ...] = (str, fold, loose)
+    for key in keys:
+        target = key(name)
+        if found := [i for i, other in enumerate(names) if key(other) == target]:
+            return found
+    return []
+
+
+def count_present(wanted: Iterable[str], names: Iterable[str]) -> int:
+    """How many of the wanted names are among `names`."""
+    present = set(map(loose, names))
+    return sum(loose(name) in present for name in wanted)
+
+
+def locate(name: str, names: Sequence[str], field: str | None = None) -> int:
+    """The position of the one column that `name` means. `field` is the study field that gave the name."""
+    found = matches(name, names)
+    if len(found) == 1:
+        return found[0]
+    given = f" (given in {field})" if field else ""
+    if found:
+        places = " and ".join(str(i + 1) for i in found[:5])
+        raise DataError(
+            f"The name {quote(name)}{given} fits more than one column: those in positions {places}. "
+            "Rename or remove the others."
+        )
+    present = [other for other in names if other]
+    columns = f" Its columns are {quote_list(present, 20)}." if present else ""
+    raise DataError(f"The table has no column {quote(name)}{given}.{suggestion(name, present)}{columns}")

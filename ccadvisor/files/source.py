@@ -1,0 +1,57 @@
+"""What every reader hands over: named columns as they were stored, and what the file says about them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ccadvisor.files.limits import check_rows
+
+
+class Source:
+    """A table whose columns are addressed by position. Each kind of input has a subclass."""
+
+    from_file = True
+    decimal: str | None = None
+    """The decimal mark that the file as a whole shows: '.', ',', '?' for grounds to doubt the point, or None."""
+
+    def __init__(self, names: Sequence[str], n_rows: int, steps: Iterable[str] = ()) -> None:
+        check_rows(n_rows)
+        self.names = tuple(names)
+        self.n_rows = n_rows
+        self.steps = list(steps)
+
+    def note(self, step: str) -> None:
+        """Record something that was done or decided, once."""
+        if step not in self.steps:
+            self.steps.append(step)
+
+    def load(self, positions: Sequence[int]) -> None:
+        """Read these columns in one pass, where that is quicker than one at a time."""
+
+    def column(self, position: int) -> pd.Series:
+        """A column in the type that it was stored in or plainly has."""
+        raise NotImplementedError
+
+    def verbatim(self, position: int) -> pd.Series:
+        """A column in a type that keeps apart whatever the input keeps apart, such as 001 and 1."""
+        return self.column(position)
+
+    def labels(self, position: int) -> Mapping[Any, str]:
+        """A column's value labels by code."""
+        return {}
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row."""
+        return f"row {row + 1}"
+
+    def frame(self) -> pd.DataFrame:
+        """Every column."""
+        everything = range(len(self.names))
+        self.load(everything)
+        return self._assemble(map(self.column, everything))
+
+    def _assemble(self, columns: Iterable[pd.Series]) -> pd.DataFrame:
+        frame = pd.DataFrame({i: column.reset_index(drop=True) for i, column in enumerate(columns)}, copy=False)
+        frame.columns = pd.Index(self.names)
+        return frame

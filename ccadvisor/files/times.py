@@ -1,0 +1,213 @@
+"""Reads the time columns of a study together, so that they share one scale."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ccadvisor.arrays import Floats
+from ccadvisor.errors import DataError
+from ccadvisor.files import missing_codes
+from ccadvisor.files.column import Cells, Column
+from ccadvisor.files.dates import ORDERS, Moment, Written, moment_of, take_apart
+from ccadvisor.files.text import quote
+from ccadvisor.files.ties import merge_ties
+
+_ORDER_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+
+
+@dataclass
+class _Times:
+    """A column as numbers, or as dates on the clock of the place, with that clock's lead over UTC where known."""
+
+    values: Floats
+    dates: bool
+    offsets: Floats | None = None
+
+
+@dataclass
+class _Spelt:
+    """A column of dates that waits for the order of day and month."""
+
+    column: Column
+    cells: Cells
+    parts: dict[int, Written | Moment]
+
+
+def read_times(columns: Sequence[Column]) -> tuple[list[Floats], bool]:
+    """One array for each column, and whether they are dates (days since 1970-01-01)."""
+    drafts = [_read(column) for column in columns]
+    order = _date_order([draft for draft in drafts if isinstance(draft, _Spelt)])
+    times = [_finish(draft, order) if isinstance(draft, _Spelt) else draft for draft in drafts]
+    filled = [(column, t) for column, t in zip(columns, times, strict=True) if not np.isnan(t.values).all()]
+    kinds = {t.dates: column for column, t in filled}
+    if len(kinds) == 2:
+        raise DataError(
+            f"Column {kinds[True].name} holds dates but column {kinds[False].name} holds numbers. "
+            "Give both as dates or both as numbers on one scale."
+        )
+    if True in kinds:
+        _align_zones(filled)
+        return [t.values for t in times], True
+    arrays, merged = merge_ties([t.values for t in times])
+    if merged:
+        names = " and ".join(dict.fromkeys(column.name for column in columns))
+        columns[0].source.note(f"Times in {names} that differed only by floating-point rounding were treated as equal.")
+    return arrays, False
+
+
+def _read(column: Column) -> _Times | _Spelt:
+    if isinstance(column.series.dtype, pd.PeriodDtype):
+        _note_periods(column)
+        return _Times(_days(column.series.dt.start_time.to_numpy()), True)
+    if column.kind == "M" and not column.missing.words and not isinstance(column.series.dtype, pd.ArrowDtype):
+        return _from_datetimes(column.series)
+    if column.is_plain_number or column.kind == "m":
+        return _from_numbers(column, column.numbers())
+    if column.kind == "b":
+        raise DataError(f"Column {column.name} holds true and false, not times. Name a column of numbers or dates.")
+    cells = column.cells(missing_codes.AMONG_NUMBERS)
+    present = cells.present()
+    if present and all(isinstance(value, str) and _ISO.fullmatch(value) for value in present.values()):
+        try:
+            return _Times(_days(np.array([*cells.values, None], dtype="datetime64[us]"))[cells.codes], True)
+        except ValueError:
+            pass  # The slower way below names the day that does not exist.
+    if present and all(isinstance(value, datetime.timedelta) for value in present.values()):
+        column.source.note(f"Durations in column {column.name} were read as days.")
+        return _Times(cells.spread([v if v is None else v.total_seconds() / 86400 for v in cells.values]), False)
+    dated = [_part(value) is not None for value in list(present.values())[:200]]
+    if 2 * sum(dated) < len(dated) or not dated:
+        remedy = " If it is a date, write it as 2024-01-31."
+        return _from_numbers(column, column.as_numbers(cells, column.parse(cells), remedy))
+    parts = {}
+    for code, value in present.items():
+        if (part := _part(value)) is None:
+            raise _not_a_date(column, cells, code)
+        parts[code] = part
+    return _Spelt(column, cells, parts)
+
+
+def _part(value: object) -> Written | Moment | None:
+    if isinstance(value, pd.Period):
+        value = value.start_time
+    if isinstance(value, datetime.date):
+        return moment_of(value)
+    return take_apart(value) if isinstance(value, str) else None
+
+
+def _not_a_date(column: Column, cells: Cells, code: int, how: str = "") -> DataError:
+    return column.refuse(
+        cells.first_row(code),
+        cells.values[code],
+        f", which is not a date{how}. Write it as 2024-01-31 or, if it means missing, list it in `missing`.",
+    )
+
+
+def _note_periods(column: Column) -> None:
+    column.source.note(f"Each period in column {column.name} was dated by its first day.")
+
+
+def _days(stamps: np.ndarray) -> Floats:
+    """Whole days and the time of day are converted apart, so a moment has one value whatever its unit or spelling."""
+    midnight = stamps.astype("datetime64[D]")
+    days = (midnight - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    return days + (stamps - midnight) / np.timedelta64(1, "s") / 86400
+
+
+def _from_datetimes(series: pd.Series) -> _Times:
+    if series.dt.tz is None:
+        return _Times(_days(series.to_numpy()), True)
+    local, utc = series.dt.tz_localize(None).to_numpy(), series.dt.tz_convert(None).to_numpy()
+    return _Times(_days(local), True, (local - utc) / np.timedelta64(1, "D"))
+
+
+def _from_numbers(column: Column, values: Floats) -> _Times:
+    """Numbers, unless every one is a date written as 20240131."""
+    if not len(values) or not 18500101 <= np.fmin.reduce(values) <= np.fmax.reduce(values) <= 21001231:
+        return _Times(values, False)
+    codes, distinct = pd.factorize(values)
+    stamps = pd.to_datetime(distinct.astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
+    wrong = stamps.isna() | (distinct % 1 != 0)
+    if wrong.mean() > 0.2:
+        return _Times(values, False)
+    if wrong.any():
+        raise _not_a_date(column, Cells(codes, distinct.tolist()), int(wrong.argmax()), " like the column's others")
+    column.source.note(f"The eight-digit numbers in column {column.name} were read as dates: year, month, day.")
+    return _Times(np.append(_days(stamps.to_numpy()), np.nan)[codes], True)
+
+
+def _date_order(drafts: list[_Spelt]) -> str:
+    """The one order under which every date exists, unless the user gave it."""
+    open_dates = [
+        (draft, code, part)
+        for draft in drafts
+        for code, part in draft.parts.items()
+        if isinstance(part, Written) and part.order is None
+    ]
+    if not open_dates:
+        return "ymd"
+    given = drafts[0].column.options.date_order
+    orders = (given,) if given else ORDERS
+    readings = {order: [part.moment(order) for _, _, part in open_dates] for order in orders}
+    order = min(orders, key=lambda order: readings[order].count(None))
+    if None in readings[order]:
+        draft, code, _ = open_dates[readings[order].index(None)]
+        basis = "as `date_order` says" if given else "as most of the dates are"
+        raise _not_a_date(draft.column, draft.cells, code, f" when read as {_ORDER_WORDS[order]}, {basis}")
+    for rival in orders:
+        if None not in readings[rival] and readings[rival] != readings[order]:
+            at = next(i for i, moment in enumerate(readings[rival]) if moment != readings[order][i])
+            draft, code, _ = open_dates[at]
+            raise draft.column.refuse(
+                draft.cells.first_row(code),
+                draft.cells.values[code],
+                f", which could be {_ORDER_WORDS[order]} or {_ORDER_WORDS[rival]}, and no other date settles it. "
+                f"Give `date_order` as {quote(order)} or {quote(rival)}.",
+            )
+    for column in dict.fromkeys(draft.column for draft, _, _ in open_dates):
+        column.source.note(f"Dates in column {column.name} were read as {_ORDER_WORDS[order]}.")
+    return order
+
+
+def _finish(draft: _Spelt, order: str) -> _Times:
+    column, cells = draft.column, draft.cells
+    moments: list[Moment | None] = [None] * len(cells.values)
+    for code, part in draft.parts.items():
+        moments[code] = part.moment(order) if isinstance(part, Written) else part
+        if moments[code] is None:
+            raise _not_a_date(column, cells, code)
+    written = [part for part in draft.parts.values() if isinstance(part, Written)]
+    if any(part.whole_period for part in written):
+        _note_periods(column)
+    if any(part.short_year for part in written):
+        column.source.note(f"Two-digit years in column {column.name} were read as the most recent that fit.")
+    zoned = {moment.offset is not None: code for code, moment in enumerate(moments) if moment}
+    if len(zoned) == 2:
+        raise column.refuse(
+            cells.first_row(zoned[False]),
+            cells.values[zoned[False]],
+            ", which has no time zone although other rows do. Give every time a zone, or none.",
+        )
+    offsets = cells.spread([moment and moment.offset for moment in moments]) if True in zoned else None
+    return _Times(cells.spread([moment and moment.days for moment in moments]), True, offsets)
+
+
+def _align_zones(filled: list[tuple[Column, _Times]]) -> None:
+    """Put zoned times on UTC, unless they are all local midnights and so stand for calendar days."""
+    zoned = [(column, t) for column, t in filled if t.offsets is not None]
+    if not any((t.values % 1 > 0).any() for _, t in zoned):
+        return
+    for column, t in filled:
+        if t.offsets is None:
+            raise DataError(
+                f"Column {zoned[0][0].name} has a time zone but column {column.name} has none, so their times "
+                "cannot be compared. Give both a zone, or neither."
+            )
+        if (np.abs(t.offsets) > 0).any():
+            column.source.note(f"Times in column {column.name} were converted to UTC.")
+        t.values = np.round((t.values - t.offsets) * 86_400_000) / 86_400_000  # One instant, one value, in any zone.

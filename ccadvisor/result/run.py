@@ -1,0 +1,54 @@
+"""The main job: from data and a study to the facts of a result."""
+
+from typing import Any
+
+import numpy as np
+
+from ccadvisor import progress
+from ccadvisor.advice.assumptions import HR
+from ccadvisor.advice.engine import advice_for
+from ccadvisor.advice.recommendation import recommend
+from ccadvisor.advice.usage import unused_message
+from ccadvisor.analysis.estimate import Estimated, estimate
+from ccadvisor.checks.assess import assess
+from ccadvisor.data.describe import count_rows, describe
+from ccadvisor.data.prepare import prepare
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.facts.result import ResultFacts
+from ccadvisor.files.limits import within_memory
+from ccadvisor.measures.derive import with_measures
+from ccadvisor.result.software import software_versions
+from ccadvisor.study.study import Study
+
+
+@within_memory
+def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
+    """The facts, and the fitted model for those who want to refit it."""
+    advice = advice_for(study)
+    progress.announce("Reading the data")
+    prepared = prepare(data, advice)
+    rows = prepared.rows
+    with np.errstate(all="ignore"):  # empty groups divide by zero; the records refuse what is not finite
+        progress.announce("Fitting the model")
+        estimated = estimate(prepared, advice)
+        assessed = assess(rows, estimated, advice)
+        description = describe(rows, study.mask_below)
+
+    findings = [*prepared.findings, *estimated.findings, *assessed.findings]
+    if advice.unused_fields:
+        findings.append(Finding(id="unused_fields", message=unused_message(advice.unused_fields), serious=False))
+    changing = any(a.id == HR and a.verdict == "violated" for a in assessed.assumptions)
+    rarity = assessed.checks.rarity
+    facts = ResultFacts(
+        **dict(advice)
+        | {"assumptions": assessed.assumptions, "recommendation": recommend(study, rarity.risk if rarity else None)},
+        model=estimated.facts,
+        terms=estimated.terms,
+        weighted_average=changing and advice.own_estimand == "rate_ratio",
+        counts=count_rows(prepared, study.mask_below),
+        description=description,
+        checks=assessed.checks,
+        findings=sorted(findings, key=lambda finding: not finding.serious),
+        provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
+    )
+    return with_measures(facts, prepared, estimated), estimated
