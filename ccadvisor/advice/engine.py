@@ -2,21 +2,20 @@
 
 from ccadvisor.advice import assumptions as ids
 from ccadvisor.advice.assumptions import CATALOGUE
+from ccadvisor.advice.design import Design, resolve
 from ccadvisor.advice.recommendation import recommend
 from ccadvisor.advice.refusals import REFUSALS
-from ccadvisor.advice.rules import RULES, Rule
+from ccadvisor.advice.rules import Rule
 from ccadvisor.advice.traits import Traits
 from ccadvisor.advice.usage import unused_fields
 from ccadvisor.errors import StudyError, suggestion
 from ccadvisor.facts.advice import (
-    COX_MODELS,
     ESTIMAND_NAMES,
     ESTIMATOR_NAMES,
     AdviceFacts,
     AppliedRule,
     Assumption,
     Estimand,
-    Estimator,
 )
 from ccadvisor.study.study import Study
 
@@ -35,25 +34,21 @@ def advice_for(study: Study) -> AdviceFacts:
     if study.sampling is None:
         return AdviceFacts(study=study, recommendation=recommendation)
 
-    (rule,) = matching_rules(traits)
-    estimand, estimator = _estimand(study, rule), _estimator(study, rule)
-    assumptions = _assumptions(study, rule, estimand)
+    design = resolve(study)
+    _refuse_unusable_sets(design)
+    rule, estimand = design.rule, _estimand(study, design.rule)
+    assumptions = _assumptions(design, estimand)
     return AdviceFacts(
         study=study,
         rule=AppliedRule(id=rule.id, design=rule.design, reason=rule.reason, sources=[s.key for s in rule.sources]),
         estimand=estimand,
         own_estimand=rule.estimand,
         approximation=estimand != rule.estimand or ids.RARE in rule.needs,
-        estimator=estimator,
+        estimator=design.estimator,
         assumptions=assumptions,
         recommendation=recommendation,
-        unused_fields=unused_fields(study, estimator, {a.id for a in assumptions}),
+        unused_fields=unused_fields(design, {a.id for a in assumptions}),
     )
-
-
-def matching_rules(traits: Traits) -> list[Rule]:
-    """The rules whose conditions the design meets."""
-    return [rule for rule in RULES if any(traits.meet({"cases": "incident", **when}) for when in rule.when)]
 
 
 def _estimand(study: Study, rule: Rule) -> Estimand:
@@ -62,32 +57,31 @@ def _estimand(study: Study, rule: Rule) -> Estimand:
     return study.target or rule.estimand
 
 
-def _estimator(study: Study, rule: Rule) -> Estimator:
-    if study.matched_set and rule.estimator in ("case_base_logistic", "robust_poisson"):
+def _refuse_unusable_sets(design: Design) -> None:
+    study = design.study
+    if study.matched_set and design.conditions_on is None:
         raise StudyError(
-            f"matched_set is given, but this design is fitted by {ESTIMATOR_NAMES[rule.estimator]}, which has no "
+            f"matched_set is given, but this design is fitted by {ESTIMATOR_NAMES[design.estimator]}, which has no "
             "matched form. Leave matched_set out and list the matching factors in covariates."
         )
-    if study.strata and rule.estimator not in COX_MODELS:
+    if study.strata and design.conditions_on != "risk_sets":
         raise StudyError(
             "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
             "matched_set to condition on them, or list them in covariates."
         )
-    over_time = study.sampling in ("risk_set", "density", "test_negative") and study.cases == "incident"
-    matched = study.matched_set or (over_time and study.time)
-    return "conditional_logistic" if rule.estimator == "logistic" and matched else rule.estimator
 
 
-def _assumptions(study: Study, rule: Rule, estimand: Estimand) -> list[Assumption]:
+def _assumptions(design: Design, estimand: Estimand) -> list[Assumption]:
+    study, rule = design.study, design.rule
     needs, optional = list(rule.needs), [ids.HR, ids.STABLE, ids.RARE]
     # In a steady state the prevalence odds equal incidence times duration exactly, however common the disease.
     if estimand != rule.estimand and rule.estimand != "prevalence_odds_ratio":
         needs.append(ids.RARE)
     if study.cases == "prevalent":
         (needs if estimand == "rate_ratio" else optional).extend([ids.STEADY, ids.DURATION])
-    if study.sampling == "test_negative":
+    if design.scheme.tested:
         needs += [ids.CARE, ids.ILLNESS]
-    if study.control_source == "hospital" and study.sampling not in ("full_cohort", "case_crossover"):
+    if study.control_source == "hospital" and not (design.whole or design.self_matched):
         needs.append(ids.HOSPITAL)
     needs += ids.VALIDITY
     return [

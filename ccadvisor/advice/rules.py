@@ -2,23 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE, TRANSIENT
 from ccadvisor.advice.sources import GREENLAND, KERR, RODRIGUES, VANDENBROUCKE, Source
-from ccadvisor.advice.traits import Condition
+from ccadvisor.advice.traits import Condition, Traits
 from ccadvisor.facts.advice import Estimand, Estimator
+
+Controls = Literal["person_time", "tested", "cohort_at_start", "non_cases", "own_time", "everyone"]
+Unit = Literal["person", "moment"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
     """A design meets the rule when it meets any condition in `when`; cases are incident unless one says otherwise.
 
+    `controls` is what the controls stand for. The model `conditions_on` time, in whatever way the controls were drawn,
+    on any matched sets, on a cohort's risk sets, or on nothing. Rows that share one of the `units` are not independent.
     `notes` replaces the usual reason why an assumption is, or is not, needed.
     """
 
     id: str
     design: str
     when: tuple[Condition, ...]
+    controls: Controls
+    conditions_on: Literal["time", "sets", "risk_sets", "nothing"]
+    units: tuple[Unit, ...]
     estimand: Estimand
     estimator: Estimator
     needs: tuple[str, ...]
@@ -39,6 +48,9 @@ RULES = (
         id="risk_set_matched",
         design="Risk-set sampling, with matched sets or index times",
         when=({"sampling": "risk_set", "excluded": False, "time_matched": True},),
+        controls="person_time",
+        conditions_on="time",
+        units=(),
         estimand="rate_ratio",
         estimator="conditional_logistic",
         needs=(HR,),
@@ -50,6 +62,9 @@ RULES = (
         id="risk_set_unmatched",
         design="Risk-set sampling, with neither sets nor times recorded",
         when=({"sampling": "risk_set", "excluded": False, "time_matched": False},),
+        controls="person_time",
+        conditions_on="nothing",
+        units=(),
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
@@ -61,6 +76,9 @@ RULES = (
         id="later_cases_excluded_fixed",
         design="Controls drawn during follow-up of a fixed cohort, with later cases excluded",
         when=({"sampling": ("risk_set", *_OVER_TIME), "excluded": True, "population": "fixed"},),
+        controls="non_cases",
+        conditions_on="time",
+        units=("person",),
         estimand="odds_ratio",
         estimator="logistic",
         needs=(FOLLOW,),
@@ -75,6 +93,9 @@ RULES = (
             {"sampling": "risk_set", "excluded": True, "population": "dynamic", "time_matched": True},
             {"sampling": _OVER_TIME, "excluded": True, "population": "dynamic", "time": True},
         ),
+        controls="non_cases",
+        conditions_on="time",
+        units=(),
         estimand="rate_ratio",
         estimator="conditional_logistic",
         needs=(HR, RARE),
@@ -90,6 +111,9 @@ RULES = (
             {"sampling": "risk_set", "excluded": True, "population": "dynamic", "time_matched": False},
             {"sampling": _OVER_TIME, "excluded": True, "population": "dynamic", "time": False},
         ),
+        controls="non_cases",
+        conditions_on="sets",
+        units=(),
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE, RARE),
@@ -102,6 +126,9 @@ RULES = (
         id="density_timed",
         design="Unmatched density sampling, with times",
         when=({"sampling": "density", "excluded": False, "time": True},),
+        controls="person_time",
+        conditions_on="time",
+        units=("person",),
         estimand="rate_ratio",
         estimator="conditional_logistic",
         needs=(HR,),
@@ -113,6 +140,9 @@ RULES = (
         id="density_untimed",
         design="Unmatched density sampling, without times",
         when=({"sampling": "density", "excluded": False, "time": False},),
+        controls="person_time",
+        conditions_on="sets",
+        units=("person",),
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
@@ -125,6 +155,9 @@ RULES = (
         id="test_negative_timed",
         design="Test-negative design, with times",
         when=({"sampling": "test_negative", "excluded": False, "time": True},),
+        controls="tested",
+        conditions_on="time",
+        units=("person",),
         estimand="rate_ratio",
         estimator="conditional_logistic",
         needs=(HR,),
@@ -136,6 +169,9 @@ RULES = (
         id="test_negative_untimed",
         design="Test-negative design, without times",
         when=({"sampling": "test_negative", "excluded": False, "time": False},),
+        controls="tested",
+        conditions_on="sets",
+        units=("person",),
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
@@ -147,6 +183,9 @@ RULES = (
         id="cumulative_fixed",
         design="Cumulative sampling from a fixed cohort",
         when=({"sampling": "cumulative", "population": "fixed"},),
+        controls="non_cases",
+        conditions_on="sets",
+        units=("person",),
         estimand="odds_ratio",
         estimator="logistic",
         needs=(FOLLOW,),
@@ -158,6 +197,9 @@ RULES = (
         id="cumulative_dynamic",
         design="Controls drawn at the end of the period from a dynamic population",
         when=({"sampling": "cumulative", "population": "dynamic"},),
+        controls="non_cases",
+        conditions_on="sets",
+        units=("person",),
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
@@ -170,6 +212,9 @@ RULES = (
         id="case_cohort_timed",
         design="Case-cohort sampling, with follow-up times",
         when=({"sampling": "case_cohort", "time": True, "risk_wanted": False},),
+        controls="cohort_at_start",
+        conditions_on="risk_sets",
+        units=("person",),
         estimand="rate_ratio",
         estimator="case_cohort_cox",
         needs=(HR,),
@@ -185,6 +230,9 @@ RULES = (
             {"sampling": "case_cohort", "population": "fixed", "time": False},
             {"sampling": "case_cohort", "population": "fixed", "risk_wanted": True},
         ),
+        controls="cohort_at_start",
+        conditions_on="nothing",
+        units=("person",),
         estimand="risk_ratio",
         estimator="case_base_logistic",
         needs=(FOLLOW,),
@@ -196,6 +244,9 @@ RULES = (
         id="case_cohort_dynamic",
         design="Controls drawn at the start of the period from a dynamic population, without times",
         when=({"sampling": "case_cohort", "population": "dynamic", "time": False},),
+        controls="cohort_at_start",
+        conditions_on="nothing",
+        units=("person",),
         estimand="rate_ratio",
         estimator="case_base_logistic",
         needs=(HR, STABLE),
@@ -208,6 +259,9 @@ RULES = (
         id="case_crossover",
         design="Case-crossover design",
         when=({"sampling": "case_crossover"},),
+        controls="own_time",
+        conditions_on="sets",
+        units=("person", "moment"),
         estimand="rate_ratio",
         estimator="conditional_logistic",
         needs=(HR, STABLE, TRANSIENT),
@@ -220,6 +274,9 @@ RULES = (
         id="cohort_timed",
         design="Full cohort, with follow-up times",
         when=({"sampling": "full_cohort", "time": True},),
+        controls="everyone",
+        conditions_on="risk_sets",
+        units=(),
         estimand="rate_ratio",
         estimator="cox",
         needs=(HR,),
@@ -231,6 +288,9 @@ RULES = (
         id="cohort_risk",
         design="Full fixed cohort, without times",
         when=({"sampling": "full_cohort", "population": "fixed", "time": False},),
+        controls="everyone",
+        conditions_on="nothing",
+        units=("person",),
         estimand="risk_ratio",
         estimator="robust_poisson",
         needs=(FOLLOW,),
@@ -241,6 +301,9 @@ RULES = (
         id="survey",
         design="Prevalent cases in a whole population or survey",
         when=({"sampling": "full_cohort", "cases": "prevalent"},),
+        controls="everyone",
+        conditions_on="nothing",
+        units=("person",),
         estimand="prevalence_ratio",
         estimator="robust_poisson",
         needs=(),
@@ -252,6 +315,9 @@ RULES = (
         id="prevalent_cases",
         design="Prevalent cases with sampled controls",
         when=({"sampling": ("cumulative", "case_cohort", *_OVER_TIME), "cases": "prevalent"},),
+        controls="non_cases",
+        conditions_on="sets",
+        units=("person",),
         estimand="prevalence_odds_ratio",
         estimator="logistic",
         needs=(),
@@ -260,3 +326,8 @@ RULES = (
         sources=(),
     ),
 )
+
+
+def matching_rules(traits: Traits) -> list[Rule]:
+    """The rules whose conditions the design meets."""
+    return [rule for rule in RULES if any(traits.meet({"cases": "incident", **when}) for when in rule.when)]

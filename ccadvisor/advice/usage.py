@@ -3,21 +3,20 @@
 from collections.abc import Collection
 
 from ccadvisor import wording
-from ccadvisor.facts.advice import Estimator
-from ccadvisor.study.study import Study
+from ccadvisor.advice.design import Design
 
 
-def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[str]) -> list[str]:
+def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
     """The given fields that change nothing in this analysis."""
-    incident = study.cases == "incident"
-    cohort = study.sampling in ("full_cohort", "case_cohort") and incident
+    study, incident, cohort = design.study, design.incident, design.cohort
     timed = incident and study.time is not None
     used = {
         "entry": cohort and study.time is not None,
         "time": incident,
-        "subcohort": study.sampling == "case_cohort" and incident,
-        "method": estimator == "case_cohort_cox",
-        "time_strata": study.sampling in ("density", "test_negative") and timed,
+        "subcohort": design.subcohort,
+        "time_scale": timed,
+        "method": design.estimator == "case_cohort_cox",
+        "time_strata": design.conditions_on == "time_strata",
         "at_risk": incident and not cohort,
         "at_risk_by_stratum": study.at_risk is not None and bool(study.matched_on),
         "periods": timed and not study.period_breaks,
@@ -25,7 +24,7 @@ def unused_fields(study: Study, estimator: Estimator, assumptions: Collection[st
         "hazard_ratio_tolerance": timed,
         "prevalence_tolerance": timed or bool(study.prevalence_series),
         "duration_ratio": not incident,
-        "control_source": study.sampling not in ("full_cohort", "case_crossover"),
+        "control_source": not (design.whole or design.self_matched),
     }
     unused = [name for name in study.given() if not used.get(name, True)]
     known = dict.fromkeys(("categorical", "reference", "labels", "units"), study.columns())

@@ -26,13 +26,23 @@ from ccadvisor.fitted.supplied import Supplied, unsupported
 from ccadvisor.fitted.terms import Terms, read_terms
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.reading import ReadOptions
-from ccadvisor.study.study import Design, Study
+from ccadvisor.study.study import DesignFields, Study
 
 _NEEDS_DATA = "A fitted model does not show this. Give the data to analyze, which checks it where they allow."
 _USED_WITHOUT_DATA = {
-    *(name for name in Design.model_fields if name not in ReadOptions.model_fields),
+    *(name for name in DesignFields.model_fields if name not in ReadOptions.model_fields),
     *("case", "case_value", "exposure", "covariates", "categorical", "reference", "matched_set", "strata", "person"),
-    *("subcohort", "time", "entry", "count", "set_count", "confidence", "prevalence_tolerance", "prevalence_series"),
+    *(
+        "subcohort",
+        "time",
+        "time_scale",
+        "entry",
+        "count",
+        "set_count",
+        "confidence",
+        "prevalence_tolerance",
+        "prevalence_series",
+    ),
     *("rare_up_to", "common_above", "title", "labels", "units", "mask_below", "justifications"),
 }
 

@@ -81,7 +81,7 @@ def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[B
         rows.append(("What to write", row["sentence"]))
         blocks += [Heading(assumption.title, level), Table((), tuple(rows))]
     blocks.append(Heading("STROBE items", level))
-    if manuscript.words.study.sampling in ("full_cohort", "case_cohort"):
+    if (design := manuscript.words.design) and (design.whole or design.subcohort):
         blocks.append(
             Paragraph("These are the case-control items; a cohort also needs its follow-up reported.", "note")
         )

@@ -20,7 +20,7 @@ def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
     details = {
         HR: _hazard_ratio(result, checks.hazard_ratio, w) if checks.hazard_ratio else [],
         STABLE: (_prevalence(result, checks.prevalence, w) if checks.prevalence else []) + _unmatched(result, w),
-        RARE: _gaps(checks.rarity, w) if checks.rarity and result.study.cases == "incident" else [],
+        RARE: _gaps(checks.rarity, w) if checks.rarity and w.source.incident else [],
         FOLLOW: [],
     }
     intro = (

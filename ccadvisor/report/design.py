@@ -12,13 +12,14 @@ from ccadvisor.study.tomlfile import to_toml
 
 def subtitle(w: Words) -> str:
     """The design in a line."""
-    if w.study.sampling is None:
-        return f"A {w.study.population} population; the sampling of controls is still to be chosen"
-    if w.study.cases == "prevalent":
+    population = "fixed" if w.source.closed else "dynamic"
+    if w.design is None:
+        return f"A {population} population; the sampling of controls is still to be chosen"
+    if not w.design.incident:
         return wording.capitalised(w.sampling())
-    if w.study.sampling == "full_cohort":
-        return f"A {w.study.population} population followed in full"
-    return f"{wording.capitalised(w.sampling())} in a {w.study.population} population"
+    if w.design.whole:
+        return f"A {population} population followed in full"
+    return f"{wording.capitalised(w.sampling())} in a {population} population"
 
 
 def assumptions_table(w: Words) -> Table:
@@ -34,13 +35,13 @@ def assumptions_table(w: Words) -> Table:
 def design_blocks(manuscript: Manuscript) -> list[Block]:
     """Which rule applied and why, and the recommendation."""
     w = manuscript.words
-    facts, study = w.facts, w.study
+    facts, source = w.facts, w.source
     blocks: list[Block] = []
     if facts.rule:
-        population = "Fixed: a closed cohort" if study.population == "fixed" else "Dynamic: people enter and leave"
+        population = "Fixed: a closed cohort" if source.closed else "Dynamic: people enter and leave"
         rows: list[tuple[Text, ...]] = [
             ("Population", population),
-            ("Cases", study.cases.capitalize() + "; the outcome can recur" * study.recurrent),
+            ("Cases", ("Incident" if source.incident else "Prevalent") + "; the outcome can recur" * source.recurrent),
             ("Rule", (f"{facts.rule.design} (", Code(facts.rule.id), ")")),
             ("Why", f"{facts.rule.reason[:-1]} {w.citation}".strip() + "."),
             ("Estimand", wording.capitalised(w.estimand) + ", as an approximation" * facts.approximation),

@@ -54,7 +54,7 @@ def text_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]
 def _titled(result: ResultFacts, w: Words, blocks: list[Block]) -> Document:
     title = result.study.title or f"{wording.capitalised(w.exposure)} and {w.outcome}"
     cases = result.counts.cases
-    size = "" if cases is None else f"; {wording.counted(cases, 'episode' if result.study.recurrent else 'case')}"
+    size = "" if cases is None else f"; {wording.counted(cases, 'episode' if w.source.recurrent else 'case')}"
     return Document(title, subtitle(w) + size, tuple(blocks))
 
 

@@ -29,14 +29,15 @@ def data_blocks(result: ResultFacts, w: Words) -> list[Block]:
     return blocks
 
 
-def _sides(result: ResultFacts) -> tuple[str, str]:
-    counts, sampling = result.counts, result.study.sampling
+def _sides(result: ResultFacts, w: Words) -> tuple[str, str]:
+    assert w.design is not None
+    counts = result.counts
     split = not counts.one_row_per_person
     if counts.subcohort is not None:
         return "Cases", "Subcohort rows" if split else "Subcohort"
-    if sampling == "full_cohort":
+    if w.design.whole:
         return ("Intervals ending in the outcome", "Other intervals") if split else ("Cases", "Non-cases")
-    return ("Case periods", "Control periods") if sampling == "case_crossover" else ("Cases", "Controls")
+    return ("Case periods", "Control periods") if w.design.self_matched else ("Cases", "Controls")
 
 
 def _described(result: ResultFacts, w: Words) -> Table:
@@ -68,7 +69,7 @@ def _described(result: ResultFacts, w: Words) -> Table:
     note += " Percentages are those of the rounded counts." * bool(result.study.mask_below)
     if counts.subcohort is not None:
         note += " A case in the subcohort is counted in both columns."
-    first, second = _sides(result)
+    first, second = _sides(result, w)
     return Table(("", first, second), tuple(rows), "lrr", f"{first} and {second.lower()}", note)
 
 

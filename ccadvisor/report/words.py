@@ -2,6 +2,7 @@
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import VALIDITY
+from ccadvisor.advice.design import resolve, source_of
 from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source
 from ccadvisor.facts.advice import COX_MODELS, ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
@@ -16,10 +17,12 @@ class Words:
 
     def __init__(self, facts: AdviceFacts) -> None:
         self.facts, self.study = facts, facts.study
+        self.source = source_of(facts.study)
+        self.design = resolve(facts.study, facts.rule.id) if facts.rule else None
         self.result = facts if isinstance(facts, ResultFacts) else None
         self.estimand = ESTIMAND_NAMES.get(str(facts.estimand), "")
         self.own_estimand = ESTIMAND_NAMES.get(str(facts.own_estimand), "")
-        if facts.own_estimand == "odds_ratio" and self.study.recurrent:
+        if facts.own_estimand == "odds_ratio" and self.source.recurrent:
             self.own_estimand = "odds ratio for at least one episode"
             self.estimand = self.estimand if facts.approximation else self.own_estimand
         self.estimator = ESTIMATOR_NAMES.get(str(facts.estimator), "")
@@ -91,9 +94,7 @@ class Words:
 
     def sampling(self, scheme: str | None = None) -> str:
         """The name of a sampling scheme; by default the study's own."""
-        if scheme is None and self.study.cases == "prevalent":
-            return "a survey" if self.study.sampling == "full_cohort" else "prevalent cases and sampled controls"
-        return SAMPLING_NAMES[scheme or str(self.study.sampling)]
+        return self.design.scheme.name if self.design and scheme is None else SAMPLING_NAMES[str(scheme)]
 
     def did(self, past: str, infinitive: str) -> str:
         """A verb in the tense of the text."""
@@ -104,7 +105,7 @@ class Words:
 
     def with_unit(self, column: str) -> str:
         """'age (years)'."""
-        unit = self.study.units.get(column)
+        unit = self.study.unit(column)
         return f"{self.study.label(column)} ({unit})" if unit else self.study.label(column)
 
     def predictor(self, column: str) -> Predictor:
@@ -113,7 +114,7 @@ class Words:
 
     def contrast(self, term: Term) -> str:
         """What a term compares: 'yes versus no', '40-79 versus 0-39 g/day', 'per year'."""
-        levels, unit = self.predictor(term.column).levels, self.study.units.get(term.column, "")
+        levels, unit = self.predictor(term.column).levels, self.study.unit(term.column) or ""
         if levels:
             return f"{term.level or levels[1]} versus {levels[0]} {unit}".strip()
         if term.level is not None:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from ccadvisor.errors import StudyError
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.spec import FrozenDict
-from ccadvisor.study.study import Design
+from ccadvisor.study.study import DesignFields
 from ccadvisor.study.types import Column, Columns, Fraction, Positive, Text, TextMap
 
 DEFAULT_CONTROLS = 4
@@ -65,7 +65,7 @@ class Draw(ReadOptions):
     @field_validator("sampling", mode="before")
     @classmethod
     def _accept_synonyms(cls, word: Any) -> Any:
-        return Design._accept_synonyms(word)
+        return DesignFields._accept_synonyms(word)
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -13,10 +13,12 @@ from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.spec import FrozenDict
 from ccadvisor.study.tomlfile import read_fields, to_toml
 from ccadvisor.study.types import Column, Columns, Fraction, Positive, Share, Text, TextMap, one_or_many
+from ccadvisor.study.units import is_multiple
 from ccadvisor.writing import write_files
 
 Sampling = Literal["risk_set", "density", "cumulative", "case_cohort", "case_crossover", "test_negative", "full_cohort"]
 Target = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
+TimeScale = Literal["follow_up", "calendar", "age"]
 Accuracy = Annotated[tuple[Fraction, ...], BeforeValidator(one_or_many), Field(max_length=2)]
 
 COLUMN_FIELDS = (
@@ -44,7 +46,7 @@ def _as_moment(value: Any) -> Any:
 Moment = Annotated[float | str, BeforeValidator(_as_moment)]
 
 
-class Design(ReadOptions):
+class DesignFields(ReadOptions):
     """The facts about a study that decide what its odds ratio estimates."""
 
     population: Literal["dynamic", "fixed"] = Field(
@@ -82,7 +84,7 @@ class Design(ReadOptions):
         return SYNONYMS.get(word, word) if isinstance(word, str) else word
 
 
-class Study(Design):
+class Study(DesignFields):
     """A study's design, its columns and the options of its analysis. `docs/study-file.md` lists the fields."""
 
     case: Column | None = Field(None, description="Column that tells cases from controls.")
@@ -97,6 +99,9 @@ class Study(Design):
     subcohort: Column | None = Field(None, description="Column that flags the subcohort of a case-cohort study.")
     time: Column | None = Field(None, description="Column of index times, or of the end of follow-up in a cohort.")
     entry: Column | None = Field(None, description="Column of the start of follow-up in a cohort.")
+    time_scale: TimeScale | None = Field(
+        None, description="What times count from: each person's entry, one date, or an origin before entry."
+    )
     count: Column | None = Field(None, description="Column of the number of people that each row stands for.")
     set_count: Column | None = Field(None, description="Column of the number of identical sets each set stands for.")
     at_risk: Column | None = Field(None, description="Column of the size of the population at risk at the row's time.")
@@ -186,6 +191,11 @@ class Study(Design):
     def label(self, column: str) -> str:
         """What reports call a column."""
         return self.labels.get(column, column)
+
+    def unit(self, column: str | None) -> str | None:
+        """The column's unit. One such as '5 kg' is not used, since it would relabel values that were not rescaled."""
+        unit = self.units.get(column or "")
+        return None if unit is None or is_multiple(unit) else unit
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

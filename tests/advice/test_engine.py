@@ -8,9 +8,9 @@ from studies import RULE_STUDIES
 
 import ccadvisor as cc
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE, VALIDITY
-from ccadvisor.advice.engine import advice_for, matching_rules
+from ccadvisor.advice.engine import advice_for
 from ccadvisor.advice.refusals import REFUSALS
-from ccadvisor.advice.rules import RULES
+from ccadvisor.advice.rules import RULES, matching_rules
 from ccadvisor.advice.traits import Traits
 from ccadvisor.study.study import Sampling, Target
 
