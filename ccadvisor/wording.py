@@ -9,6 +9,8 @@ from typing import SupportsFloat
 Count = int | str
 """A number of people, rows or sets; text such as '<5' when it is masked."""
 
+_VAST = 1e20
+_OVERFLOWED, _UNDERFLOWED = "over 1e+300", "under 1e-300"
 _TIME_UNITS = ("years", "months", "weeks", "days", "hours", "minutes")
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -77,7 +79,16 @@ def ratio(value: float | None, decimals: int = 2) -> str:
 
 
 def ratio_parts(value: float | None, lower: float | None, upper: float | None) -> tuple[str, str, str]:
-    """A ratio and its limits, with more decimals where two would not tell them apart."""
+    """A ratio and its limits, with more decimals where two would not tell them apart.
+
+    Where the whole interval is vast or minute, None and 0 are numbers beyond the range of floating point.
+    """
+    if value is None and lower is None or (lower or 0) > _VAST:
+        over = [_OVERFLOWED if part is None else ratio(part) for part in (value, lower, upper)]
+        return over[0], over[1], over[2]
+    if upper is not None and 0 <= upper < 1 / _VAST:
+        under = [ratio(part) if part else _UNDERFLOWED for part in (value, lower, upper)]
+        return under[0], under[1], under[2]
     width = upper - lower if lower is not None and upper is not None else 1
     decimals = 2 if width >= 0.03 or width <= 0 else min(8, math.ceil(math.log10(3 / width)))
     return ratio(value, decimals), ratio(lower or 0, decimals), ratio(upper, decimals)

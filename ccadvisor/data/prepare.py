@@ -70,7 +70,8 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
     _check_people(rows, advice)
-    ledger.findings += [*doubtful_reference(rows.exposure, study), *_mixed_controls(read.table, study)]
+    ledger.findings += doubtful_reference(rows.exposure, study, ordered=read.table.declares_order(rows.exposure.column))
+    ledger.findings += _mixed_controls(read.table, study)
     table = read.table
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     left_out, findings = tuple(ledger.left_out), tuple(ledger.findings)

@@ -1,34 +1,51 @@
-"""Notices when the exposure's default reference is unlikely to be the one that the analyst means."""
+"""Notices when the exposure's default reference may not be the one that the analyst means."""
 
 import re
+from collections.abc import Sequence
 
 from ccadvisor.data.observations import Factor
 from ccadvisor.facts.estimates import Finding
+from ccadvisor.files.meanings import means_unexposed
+from ccadvisor.files.text import natural_order, quote
 from ccadvisor.study.study import Study
 
-_UNEXPOSED = (
-    *("no", "n", "false", "0", "none", "unexposed", "unvaccinated", "nonsmoker", "absent", "negative", "neg", "-"),
-    *("placebo", "control", "non", "nein", "nee", "nei", "nej", "não", "negativo"),
-)
-_NEGATED = re.compile(r"(no|non|not|never|without)([ _-]|$)|0 ")
+_REMEDY = "Give reference to confirm or change it."
+_QUANTITY = re.compile(r"[\s<>=≤≥(\[+-]*\.?\d|(?:under|less than|below|up to) \d", re.IGNORECASE)
 
 
-def doubtful_reference(exposure: Factor, study: Study) -> list[Finding]:
-    """The lowest of 'exposed' and 'unexposed' is 'exposed', which turns the ratio upside down."""
+def doubtful_reference(exposure: Factor, study: Study, *, ordered: bool = False) -> list[Finding]:
+    """The findings about a default reference. `ordered` says that the data declare the order of the levels."""
+    if exposure.column in study.reference:
+        return []
     # These fields give a meaning to the reference, so even a number other than 0 needs confirming.
-    directed = study.vaccine or study.sensitivity or study.baseline_risk or study.duration_ratio
-    levels = exposure.groups[1] if directed and exposure.kind == "binary" else exposure.levels
-    if levels is None or exposure.column in study.reference:
+    directed = bool(study.vaccine or study.sensitivity or study.baseline_risk or study.duration_ratio)
+    levels = exposure.groups[1] if exposure.kind == "binary" else exposure.levels
+    return reference_findings(exposure.column, levels or (), directed=directed, ordered=ordered)
+
+
+def reference_findings(
+    column: str, levels: Sequence[str], *, remedy: str = _REMEDY, directed: bool = False, ordered: bool = False
+) -> list[Finding]:
+    """Question the first of `levels`, the reference, if another looks unexposed or only the alphabet chose it."""
+    levels = tuple(levels)
+    unexposed = [level for level in levels if means_unexposed(level, levels)]
+    if len(levels) < 2 or levels[0] in unexposed:
         return []
-    keys = [level.casefold() for level in levels]
-    negations = {prefix + key for key in keys for prefix in ("non", "not")}
-    negations |= {"un" + key for key in keys if not key.endswith("ble")}  # 'unfavourable' is no absence
-    likely = [i for i, key in enumerate(keys) if key in _UNEXPOSED or key in negations or _NEGATED.match(key)]
-    if 0 in likely or not (likely or directed):
+    opening = f"The reference level of {quote(column)} is {quote(levels[0])}"
+    if unexposed or directed:
+        doubt = f"though {quote(unexposed[0])} looks like the" if unexposed else "which may not be the"
+        message = f"{opening}, its first, {doubt} unexposed group. {remedy}"
+        return [Finding(id="doubtful_reference", message=message, columns=(column,))]
+    if ordered or not _alphabetical(levels):
         return []
-    doubt = f"though '{levels[likely[0]]}' looks like the" if likely else "which may not be the"
-    message = (
-        f"The reference level of '{exposure.column}' is '{levels[0]}', its first, {doubt} unexposed group. "
-        "Give reference to confirm or change it."
-    )
-    return [Finding(id="doubtful_reference", message=message, columns=(exposure.column,))]
+    harm = "the ratio is upside down" if len(levels) == 2 else "the ratios are against the wrong group"
+    message = f"{opening}, the first in alphabetical order. If it is not the unexposed group, {harm}. {remedy}"
+    return [Finding(id="alphabetical_reference", message=message, columns=(column,))]
+
+
+def _alphabetical(levels: tuple[str, ...]) -> bool:
+    """Whether letters put the first level first. Numbers order '<5' and '5-9', 'Q1' and 'Q2', and 'I' and 'II'."""
+    stems = {re.sub(r"\d.*|\b[IVX]+\b", "", level) for level in levels}
+    if _QUANTITY.match(levels[0]) or len(stems) == 1:
+        return False
+    return levels[0] in (min(levels), min(levels, key=natural_order))

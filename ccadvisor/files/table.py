@@ -86,6 +86,12 @@ class Table:
         """An exposure or a covariate, as numbers or as categories."""
         return read_variable(self._column(name), categorical)
 
+    def declares_order(self, name: str) -> bool:
+        """Whether value labels or an ordered Categorical give the order of a column's levels."""
+        column = self._column(name)
+        dtype = getattr(column.series.dtype, "pyarrow_dtype", column.series.dtype)
+        return bool(column.labels or getattr(dtype, "ordered", False))
+
     @within_memory
     def fingerprint(self) -> str:
         """The SHA-256 digest of the wanted columns' values, in the order of the rows."""
