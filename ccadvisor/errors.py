@@ -3,9 +3,15 @@
 import difflib
 from collections.abc import Iterable
 
+from ccadvisor.characters import visible
+
 
 class CcadvisorError(Exception):
     """Something ccadvisor cannot do. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object) -> None:
+        # Messages quote the user's files, whose control characters a terminal would obey.
+        super().__init__(*(visible(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class StudyError(CcadvisorError):

@@ -1,17 +1,22 @@
 """Advice: what a design estimates, before or without data."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Self
 
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.api.presentable import Presentable
+from ccadvisor.api.shown import shown_frame
+from ccadvisor.characters import visible
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.stored import Facts, load_facts
+from ccadvisor.paths import real
 from ccadvisor.report.checklist import assumption_rows
 from ccadvisor.report.document import Document
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.protocol import advice_summary, protocol_document
+from ccadvisor.report.saving import Paths
 from ccadvisor.report.strobe import strobe_rows
 from ccadvisor.report.templating import Folder
 from ccadvisor.study.study import Study, as_study
@@ -25,6 +30,7 @@ class Advised(Presentable, Generic[Facts]):
     """What advice and results both offer."""
 
     _facts: Facts
+    _sources: tuple[Path, ...] = field(default=(), compare=False, kw_only=True)
 
     @property
     def study(self) -> Study:
@@ -47,24 +53,23 @@ class Advised(Presentable, Generic[Facts]):
 
     def checklist(self, *, templates: Folder = None) -> "pd.DataFrame":
         """One row for each assumption: whether it is needed, its verdict, what to do and what to write."""
-        import pandas as pd
-
-        return pd.DataFrame(assumption_rows(Manuscript(self._facts, templates)))
+        return shown_frame(assumption_rows(Manuscript(self._facts, templates)))
 
     def strobe(self, *, templates: Folder = None) -> "pd.DataFrame":
         """The 22 STROBE items, filled in as far as the analysis can."""
-        import pandas as pd
-
-        return pd.DataFrame(strobe_rows(Manuscript(self._facts, templates)))
+        return shown_frame(strobe_rows(Manuscript(self._facts, templates)))
 
     def methods_text(self, *, templates: Folder = None) -> str:
         """Paragraphs for the methods section of a paper, or of a protocol when there are no data."""
-        return "\n\n".join(Manuscript(self._facts, templates).methods())
+        return visible("\n\n".join(Manuscript(self._facts, templates).methods()))
 
     def references(self, *, bibtex: bool = False) -> str:
         """The publications cited, one to a line or as BibTeX."""
         manuscript = Manuscript(self._facts)
         return manuscript.bibtex() if bibtex else "\n".join(manuscript.references())
+
+    def _inputs(self, outputs: Paths) -> Paths:
+        return self._sources
 
     def _extra_formats(self) -> dict[str, str]:
         return {".bib": self.references(bibtex=True)}
@@ -88,4 +93,9 @@ class Advice(Advised[AdviceFacts]):
 
 def advise(study: Study | str | os.PathLike[str]) -> Advice:
     """Say what a study's odds ratio estimates. Without `sampling`, only recommend a design."""
-    return Advice(advice_for(as_study(study)))
+    return Advice(advice_for(as_study(study)), _sources=files_among(study))
+
+
+def files_among(*given: object) -> tuple[Path, ...]:
+    """Where the arguments that are paths lead now, since the current folder may change before a report is saved."""
+    return tuple(real(path) for path in given if isinstance(path, str | os.PathLike))

@@ -12,6 +12,7 @@ from ccadvisor.report.design import reference_blocks, subtitle
 from ccadvisor.report.document import Document, Paragraph
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.result import text_blocks
+from ccadvisor.report.saving import Paths
 from ccadvisor.report.strobe import strobe_rows
 from ccadvisor.report.templating import Folder
 
@@ -32,6 +33,9 @@ class _Excerpt(Presentable):
         if words.facts.unused_fields:
             messages.append(unused_message(words.facts.unused_fields))
         return [Paragraph(message, "warning") for message in messages]
+
+    def _inputs(self, outputs: Paths) -> Paths:
+        return self.whole._inputs(outputs)
 
     def _extra_formats(self) -> dict[str, str]:
         return self.whole._extra_formats()

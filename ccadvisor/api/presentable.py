@@ -11,6 +11,7 @@ from ccadvisor.report.document import Document
 from ccadvisor.report.formats.html import to_html
 from ccadvisor.report.formats.terminal import to_text
 from ccadvisor.report.templating import Folder
+from ccadvisor.signals import interruptible
 
 
 class Presentable(ABC):
@@ -32,14 +33,21 @@ class Presentable(ABC):
         """Further suffixes that `save` accepts, each with its text."""
         return {}
 
+    def _inputs(self, outputs: saving.Paths) -> saving.Paths:
+        """The files that saving to `outputs` must not replace."""
+        return ()
+
+    @interruptible()
     def save(self, *paths: str | PathLike[str], templates: Folder = None) -> None:
         """Write the report to each path, in the format of its suffix: .html, .md, .docx, .tex, .pdf, .json or .txt.
 
-        All of the files are written or none. `templates` is a folder whose files override ccadvisor's own.
+        All of the files are written or none, and never over the data or the study file. `templates` is a folder whose
+        files override ccadvisor's own.
         """
         extra = self._extra_formats()
         saving.check_paths(paths, extra)
-        saving.save(paths, self._document(templates), self.to_dict(), templates=templates, extra=extra)
+        inputs = self._inputs(paths)
+        saving.save(paths, self._document(templates), self.to_dict(), templates=templates, extra=extra, inputs=inputs)
 
     def __repr__(self) -> str:
         return to_text(self._summary())

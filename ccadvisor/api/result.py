@@ -4,15 +4,20 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
-from ccadvisor.api.advice import Advised
+from ccadvisor.api.advice import Advised, files_among
+from ccadvisor.api.shown import shown_frame
+from ccadvisor.characters import visible
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.stored import load_facts
+from ccadvisor.paths import real
 from ccadvisor.report.document import Document
 from ccadvisor.report.frames import periods_frame, terms_frame
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.result import result_document, result_summary
+from ccadvisor.report.saving import Paths
 from ccadvisor.report.templating import Folder
+from ccadvisor.signals import interruptible
 from ccadvisor.study.study import Study, as_study
 
 if TYPE_CHECKING:
@@ -34,19 +39,19 @@ class Result(Advised[ResultFacts]):
 
     def summary(self) -> "pd.DataFrame":
         """One row for each term, the exposure first. `note` says what the exposure's ratio may be taken for."""
-        return terms_frame(self._facts)
+        return shown_frame(terms_frame(self._facts))
 
     def by_period(self) -> "pd.DataFrame":
         """The exposure's ratio in each period; empty where the data cannot give it."""
-        return periods_frame(self._facts)
+        return shown_frame(periods_frame(self._facts))
 
     def results_text(self, *, templates: Folder = None) -> str:
         """Paragraphs for the results section."""
-        return "\n\n".join(Manuscript(self._facts, templates).results())
+        return visible("\n\n".join(Manuscript(self._facts, templates).results()))
 
     def limitations_text(self, *, templates: Folder = None) -> str:
         """The limitations that follow from the verdicts and the findings."""
-        return "\n\n".join(Manuscript(self._facts, templates).limitations())
+        return visible("\n\n".join(Manuscript(self._facts, templates).limitations()))
 
     def cross_check(self) -> "pd.DataFrame":
         """Refit the model with lifelines or statsmodels: each coefficient beside theirs, and whether they agree."""
@@ -54,7 +59,11 @@ class Result(Advised[ResultFacts]):
 
         if self._estimated is None:
             raise CcadvisorError("This result holds no data to refit. Call cross_check on what analyze returns.")
-        return agreement(self._estimated)
+        return shown_frame(agreement(self._estimated))
+
+    def _inputs(self, outputs: Paths) -> Paths:
+        """JSON holds only the data file's name, so a result that was read back spares any file of that name."""
+        return self._sources or [path for path in outputs if real(path).name == self._facts.provenance.source]
 
     def _document(self, templates: Folder) -> Document:
         return result_document(self._facts, Manuscript(self._facts, templates))
@@ -63,15 +72,17 @@ class Result(Advised[ResultFacts]):
         return result_summary(self._facts, Manuscript(self._facts, templates))
 
 
+@interruptible()
 def analyze(data: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Fit the model that the design calls for and check its assumptions. `data` is a frame or the path of a file."""
     from ccadvisor.result.run import run_analysis
 
-    return Result(*run_analysis(data, as_study(study)))
+    return Result(*run_analysis(data, as_study(study)), _sources=files_among(data, study))
 
 
+@interruptible()
 def interpret(fitted: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Say what a fitted statsmodels or lifelines model estimates under this design, and whether it suits it."""
     from ccadvisor.fitted.interpret import interpret_model
 
-    return Result(interpret_model(fitted, as_study(study)))
+    return Result(interpret_model(fitted, as_study(study)), _sources=files_among(study))

@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from ccadvisor.characters import visible
 from ccadvisor.errors import StudyError
 from ccadvisor.files.table import open_table
 from ccadvisor.sampling.notes import SamplingWarning
 from ccadvisor.sampling.sample import draw_sample
+from ccadvisor.signals import interruptible
 from ccadvisor.study.draw import Draw
 
 
@@ -74,7 +76,8 @@ def sample_controls(
 
 
 def _sample(cohort: Any, draw: Draw) -> pd.DataFrame:
-    frame = draw_sample(open_table(cohort, draw, draw.columns()), draw)
+    with interruptible():
+        frame = draw_sample(open_table(cohort, draw, draw.columns()), draw)
     for caution in frame.attrs["warnings"]:
-        warnings.warn(caution, SamplingWarning, stacklevel=3)
+        warnings.warn(visible(caution), SamplingWarning, stacklevel=3)
     return frame

@@ -21,6 +21,10 @@ Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a 
 study_flags = field_flags(Study, "Study fields")
 
 
+class Violated(Exception):
+    """Under --strict, a required assumption is violated. Nothing else gives exit status 1."""
+
+
 @study_flags
 def analyze(
     data: Data,
@@ -104,5 +108,4 @@ def _advised(data: str | None, file: Path | None, fields: dict[str, Any]) -> "Ad
 
 def _gate(advised: "Advised[Any]", strict: bool) -> None:
     if strict and (failed := advised._facts.failed):
-        typer.echo(f"Required and violated: {'; '.join(a.title.lower() for a in failed)}.", err=True)
-        raise typer.Exit(1)
+        raise Violated(f"Required and violated: {'; '.join(a.title.lower() for a in failed)}.")

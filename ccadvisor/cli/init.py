@@ -11,6 +11,7 @@ from ccadvisor import progress, wording
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
+from ccadvisor.cli.output import say
 from ccadvisor.cli.study_text import essential, study_text
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import COLUMN_FIELDS, Study
@@ -40,10 +41,10 @@ def init(
     if not fields and _in_terminal():
         table = open_table(data, ReadOptions(), {})
         progress.finish()  # the spinner would draw over the questions
-        typer.echo(f"{table.source} has {wording.counted(table.n_rows, 'row')}. Press Ctrl-C to stop without writing.")
+        say(f"{table.source} has {wording.counted(table.n_rows, 'row')}. Press Ctrl-C to stop without writing.")
         fields = interview(table)
         study = _validated(fields)
-        typer.echo()
+        say()
     else:
         study = _validated(fields)
         table = open_table(data, study, _columns(study))
@@ -55,14 +56,14 @@ def init(
     write_files({output: text.encode()})
 
     progress.finish()
-    typer.echo(f"Wrote {output}.")
+    say(f"Wrote {output}.")
     if absent := [name for name in essential(given.get("sampling")) if name not in given]:
-        typer.echo(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
-    typer.echo(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
+        say(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
+    say(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
 
 
 def _in_terminal() -> bool:
-    return sys.stdin.isatty() and sys.stdout.isatty()
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
 
 
 def _validated(fields: dict[str, Any]) -> Study:

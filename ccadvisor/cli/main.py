@@ -8,26 +8,28 @@ from typing import Annotated
 
 import typer
 
-from ccadvisor.cli.analyze import advise, analyze, checklist, methods
+from ccadvisor.cli.analyze import Violated, advise, analyze, checklist, methods
 from ccadvisor.cli.calculate import calculate
 from ccadvisor.cli.compare import compare
 from ccadvisor.cli.demo import demo
 from ccadvisor.cli.init import init
-from ccadvisor.cli.output import progress_on_terminal
+from ccadvisor.cli.output import progress_on_terminal, say
 from ccadvisor.cli.power import power
 from ccadvisor.cli.sample import sample
 from ccadvisor.errors import CcadvisorError
+from ccadvisor.signals import interruptible
 from ccadvisor.version import VERSION
 
 COMMANDS = {
     "With data": (init, analyze, checklist, methods, demo),
     "Before the data exist": (advise, calculate, compare, power, sample),
 }
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports them
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"ccadvisor {VERSION}")
+        say(f"ccadvisor {VERSION}")
         raise typer.Exit
 
 
@@ -65,15 +67,33 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy console must not choke on a label
             stream.reconfigure(errors="backslashreplace")
+    try:
+        sys.exit(_run(arguments))
+    except OSError as error:  # files have errors of their own, which leaves an output that cannot be written
+        with suppress(OSError):
+            say(f"Error: {error}. Check where the output goes.", err=True)
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError):
+                stream.close()  # or the flush at exit would fail again
+        sys.exit(2)
+
+
+def _run(arguments: list[str]) -> int | str | None:
+    """The exit status."""
     named = next((word for word in arguments if not word.startswith("-")), "")
     try:
-        with progress_on_terminal():
+        with interruptible(), progress_on_terminal():
             build_app(named)(arguments, prog_name="ccadvisor")
+    except Violated as violation:
+        say(str(violation), err=True)
+        return 1
     except CcadvisorError as error:
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(2)
-    except OSError as error:  # files have errors of their own, which leaves a standard output that cannot be written
-        typer.echo(f"Error: {error}. Check where the output goes.", err=True)
-        with suppress(OSError):
-            sys.stdout.close()  # or the flush at exit would fail again
-        sys.exit(2)
+        say(f"Error: {error}", err=True)
+        return 2
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except SystemExit as stop:
+        if stop.code == 1:  # typer's answer both to a question left unanswered and to help sent into a closed pipe
+            return INTERRUPTED if isinstance(stop.__context__, typer.Abort) else PIPE_CLOSED
+        return stop.code
+    return 0

@@ -1,17 +1,18 @@
 """The options that say where a command's result goes, and the delivery of that result."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from ccadvisor import progress
-from ccadvisor.errors import CcadvisorError
+from ccadvisor.characters import visible
 
 if TYPE_CHECKING:
     from ccadvisor.api.presentable import Presentable
@@ -34,12 +35,8 @@ def check_outputs(outputs: list[Path] | None, templates: Path | None, inputs: It
     """Refuse, before any work, an output that cannot be written or that would replace an input."""
     from ccadvisor.report import saving, templating
 
-    saving.check_paths(outputs or (), (".bib",))
+    saving.check_paths(outputs or (), (".bib",), [source for source in inputs if source])
     templating.check_folder(templates)
-    sources = {Path(source).expanduser().resolve() for source in inputs if source}
-    for path in outputs or ():
-        if path.expanduser().resolve() in sources:
-            raise CcadvisorError(f"Cannot write '{path}': it is an input of this command. Choose another name.")
 
 
 def deliver(item: "Presentable", outputs: list[Path] | None, printed: Format, templates: Path | None) -> None:
@@ -49,21 +46,39 @@ def deliver(item: "Presentable", outputs: list[Path] | None, printed: Format, te
         item.save(*outputs, templates=templates)
     progress.finish()
     if printed == Format.json:
-        typer.echo(json.dumps(item.to_dict(), indent=2, allow_nan=False))
+        say(json.dumps(item.to_dict(), indent=2, allow_nan=False))
     else:
         from rich.console import Console
 
         from ccadvisor.report.formats.terminal import renderable
 
-        Console().print(renderable(item._summary(templates)))
+        summary = renderable(item._summary(templates))
+        with _unless_closed(sys.stdout):
+            Console().print(summary)
     for path in outputs or ():
-        typer.echo(f"Saved {path}", err=True)
+        say(f"Saved {path}", err=True)
+
+
+def say(text: str = "", *, err: bool = False) -> None:
+    """Print a line with its control characters as code points."""
+    with _unless_closed(sys.stderr if err else sys.stdout):
+        typer.echo(visible(text), err=err)
+
+
+@contextmanager
+def _unless_closed(stream: TextIO) -> Iterator[None]:
+    """A reader that stops early, as `head` does, changes neither the work nor the exit status."""
+    try:
+        yield
+    except (BrokenPipeError, SystemExit):  # rich answers a closed pipe by exiting
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextmanager
 def progress_on_terminal() -> Iterator[None]:
     """Show announced steps on standard error while they last, and nothing when it is not a terminal."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield
         return
     from rich.console import Console

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import typer
 
+from ccadvisor.cli.output import say
 from ccadvisor.data.proposals import check_role, few_values, propose
 from ccadvisor.errors import DataError
 from ccadvisor.files.table import Table
@@ -105,7 +106,7 @@ def _ask_design() -> dict[str, Any]:
     if fields["cases"] == "prevalent":
         return fields | {"sampling": _choose("How were the controls chosen?", _PREVALENT_SAMPLING)}
     fields["sampling"] = _choose("When was each control chosen?", _INCIDENT_SAMPLING)
-    typer.echo()
+    say()
     fields["recurrent"] = _yes("Could one person count as a case more than once?")
     if fields["sampling"] in ("risk_set", "density"):
         fields["later_cases_excluded"] = _yes("Were people who became cases later on barred from being controls?")
@@ -177,7 +178,7 @@ def _choose(question: str, options: Mapping[str, T], *, lettered: bool = False) 
     keys = [chr(ord("a") + i) if lettered else str(i + 1) for i in range(len(options))]
     _say(f"\n{question}")
     for key, text in zip(keys, options, strict=True):
-        typer.echo(f"  {key}) {text}")
+        say(f"  {key}) {text}")
     by_key = dict(zip(keys, options.values(), strict=True))
     while (answer := typer.prompt(f"Choose {keys[0]} to {keys[-1]}").strip().lower()) not in by_key:
         _say(f"  Type one of {', '.join(keys)}.")
@@ -190,4 +191,4 @@ def _yes(question: str) -> bool:
 
 def _say(text: str) -> None:
     width = shutil.get_terminal_size().columns - 1
-    typer.echo("\n".join(textwrap.fill(line, max(width, 40), break_on_hyphens=False) for line in text.split("\n")))
+    say("\n".join(textwrap.fill(line, max(width, 40), break_on_hyphens=False) for line in text.split("\n")))

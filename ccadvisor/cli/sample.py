@@ -9,6 +9,7 @@ import typer
 from ccadvisor import progress
 from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
+from ccadvisor.cli.output import say
 from ccadvisor.study.draw import DrawForStudy
 
 
@@ -40,8 +41,8 @@ def sample(
 
     progress.finish()
     for line in (*frame.attrs["notes"], *changes, *to_confirm):
-        typer.echo(line)
+        say(line)
     for caution in frame.attrs["warnings"]:
-        typer.echo(f"Warning: {caution}", err=True)
-    typer.echo(f"Wrote '{output}' and '{study_path(output)}'. Next, run:")
-    typer.echo("  " + shlex.join(["ccadvisor", "analyze", str(output), "--study", str(study_path(output))]))
+        say(f"Warning: {caution}", err=True)
+    say(f"Wrote '{output}' and '{study_path(output)}'. Next, run:")
+    say("  " + shlex.join(["ccadvisor", "analyze", str(output), "--study", str(study_path(output))]))

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ccadvisor.characters import escaped, visible
 from ccadvisor.study.spec import choices
 from ccadvisor.study.study import Study
 from ccadvisor.study.tomlfile import FORMAT_VERSION
@@ -69,8 +70,7 @@ def _meaning(name: str, lead: str = "") -> list[str]:
 
 
 def _comment(text: str) -> list[str]:
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return textwrap.wrap(printable, 100, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(visible(text), 100, initial_indent="# ", subsequent_indent="# ")
 
 
 def _toml(value: Any) -> str:
@@ -80,4 +80,4 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return escaped(json.dumps(value, ensure_ascii=False))

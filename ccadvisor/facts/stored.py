@@ -2,7 +2,6 @@
 
 import json
 import os
-from pathlib import Path
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -10,6 +9,7 @@ from pydantic import ValidationError
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.base import FORMAT_VERSION
+from ccadvisor.paths import expanded
 
 Facts = TypeVar("Facts", bound=AdviceFacts)
 
@@ -17,7 +17,7 @@ Facts = TypeVar("Facts", bound=AdviceFacts)
 def load_facts(path: str | os.PathLike[str], kind: type[Facts]) -> Facts:
     """The stored facts, whole: a field that this release does not know is an error, never dropped."""
     try:
-        stored = json.loads(Path(path).expanduser().read_bytes())
+        stored = json.loads(expanded(path).read_bytes())
     except OSError as error:
         raise CcadvisorError(f"Cannot read '{path}': {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:

@@ -14,6 +14,7 @@ from ccadvisor.files.source import Source
 from ccadvisor.files.statfiles import ParquetSource, StatSource
 from ccadvisor.files.text import quote
 from ccadvisor.files.workbook import WorkbookSource
+from ccadvisor.paths import expanded
 from ccadvisor.progress import announce
 from ccadvisor.study.reading import ReadOptions
 
@@ -39,10 +40,10 @@ def open_file(location: str, options: ReadOptions, wanted: Collection[str]) -> S
     path = Path(location)
     announce("Reading the data")
     try:
-        path = path.expanduser()
+        path = expanded(path, DataError)
         return _open(path, options, wanted)
     except FileNotFoundError:
-        beside = (other.name for other in path.parent.iterdir()) if path.parent.is_dir() else ()
+        beside = (other.name for other in path.parent.glob("*"))
         raise DataError(
             f"There is no file '{location}'.{suggestion(path.name, beside) or ' Check the path.'}"
         ) from None
@@ -53,7 +54,7 @@ def open_file(location: str, options: ReadOptions, wanted: Collection[str]) -> S
 
 def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
     file, suffix = quote(path.name), path.suffix.lower()
-    if "\0" in str(path) or path.is_dir():
+    if path.is_dir():
         raise DataError(f"{quote(str(path))} is not a file. Give the path of a data file.")
     if suffix in _NOT_READ:
         raise DataError(

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ccadvisor import wording
+from ccadvisor.characters import code_point
 from ccadvisor.study.types import as_text
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -52,7 +53,7 @@ def quote(value: Any) -> str:
     """A value in quotes, cut short and without control characters, for a message."""
     text = spell(value)
     text = text if len(text) <= 60 else text[:57] + "..."
-    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "'"
+    return "'" + "".join(c if c.isprintable() else code_point(c) for c in text) + "'"
 
 
 def quote_list(values: Iterable[Any], most: int = 8) -> str:

@@ -8,15 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
+from ccadvisor.characters import escaped
 from ccadvisor.errors import CcadvisorError, suggestion
 from ccadvisor.extras import require
+from ccadvisor.paths import real
 from ccadvisor.report.document import Document
 from ccadvisor.report.formats.html import to_html
 from ccadvisor.report.formats.layout import arrange
 from ccadvisor.report.formats.markdown import to_markdown
 from ccadvisor.report.formats.terminal import to_text
 from ccadvisor.report.templating import Folder, check_folder
-from ccadvisor.writing import write_files
+from ccadvisor.writing import check_writable, write_files
 
 Paths = Sequence[str | PathLike[str]]
 
@@ -24,27 +26,19 @@ SUFFIXES = (".html", ".md", ".docx", ".tex", ".pdf", ".json", ".txt")
 _EXTRAS = {".docx": ("docx", "Writing Word files"), ".pdf": ("typst", "Writing PDF files")}
 
 
-def check_paths(paths: Paths, extra_suffixes: Collection[str] = ()) -> None:
-    """Refuse, before any work is done, a file that could not be saved."""
+def check_paths(paths: Paths, extra_suffixes: Collection[str] = (), inputs: Paths = ()) -> None:
+    """Refuse, before any work is done, a file that could not be saved or is one of the `inputs`."""
     known = [*SUFFIXES, *extra_suffixes]
     for path in paths:
         if not isinstance(path, str | PathLike):
             raise CcadvisorError(f"Cannot save to {path!r}: give each file name by itself, such as 'report.html'.")
-        file = Path(path).expanduser()
-        suffix = file.suffix.lower()
-        try:
-            is_folder, has_folder = file.is_dir(), file.parent.is_dir()
-        except OSError as error:
-            raise CcadvisorError(f"Cannot write '{path}': {error.strerror}. Choose another name or place.") from error
-        if is_folder:
-            raise CcadvisorError(f"Cannot write '{path}': it is a folder. Give a file name, such as 'report.html'.")
+        check_writable(path, inputs)
+        suffix = Path(path).suffix.lower()
         if suffix not in known:
             raise CcadvisorError(
                 f"Cannot tell which format to write from the name '{path}'. "
                 f"End it in one of {', '.join(known)}.{suggestion(suffix, known)}"
             )
-        if not has_folder:
-            raise CcadvisorError(f"Cannot write '{path}': the folder '{file.parent}' does not exist. Create it.")
         if suffix in _EXTRAS:
             require(*_EXTRAS[suffix])
 
@@ -56,15 +50,16 @@ def save(
     *,
     templates: Folder = None,
     extra: Mapping[str, str] | None = None,
+    inputs: Paths = (),
 ) -> list[Path]:
     """Write all of the files or none, and return them, with the figures that go beside Markdown and LaTeX.
 
-    `facts` is what JSON holds. `extra` maps further suffixes to their ready text.
+    `facts` is what JSON holds. `extra` maps further suffixes to their ready text. No file of `inputs` is replaced.
     """
     extra = extra or {}
     if not paths:
         raise CcadvisorError("No file to save to was given. Give a name, such as 'report.html'.")
-    check_paths(paths, extra)
+    check_paths(paths, extra, inputs)
     check_folder(templates)
     files: dict[Path, bytes] = {}
     for path in map(Path, paths):
@@ -73,8 +68,8 @@ def save(
         files[path] = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
         files |= beside
     # Two spellings of one file are written once.
-    files = {path: files[path] for path in {path.expanduser().resolve(): path for path in files}.values()}
-    write_files(files)
+    files = {path: files[path] for path in {real(path): path for path in files}.values()}
+    write_files(files, inputs)
     return list(files)
 
 
@@ -102,7 +97,7 @@ def _render(
 
             return to_pdf(document, templates), {}
         case ".json":
-            return json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False) + "\n", {}
+            return escaped(json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False)) + "\n", {}
     return to_text(document) + "\n", {}
 
 

@@ -1,5 +1,6 @@
 """Finds and renders templates. A folder of the user's overrides ours one file at a time."""
 
+import os
 import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from ccadvisor.errors import CcadvisorError, suggestion
+from ccadvisor.paths import real
 from ccadvisor.shipped import shipped
 
 Folder = str | PathLike[str] | None
@@ -64,9 +66,11 @@ def _resolve(templates: Folder) -> Path | None:
     """The user's folder as an absolute path, which must exist."""
     if templates is None:
         return None
-    folder = Path(templates).expanduser().resolve()
-    if not folder.is_dir():
+    folder = real(templates)
+    if not (os.access(folder, os.F_OK) and folder.is_dir()):
         raise CcadvisorError(f"The templates folder '{templates}' does not exist. Give the folder that holds them.")
+    if not os.access(folder, os.R_OK | os.X_OK):
+        raise CcadvisorError(f"You may not read the templates folder '{templates}'. Check its permissions.")
     return folder
 
 

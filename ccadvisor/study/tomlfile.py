@@ -11,7 +11,9 @@ from typing import Any
 
 import tomli_w
 
+from ccadvisor.characters import escaped
 from ccadvisor.errors import StudyError
+from ccadvisor.paths import expanded
 from ccadvisor.study.decoding import looks_western, unicode_encoding
 from ccadvisor.study.spec import as_word
 
@@ -29,7 +31,7 @@ _TOKEN = re.compile(
 
 def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The file's keys and values, less its format version."""
-    path = Path(path).expanduser()
+    path = expanded(path, StudyError)
     try:
         text = _TOKEN.sub(_straighten, _decode(path.read_bytes(), path))
         written = tomllib.loads(text)
@@ -96,4 +98,4 @@ def _explain(problem: str, text: str) -> str:
 
 def to_toml(fields: Mapping[str, Any]) -> str:
     """The text of a file that `read_fields` reads back as `fields`."""
-    return tomli_w.dumps({"format_version": FORMAT_VERSION, **fields})
+    return escaped(tomli_w.dumps({"format_version": FORMAT_VERSION, **fields}))

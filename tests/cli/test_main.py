@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 from studies import SAMPLES, sample_result
 
 from ccadvisor.cli.main import COMMANDS, main
@@ -158,3 +159,35 @@ def test_output_that_cannot_be_written_is_no_violated_assumption():
         command = [sys.executable, "-m", "ccadvisor", "advise", "--population", "fixed"]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 2 and done.stderr.startswith("Error:") and "Traceback" not in done.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX pipes")
+@pytest.mark.parametrize(
+    "flags, status",
+    [(["--risk", "0.01"], 0), (["--risk", "0.4", "--format", "json"], 1), (["--risk", "7"], 2), (["--help"], 141)],
+)
+def test_a_closed_pipe_changes_no_verdict(flags, status):
+    design = ["--population", "fixed", "--sampling", "cumulative", "--target", "risk_ratio", "--strict"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [sys.executable, "-m", "ccadvisor", "checklist", *design, *flags], stdout=writer, stderr=writer
+    )
+    os.close(writer)
+    assert done.returncode == status
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, typer.Abort])
+def test_an_interrupt_is_no_violated_assumption(run, monkeypatch, stop):
+    def interrupted(*arguments):
+        raise stop
+
+    monkeypatch.setattr("ccadvisor.api.advice.advice_for", interrupted)
+    assert run("advise", "--population", "fixed")[0] == 130
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a control character in a file's name")
+@pytest.mark.parametrize("words", [["-o", "a\x1b[2J.txt"], ["--study", "a\x1b[2J"]])
+def test_arguments_are_echoed_without_their_control_characters(run, words):
+    error = run("advise", "--population", "fixed", *words)[2]
+    assert "a[U+001B]" in error and "\x1b[2J" not in error

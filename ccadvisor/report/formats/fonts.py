@@ -11,7 +11,8 @@ from typing import TypeVar
 import matplotlib
 from matplotlib import font_manager, ft2font
 
-from ccadvisor.report.formats.text import code_point, rewritten
+from ccadvisor.characters import code_point
+from ccadvisor.report.formats.text import rewritten
 
 T = TypeVar("T")
 

@@ -2,6 +2,8 @@
 
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +18,7 @@ from ccadvisor.report.formats.fonts import fonts_for
 from ccadvisor.report.formats.layout import arrange
 from ccadvisor.report.formats.text import COLOURS, SYMBOLS, cleaned, pieces, spans
 from ccadvisor.report.templating import Dialect, Folder, check_folder, lay_out
+from ccadvisor.signals import before_termination
 
 _TEMPLATE = "report.typ.j2"
 
@@ -30,7 +33,7 @@ def to_pdf(document: Document, templates: Folder = None) -> bytes:
     families = [font.family for font in fonts]
     context = {"report": layout, "figures": names, "fonts": families, "literal": _string, "code": Code}
     source = lay_out(_TEMPLATE, _TYPST, templates, **context)
-    with tempfile.TemporaryDirectory() as name:
+    with _scratch_folder() as name:
         folder = Path(name)
         (folder / "report.typ").write_text(source, encoding="utf-8")
         for number, figure in layout.figures.items():
@@ -84,3 +87,15 @@ def _string(text: str) -> Markup:
 
 
 _TYPST = Dialect(_write)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[str]:
+    try:
+        with tempfile.TemporaryDirectory() as name, before_termination(lambda: shutil.rmtree(name, True)):
+            yield name
+    except OSError as error:
+        raise CcadvisorError(
+            f"Cannot typeset the PDF in the temporary folder '{tempfile.tempdir or ''}': {error.strerror or error}. "
+            "Make room there, or set TMPDIR to another folder."
+        ) from error

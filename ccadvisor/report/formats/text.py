@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ccadvisor.characters import visible
 from ccadvisor.report.document import Badge, Span, Text, Tone, Verbatim
 
 T = TypeVar("T")
@@ -16,19 +17,12 @@ LONG_WORD = 18
 """A word of more characters than this may be broken anywhere, so no column need be wider."""
 
 _BREAKS = re.compile("[\t\n\r\u2028\u2029]+")
-# Controls, the marks that reorder text on screen, and what XML or UTF-8 cannot hold.
-_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def code_point(character: str) -> str:
-    """The visible stand-in for a character that cannot be shown."""
-    return f"[U+{ord(character):04X}]"
 
 
 def printable(text: str, *, keep_lines: bool = False) -> str:
     """Make control characters visible. Line breaks and tabs become spaces unless `keep_lines`."""
     text = text.replace("\r\n", "\n").expandtabs(4).strip("\n") if keep_lines else _BREAKS.sub(" ", text)
-    return unicodedata.normalize("NFC", _UNPRINTABLE.sub(lambda match: code_point(match[0]), text))
+    return unicodedata.normalize("NFC", visible(text))
 
 
 def cleaned(value: T) -> T:
