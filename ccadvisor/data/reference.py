@@ -17,10 +17,13 @@ def doubtful_reference(exposure: Factor, study: Study, *, ordered: bool = False)
     """The findings about a default reference. `ordered` says that the data declare the order of the levels."""
     if exposure.column in study.reference:
         return []
-    # These fields give a meaning to the reference, so even a number other than 0 needs confirming.
-    directed = bool(study.vaccine or study.sensitivity or study.baseline_risk or study.duration_ratio)
     levels = exposure.groups[1] if exposure.kind == "binary" else exposure.levels
-    return reference_findings(exposure.column, levels or (), directed=directed, ordered=ordered)
+    return reference_findings(exposure.column, levels or (), directed=is_directed(study), ordered=ordered)
+
+
+def is_directed(study: Study) -> bool:
+    """Whether some field gives a meaning to the reference, so that even a number other than 0 needs confirming."""
+    return bool(study.vaccine or study.sensitivity or study.baseline_risk or study.duration_ratio)
 
 
 def reference_findings(

@@ -1,4 +1,4 @@
-"""Findings about a supplied model other than its estimand: its variance, its weights and its columns."""
+"""Findings about a supplied model other than its estimand: its rows, its weights and its columns."""
 
 import re
 from collections.abc import Iterator
@@ -6,15 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.advice.design import Design
 from ccadvisor.analysis.cautions import FEW_CASES_PER_TERM
+from ccadvisor.data.reference import is_directed, reference_findings
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding
+from ccadvisor.files.meanings import means_unexposed, says_yes
+from ccadvisor.fitted import layout
 from ccadvisor.fitted.suitability import Reading
-from ccadvisor.fitted.supplied import Supplied
+from ccadvisor.fitted.supplied import Supplied, whole
 from ccadvisor.fitted.terms import Terms, mentions
 from ccadvisor.study.study import Study
 
 _NOT_CASES = ("0", "0.0", "false")
+_TIES = 0.04  # Breslow's method shrinks a log ratio by about half the share that are tied
 
 
 def refuse_reversed_outcome(model: Supplied, study: Study) -> None:
@@ -26,78 +31,80 @@ def refuse_reversed_outcome(model: Supplied, study: Study) -> None:
     elif len(model.outcome) == 2:
         reversed_ = model.outcome[1] == study.case
     else:
-        reversed_ = study.case in model.outcome and wanted in _NOT_CASES
+        # PHReg keeps the values of its status, and not the name.
+        held = model.frame[study.case] if model.frame is not None and study.case in model.frame else None
+        same = study.case in model.outcome or (held is not None and held.eq(model.cases).all())
+        reversed_ = same and wanted in _NOT_CASES
     if reversed_:
         raise DataError(
-            f"The model's event is '{model.outcome[0]}', which is not what the study calls a case, so its ratios may "
-            "be upside down. Refit it with an outcome that is 1 for cases and 0 for the others, or correct case_value."
+            f"The model's event is '{(*model.outcome, study.case)[0]}', which is not what the study calls a case, so "
+            "its ratios may be upside down. Refit it with an outcome that is 1 for cases and 0 for the others, or "
+            "correct case_value."
         )
 
 
-def cautions(model: Supplied, terms: Terms, reading: Reading, study: Study) -> list[Finding]:
+def cautions(model: Supplied, terms: Terms, reading: Reading, design: Design) -> list[Finding]:
     """Each kind of caution that applies."""
-    findings = [Finding(id="wrong_variance", message=message) for message in _variance(model, reading, study)]
-    return [*findings, *_rows(model, terms, reading, study), *_columns(model, terms, reading, study)]
+    return [
+        *_weights(model, reading, design.study),
+        *_rows(model, terms, reading),
+        *_reference(model, terms, design.study),
+        *_columns(model, terms, reading, design),
+    ]
 
 
-def _variance(model: Supplied, reading: Reading, study: Study) -> Iterator[str]:
-    plain, estimator = model.variance == "model", reading.estimator
-    cohort_cox = model.family == "cox" and estimator != "conditional_logistic"
-    if model.family == "poisson" and plain and not (model.offset or study.recurrent or reading.mismatch):
-        yield (
-            "Poisson regression of a yes-or-no outcome overstates the variance, so the intervals are too wide. "
-            "Refit it with cov_type='HC0'."
-        )
-    by_person = model.variance == "clustered" and (not study.person or model.cluster_name in (None, study.person))
-    if study.recurrent and reading.advice.own_estimand == "rate_ratio" and not by_person:
-        yield (
-            "The outcome recurs, but the variance is not clustered by person, so the intervals are probably too "
-            "narrow. Cluster it by person, or give the data to analyze."
-        )
-    if estimator == "case_base_logistic" and model.variance != "clustered":
-        yield (
-            "A subcohort member who became a case counts as two independent people, so the intervals are too wide. "
-            "Use a sandwich variance clustered by person."
-        )
-    if plain and cohort_cox and study.sampling == "case_cohort" and not reading.mismatch:
-        yield (
-            "The variance ignores the sampling of the subcohort, so the intervals are too narrow. Give the data to "
-            "analyze for the case-cohort variance."
-        )
-    elif plain and model.weights is not None and not study.count:
-        yield (
-            "The model is weighted, but its variance is not robust. Unless the weights are numbers of people, the "
-            "intervals are wrong, and usually too narrow. Refit it with a robust variance."
-        )
-    if not plain and model.entry is not None and model.software == "lifelines" and _late(model):
-        yield (
-            "lifelines' robust variance ignores entry times, so its intervals are wrong under late entry: on the Wilms "
-            "tumour case-cohort data it gave a standard error of 0.109 where R gives 0.162. Give the data to analyze."
-        )
-
-
-def _late(model: Supplied) -> bool:
-    assert model.entry is not None and model.time is not None
-    return bool(model.entry.max() >= model.time[model.case].min())
-
-
-def _rows(model: Supplied, terms: Terms, reading: Reading, study: Study) -> Iterator[Finding]:
-    if model.weights_ignored:
+def _weights(model: Supplied, reading: Reading, study: Study) -> Iterator[Finding]:
+    weights = [name for name in model.ignored if re.search(r"(?i)weight|^w|n_trials", name)]
+    if others := [name for name in model.ignored if name not in weights]:
         message = (
-            "The model was given weights, but this statsmodels class ignores them: its coefficients and standard "
-            "errors are unweighted. Use GLM or lifelines, or give the data to analyze."
+            f"The model was given {wording.quoted(others)}, which {model.kind} accepts there but does not use. Its "
+            "numbers are those of a fit without. Use a class that does, or give the data to analyze."
+        )
+        yield Finding(id="argument_ignored", message=message)
+    column = study.count or study.set_count
+    if weights:
+        remedy = {
+            "PHReg": "Use lifelines' weights_col",
+            "ConditionalLogit": "Write counted rows out in full",
+            "GEE": "Give GEE's own argument, weights",
+        }.get(model.kind, "Use GLM, with freq_weights for numbers of people or var_weights for other weights")
+        given = "an outcome in two columns with unequal totals" if weights == ["n_trials"] else wording.quoted(weights)
+        message = (
+            f"The model was given {given}, which {model.kind} accepts but does not use. Its numbers "
+            f"are those of a fit without. {remedy}, or give the data to analyze."
         )
         yield Finding(id="weights_ignored", message=message)
-    elif (column := study.count or study.set_count) and not model.counted and model.weights is None:
+    elif column and not model.counted and (model.weights is None or not whole(model.weights)):
         message = (
-            f"The study says that '{column}' holds counts, but the model took each row once. Unless the rows were "
-            "written out in full beforehand, its estimates and intervals are wrong."
+            f"The study says that '{column}' holds counts, but the model did not use them as such. Unless the rows "
+            "were written out in full beforehand, its estimates and intervals are wrong."
         )
         yield Finding(id="weights_ignored", message=message, columns=[column])
     extras = ["weights"] * (model.weights is not None) + ["an offset"] * (model.offset and model.family != "poisson")
     if extras and not reading.mismatch:
         message = f"The model has {wording.listed(extras)}, taken on trust. They can change what the ratio estimates."
         yield Finding(id="unchecked_weights", message=message, serious=reading.method is None)
+    elif model.frequencies is not None and model.weights is None and not column:
+        message = (
+            "The model's freq_weights were taken to be numbers of people: give count to confirm that. If they are "
+            "sampling weights, the counts are too large and the intervals too narrow."
+        )
+        yield Finding(id="unchecked_weights", message=message, serious=False)
+
+
+def _rows(model: Supplied, terms: Terms, reading: Reading) -> Iterator[Finding]:
+    if model.family == "cox" and model.case.all():
+        message = (
+            "Every row of the model is a case. PHReg and lifelines assume so when no event column is given, and "
+            "lifelines takes any code but 0 as a case. Unless that is true, refit it with a column of 0 and 1."
+        )
+        yield Finding(id="no_censoring", message=message)
+    if model.breslow and reading.estimator != "conditional_logistic" and layout.tied_share(model, model.case) > _TIES:
+        message = (
+            "Many cases share a time, and PHReg handled them by Breslow's method, which biases the ratio towards 1. "
+            "Refit it with ties='efron', or give the data to analyze."
+        )
+        yield Finding(id="tied_times", message=message)
     if model.software == "statsmodels" and model.entry is not None and model.time is not None:
         tied = np.isin(model.entry, model.time[model.case]) & (model.entry < model.time)
         if tied.any() and reading.estimator != "conditional_logistic":
@@ -115,19 +122,46 @@ def _rows(model: Supplied, terms: Terms, reading: Reading, study: Study) -> Iter
         yield Finding(id="sparse_data", message=message)
 
 
-def _columns(model: Supplied, terms: Terms, reading: Reading, study: Study) -> Iterator[Finding]:
+def _reference(model: Supplied, terms: Terms, study: Study) -> list[Finding]:
+    """Formulas and pandas.get_dummies both take the first level in the alphabet, unless told otherwise."""
+    exposure = terms.predictors[0]
+    column = exposure.column
+    if column in study.reference or terms.reference_chosen:
+        return []
+    remedy = "Give reference to confirm it, or refit the model with another."
+    if exposure.levels:
+        held = model.frame[column] if model.frame is not None and column in model.frame else None
+        ordered = held is not None and bool(getattr(held.dtype, "ordered", False))
+        return reference_findings(column, exposure.levels, remedy=remedy, directed=is_directed(study), ordered=ordered)
+    shown = [term.level for term in terms.terms if term.column == column and term.level is not None]
+    opening = (
+        f"The model has indicators for {wording.quoted(shown)} of '{column}', and does not name the level left out"
+    )
+    if unexposed := [level for level in shown if means_unexposed(level, tuple(shown))]:
+        message = f"{opening}. That is the reference, though '{unexposed[0]}' looks like the unexposed group. {remedy}"
+        return [Finding(id="doubtful_reference", message=message, columns=[column])]
+    if all(re.search(r"\d", level) or says_yes(level) for level in shown):
+        return []
+    message = (
+        f"{opening}. pandas.get_dummies leaves out the first in alphabetical order; if that is not the unexposed "
+        f"group, the comparison is the wrong one. {remedy}"
+    )
+    return [Finding(id="alphabetical_reference", message=message, columns=[column])]
+
+
+def _columns(model: Supplied, terms: Terms, reading: Reading, design: Design) -> Iterator[Finding]:
+    study = design.study
     exposure, *others = (predictor.column for predictor in terms.predictors)
     held = [*others, *model.group_names]
     conditional = reading.estimator == "conditional_logistic"
     wanted = [*study.covariates, *(study.strata if model.groups is None or model.group_names else ())]
-    if not conditional and not study.matched_set and study.sampling not in ("full_cohort", "case_crossover"):
+    if not conditional and not study.matched_set and not (design.whole or design.self_matched):
         wanted += study.matched_on
-    if study.sampling == "full_cohort" and study.matched_set and model.groups is None:
+    if design.whole and study.matched_set and model.groups is None:
         wanted.append(study.matched_set)
     absent = [column for column in dict.fromkeys(wanted) if not any(mentions(name, column) for name in held)]
     known = [c for c in (*study.covariates, *study.matched_on, study.time, study.matched_set) if c]
     extra = [name for name in others if not any(mentions(name, column) for column in known)]
-    namesakes = [name for name in extra if re.search(rf"(?<![^\W_]){re.escape(exposure)}(?![^\W_])", name)]
     flattened = [p.column for p in terms.predictors if p.kind == "continuous" and p.column in study.categorical]
     rebased = [
         p.column
@@ -138,7 +172,6 @@ def _columns(model: Supplied, terms: Terms, reading: Reading, study: Study) -> I
     differences = [
         (absent, "The study lists {}, which the model does not adjust for by that name."),
         (extra, "The model adjusts for {}, which the study does not list."),
-        (namesakes, "If {} was made from the exposure, the exposure's coefficient is not its overall ratio."),
         (flattened, "The study treats {} as categorical, but the model fits one slope."),
         (rebased, "The model's reference level for {} is not the study's."),
     ]
@@ -147,8 +180,14 @@ def _columns(model: Supplied, terms: Terms, reading: Reading, study: Study) -> I
             id="model_differs_from_study",
             message=f"{message} The report describes the model as it was fitted.",
             columns=list(dict.fromkeys(column for columns, _ in differences for column in columns)),
-            serious=bool(absent or namesakes or exposure in flattened + rebased),
+            serious=bool(absent or exposure in flattened + rebased),
         )
+    if terms.entangled:
+        message = (
+            f"The model also holds {wording.quoted(terms.entangled)}, which may be made from the exposure, or the "
+            f"exposure from it. If so, the coefficient of '{exposure}' is not its overall ratio: refit without."
+        )
+        yield Finding(id="entangled_exposure", message=message, columns=terms.entangled)
     if study.case and model.outcome and not any(mentions(name, study.case) for name in model.outcome):
         message = (
             f"The model's outcome is '{model.outcome[0]}', but the study's case column is '{study.case}'. They were "

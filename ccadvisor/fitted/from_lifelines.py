@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError
@@ -26,17 +27,22 @@ def read_lifelines(fitted: Any) -> Supplied:
     else:
         rows = fitted._predicted_partial_hazards_
         time, entry, cluster_name = fitted.durations, fitted.entries, fitted.cluster_col
-    cases, weights = _floats(fitted.event_observed), _floats(fitted.weights)
-    mean, spread, size = _floats(fitted._norm_mean), _floats(fitted._norm_std), len(cases)
-    clusters = codes(fitted._clusters) if cluster_name else None
-    repeated = clusters is not None and np.bincount(clusters).max() > 1
+    labels = rows.index.to_frame().iloc[:, : len(strata)]
+    # lifelines loops over strata and clusters with groupby, which passes over missing labels.
+    kept = ~labels.isna().to_numpy().any(axis=1)
+    cases, weights = _floats(fitted.event_observed)[kept], _floats(fitted.weights)[kept]
+    mean, spread, size = _floats(fitted._norm_mean), _floats(fitted._norm_std), len(rows)
+    clusters = np.asarray(fitted._clusters)[kept] if cluster_name else None
+    cov = _floats(fitted.variance_matrix_)
     described = Supplied(
         software="lifelines",
+        kind=type(fitted).__name__,
         family="cox",
-        variance="clustered" if repeated else "robust" if fitted.robust or cluster_name else "model",
+        sandwich=bool(fitted.robust or cluster_name),
         names=[str(name) for name in fitted.params_.index],
         coef=_floats(fitted.params_),
         se=_floats(fitted.standard_errors_),
+        cov=cov,
         binary=np.isclose(spread**2 * (size - 1) / size, mean * (1 - mean), rtol=1e-6, atol=0),
         spread=spread,
         cases=cases,
@@ -44,19 +50,22 @@ def read_lifelines(fitted: Any) -> Supplied:
         categories=supplied.formulaic_categories(fitted.regressors.mappings["beta_"]),
         outcome=[str(fitted.event_col)] if fitted.event_col else (),
         weights=weights if (weights != 1).any() else None,
-        groups=codes(rows.index.to_frame().iloc[:, : len(strata)]) if strata else None,
+        groups=codes(labels[kept]) if strata else None,
         group_names=[str(name) for name in strata],
-        clusters=clusters,
+        clusterings=() if clusters is None else [codes(clusters)],
         cluster_name=cluster_name,
-        time=_floats(time),
+        rows_unclustered=0 if clusters is None else int(pd.isna(clusters).sum()),
+        time=_floats(time)[kept],
         time_name=str(fitted.stop_col if start_stop else fitted.duration_col),
-        entry=None if entry is None else _floats(entry),
+        entry=None if entry is None else _floats(entry)[kept],
+        rows_missing=int((~kept).sum()),
+        columns_missing=[str(name) for name, absent in zip(strata, labels.isna().any(), strict=True) if absent],
     )
-    flat = ~(np.sqrt(np.abs(_floats(fitted.variance_matrix_).diagonal())) * spread < _FLAT)
+    flat = ~(np.sqrt(np.abs(cov.diagonal())) * spread < _FLAT)
     if flat.any():
         raise supplied.separated(np.array(described.names)[flat], "separated or collinear")
     if not start_stop and described.weights is None:
-        _refuse_unconverged(described, np.log(_floats(rows["P"])))
+        _refuse_unconverged(described, np.log(_floats(rows["P"])[kept]))
     return described
 
 

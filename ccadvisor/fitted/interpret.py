@@ -7,6 +7,7 @@ from scipy.special import logit
 
 from ccadvisor import wording
 from ccadvisor.advice import assumptions as ids
+from ccadvisor.advice.design import resolve
 from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.duration import assess_duration
@@ -18,12 +19,13 @@ from ccadvisor.facts.estimates import Finding, ModelFacts
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Provenance
 from ccadvisor.fitted.cautions import cautions, refuse_reversed_outcome
-from ccadvisor.fitted.counts import count_supplied
+from ccadvisor.fitted.counts import count_supplied, left_out
 from ccadvisor.fitted.from_lifelines import read_lifelines
 from ccadvisor.fitted.from_statsmodels import read_statsmodels
 from ccadvisor.fitted.suitability import Reading, judge
 from ccadvisor.fitted.supplied import Supplied, unsupported
 from ccadvisor.fitted.terms import Terms, read_terms
+from ccadvisor.fitted.variance import variance_findings
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import DesignFields, Study
@@ -58,7 +60,14 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
     reading = judge(model, terms, study)
     rarity, outcomes = _check(terms, reading, study)
 
-    findings = [*reading.findings, *cautions(model, terms, reading, study)]
+    assert reading.advice.rule is not None
+    design = resolve(study, reading.advice.rule.id)
+    findings = [
+        *reading.findings,
+        *variance_findings(model, reading, design),
+        *left_out(model, reading.estimator, study.mask_below),
+        *cautions(model, terms, reading, design),
+    ]
     unused = [name for name in study.given() if name not in _USED_WITHOUT_DATA]
     if unused:
         message = f"A fitted model can make no use of {wording.quoted(unused)}. Give the data to analyze for that."
@@ -89,7 +98,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
             mismatch=reading.mismatch,
         ),
         terms=terms.terms,
-        counts=count_supplied(model, study, reading.estimator),
+        counts=count_supplied(model, design, reading.estimator),
         checks=Checks(rarity=rarity),
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=Provenance(software=software_versions()),

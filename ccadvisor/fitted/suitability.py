@@ -217,6 +217,12 @@ class _Judge:
                 "Enter each subcohort case both as a case and as a control, and cluster the variance by person"
                 * (self.advice.estimator == "case_base_logistic"),
             )
+        if self.model.working_correlation:
+            return self._mismatch(
+                "GEE modelled a correlation between a person's row as a case and their row as a control",
+                "Those rows differ by design, so the ratio is biased, and may be pulled all the way to 1.",
+                "Refit it with the working correlation Independence",
+            )
         self.estimator = "case_base_logistic"
         return self._suits() if self.advice.estimator == self.estimator else self._follow_up_ignored()
 

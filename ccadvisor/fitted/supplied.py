@@ -26,13 +26,17 @@ SETTLED = 0.05
 class Supplied:
     """Coefficients are in the model's order, any intercept included. What the model did not keep is None.
 
-    `cases` and `others` are what each row stands for. `weights` are those that are not numbers of people.
-    `groups` are a conditional model's sets or a Cox model's strata. `categories` is by factor, as a formula spells it.
+    `kind` is the library's class. `cases` and `others` are what each row stands for. `weights` are those that are not
+    known to be numbers of people; `frequencies` are those that the variance takes as such, whole or not. `ignored`
+    names the arguments that the library accepted and did not use. `scale` is what the variance was multiplied by.
+    `groups` are a conditional model's sets or a Cox model's strata. `clusterings` has one entry for each way in which
+    the variance is clustered. `categories` is by factor, as a formula spells it.
     """
 
     software: Literal["statsmodels", "lifelines"]
+    kind: str
     family: Family
-    variance: Variance
+    sandwich: bool
     names: Sequence[str]
     coef: Floats
     se: Floats
@@ -41,20 +45,34 @@ class Supplied:
     cases: Floats
     others: Floats
     x: Floats | None = None
+    cov: Floats | None = None
     categories: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     outcome: Sequence[str] = ()
     weights: Floats | None = None
-    weights_ignored: bool = False
+    frequencies: Floats | None = None
+    ignored: Sequence[str] = ()
+    scale: float = 1.0
     offset: bool = False
     groups: Ints | None = None
     group_names: Sequence[str] = ()
-    clusters: Ints | None = None
+    clusterings: Sequence[Ints] = ()
     cluster_name: str | None = None
+    rows_unclustered: int = 0
+    working_correlation: bool = False
+    breslow: bool = False
     time: Floats | None = None
     time_name: str | None = None
     entry: Floats | None = None
     frame: pd.DataFrame | None = None
     rows_missing: int = 0
+    columns_missing: Sequence[str] = ()
+
+    @property
+    def variance(self) -> Variance:
+        """A sandwich is clustered only if some cluster has several rows."""
+        if not self.sandwich:
+            return "model"
+        return "clustered" if any(np.bincount(labels).max() > 1 for labels in self.clusterings) else "robust"
 
     @property
     def case(self) -> Flags:
@@ -66,11 +84,23 @@ class Supplied:
         """Whether a row may stand for several people."""
         return bool((self.cases + self.others != 1).any())
 
+    def people(self, person: str | None) -> Ints | None:
+        """Whose row each is, if the model kept the study's column of people."""
+        if self.frame is not None and person in self.frame:
+            return codes(self.frame[person])
+        return self.clusterings[0] if self.clusterings and person and person == self.cluster_name else None
+
+
+def whole(values: Floats) -> bool:
+    """Whether these can be numbers of people."""
+    return bool(np.allclose(values, np.round(values), rtol=0, atol=1e-6))
+
 
 def codes(labels: Any) -> Ints:
-    """A code for each distinct label, or for each distinct row of a table of labels."""
+    """A code for each distinct label, or for each distinct row of a table of labels. Missing ones all differ."""
     table = pd.DataFrame(np.asarray(labels))
-    return table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy()
+    found = table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy()
+    return pd.factorize(np.where(table.isna().any(axis=1), -1 - np.arange(len(table)), found))[0]
 
 
 def formulaic_categories(spec: Any) -> dict[str, Sequence[Any]]:

@@ -11,6 +11,7 @@ from ccadvisor.analysis.inference import wald, wald_test
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.estimates import Predictor, Term
 from ccadvisor.files.text import spell
+from ccadvisor.fitted import derived
 from ccadvisor.fitted.supplied import Supplied
 from ccadvisor.study.study import Study
 
@@ -34,11 +35,17 @@ class _Coefficient:
 
 @dataclass(frozen=True)
 class Terms:
-    """The exposure comes first. `spread` is the standard deviation of its first column."""
+    """The exposure comes first. `spread` is the standard deviation of its first column.
+
+    `entangled` are the columns that may be bound up with the exposure. `reference_chosen` is whether the formula names
+    the exposure's reference level.
+    """
 
     terms: tuple[Term, ...]
     predictors: tuple[Predictor, ...]
     spread: float
+    entangled: tuple[str, ...]
+    reference_chosen: bool
 
 
 def mentions(name: str, column: str) -> bool:
@@ -62,7 +69,13 @@ def read_terms(model: Supplied, study: Study) -> Terms:
     terms = [_term(model, c, study.confidence) for c in own + rest if c.index not in intercepts]
     columns = dict.fromkeys(c.column for c in own + rest)
     predictors = [_predictor(model, [c for c in found if c.column == column]) for column in columns]
-    return Terms(tuple(terms), tuple(predictors), float(model.spread[own[0].index]))
+    return Terms(
+        tuple(terms),
+        tuple(predictors),
+        float(model.spread[own[0].index]),
+        _suspects(model, exposure, own, rest, study),
+        bool(re.search(r"levels\s*=|[Tt]reatment\([^)]", own[0].factor or "")),
+    )
 
 
 def _constant(model: Supplied, index: int) -> bool:
@@ -117,8 +130,8 @@ def _exposure(found: list[_Coefficient], model: Supplied, study: Study) -> str:
     held = f"The model's terms are {wording.quoted(columns)}." if columns else "The model has no terms."
     if study.exposure is None:
         raise StudyError(f"The study does not say which term is the exposure. {held} Give exposure.")
-    if derived := [column for column in columns if mentions(column, study.exposure)]:
-        raise _not_a_ratio(study.exposure, derived)
+    if uses := [column for column in columns if mentions(column, study.exposure)]:
+        raise _not_a_ratio(study.exposure, uses)
     remedy = "Give one of them as exposure, or refit the model with it."
     if unnamed:
         remedy = "It was fitted to an array without names: give one of these as exposure, and name it in labels."
@@ -138,25 +151,37 @@ def _not_a_ratio(exposure: str, names: Sequence[str]) -> DataError:
 def _refuse_entangled(
     model: Supplied, exposure: str, own: list[_Coefficient], rest: list[_Coefficient], study: Study
 ) -> None:
-    """By name, and by value for products that were made by hand."""
-    derived = [c.column for c in rest if c.column not in study.covariates and mentions(c.column, exposure)]
+    """By name, and by value for products and transformations that were made by hand."""
+    unlisted = [c for c in rest if not _listed(c.column, study)]
+    names = [c.column for c in rest if c.column not in study.covariates and mentions(c.column, exposure)]
     if len({c.factor for c in own}) > 1:
-        derived += [model.names[c.index] for c in own]
-    if model.x is not None and not derived:
-        x, head = model.x, model.x[:: max(1, len(model.x) // 200)]
-        derived = [
-            model.names[c.index]
-            for c in rest
-            if any(
-                np.allclose(head[:, c.index], head[:, e.index] * head[:, other.index], atol=0)
-                and np.allclose(x[:, c.index], x[:, e.index] * x[:, other.index], atol=0)
-                for e in own
-                for other in own + rest
-                if other is not c
-            )
-        ]
-    if derived:
-        raise _not_a_ratio(exposure, derived)
+        names += [model.names[c.index] for c in own]
+    if (x := model.x) is not None and not names:
+        made = derived.products(x, [c.index for c in own], [c.index for c in rest])
+        made += [c.index for c in unlisted for e in own if derived.is_function(x[:, c.index], of=x[:, e.index])]
+        names = [model.names[index] for index in sorted(set(made))]
+    if names:
+        raise _not_a_ratio(exposure, names)
+
+
+def _listed(name: str, study: Study) -> bool:
+    known = (*study.covariates, *study.matched_on, study.time, study.matched_set)
+    return any(mentions(name, column) for column in known if column)
+
+
+def _suspects(
+    model: Supplied, exposure: str, own: list[_Coefficient], rest: list[_Coefficient], study: Study
+) -> tuple[str, ...]:
+    """Columns that cannot be refused outright: the study lists them, or the signs fall short of proof."""
+
+    def suspect(c: _Coefficient) -> bool:
+        if not _listed(c.column, study) and derived.named_after(c.column, exposure):
+            return True
+        if model.x is None:
+            return model.cov is not None and any(derived.moves_with(model.cov, c.index, e.index) for e in own)
+        return derived.bound_up(model.x[:, [e.index for e in own]], model.x[:, c.index], indicator=c.level is not None)
+
+    return tuple(dict.fromkeys(c.column for c in rest if suspect(c)))
 
 
 def _implied_intercepts(model: Supplied, exposure: str, rest: list[_Coefficient]) -> set[int]:

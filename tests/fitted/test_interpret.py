@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from fitted_models import found, message
 from lifelines import CoxPHFitter, CoxTimeVaryingFitter, KaplanMeierFitter
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from studies import SAMPLES
@@ -38,14 +39,6 @@ def study(name, **changes):
 def dummies(frame, columns=("histology", "stage", "age")):
     categories = [column for column in columns if column != "age"]
     return pd.get_dummies(frame[list(columns)], columns=categories, drop_first=True, dtype=float)
-
-
-def found(facts):
-    return {finding.id for finding in facts.findings if finding.serious}
-
-
-def message(facts, id):
-    return " ".join(finding.message for finding in facts.findings if finding.id == id)
 
 
 def assert_agrees(fitted, frame, design, se=1e-3, findings=()):
