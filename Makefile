@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint versions clean
 
 demo: $(VENV)/.installed
 	$(BIN)/ccadvisor demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+versions: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" bash .ci/versions
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
