@@ -66,8 +66,10 @@ def _weights(model: Supplied, reading: Reading, study: Study) -> Iterator[Findin
         remedy = {
             "PHReg": "Use lifelines' weights_col",
             "ConditionalLogit": "Write counted rows out in full",
-            "GEE": "Give GEE's own argument, weights",
-        }.get(model.kind, "Use GLM, with freq_weights for numbers of people or var_weights for other weights")
+            "GEE": "Use GLM with freq_weights for numbers of people, or GEE's weights for others",
+        }.get(
+            model.kind, "Use GLM, with freq_weights for numbers of people or a robust fit with var_weights for others"
+        )
         given = "an outcome in two columns with unequal totals" if weights == ["n_trials"] else wording.quoted(weights)
         message = (
             f"The model was given {given}, which {model.kind} accepts but does not use. Its numbers "

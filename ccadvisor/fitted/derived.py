@@ -69,7 +69,7 @@ def moves_with(cov: Floats, one: int, other: int) -> bool:
     return bool(cov[one, other] ** 2 > _CLOSE**2 * cov[one, one] * cov[other, other])
 
 
-def named_after(name: str, exposure: str) -> bool:
-    """'bmi_sq', 'logbmi' and 'bmi2' are named after 'bmi'."""
-    pattern = rf"(?<![^\W_])(?:{_OPERATIONS})?{re.escape(exposure)}(?:{_OPERATIONS}|[23])?(?![^\W_])"
-    return bool(re.search(pattern, name, re.IGNORECASE))
+def named_after(name: str, exposure: str, *, run_together: bool) -> bool:
+    """'bmi_sq' is named after 'bmi', and if words may be `run_together` so are 'logbmi' and 'bmi2'."""
+    before, after = (f"(?:{_OPERATIONS})?", f"(?:{_OPERATIONS}|[23])?") if run_together else ("", "")
+    return bool(re.search(rf"(?<![^\W_]){before}{re.escape(exposure)}{after}(?![^\W_])", name, re.IGNORECASE))

@@ -175,7 +175,7 @@ def _suspects(
     """Columns that cannot be refused outright: the study lists them, or the signs fall short of proof."""
 
     def suspect(c: _Coefficient) -> bool:
-        if not _listed(c.column, study) and derived.named_after(c.column, exposure):
+        if not _listed(c.column, study) and derived.named_after(c.column, exposure, run_together=model.x is None):
             return True
         if model.x is None:
             return model.cov is not None and any(derived.moves_with(model.cov, c.index, e.index) for e in own)
@@ -206,7 +206,7 @@ def _term(model: Supplied, coefficient: _Coefficient, confidence: float) -> Term
         raise DataError(
             f"The model has no standard error for '{model.names[coefficient.index]}', so it gives no interval. Refit "
             "it with its covariance, or give the data to analyze. PHReg loses its clustered variance if any row is "
-            "never at risk at a case's time."
+            "never at risk at a case's time, and lifelines its robust variance if each stratum has one time."
         )
     return Term(
         **dict(wald(coef, se**2, confidence)),

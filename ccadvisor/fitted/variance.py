@@ -102,8 +102,10 @@ def _are_counts(model: Supplied, design: Design) -> bool:
     return model.weights is None or (bool(design.study.count or design.study.set_count) and whole(model.weights))
 
 
-def _robust(model: Supplied) -> str:
+def _robust(model: Supplied, design: Design) -> str:
     """How to get a sound sandwich for this model."""
+    if design.recurrent or (design.estimator == "conditional_logistic" and model.groups is not None):
+        return "A sandwich by row would not mend it, since the rows are not independent."
     if model.family != "cox":
         return f"Refit it with cov_type='{'robust' if model.kind == 'GEE' else 'HC0'}'."
     if model.kind == "CoxPHFitter" and not any(_cox_sandwich_faults(model)):
@@ -126,7 +128,7 @@ def _weighting(model: Supplied, reading: Reading, design: Design) -> Iterator[st
     if not model.sandwich and not counts and not _case_cohort_cox(model, reading, design):
         yield (
             "The model is weighted, but its variance is not robust. Unless the weights are numbers of people, the "
-            f"intervals are wrong, and usually too narrow. {_robust(model)}"
+            f"intervals are wrong, and usually too narrow. {_robust(model, design)}"
         )
     as_one_row = model.weights is not None or (frequencies is not None and bool(model.clusterings))
     if declared and counts and model.variance == "robust" and as_one_row:
@@ -142,12 +144,12 @@ def _scaling(model: Supplied, reading: Reading, design: Design) -> Iterator[str]
         if model.scale != 1:
             yield (
                 "Quasi-Poisson regression scales every variance by one factor, but for a yes-or-no outcome the right "
-                f"factor depends on the risk, so an interval may err either way. {_robust(model)}"
+                f"factor depends on the risk, so an interval may err either way. {_robust(model, design)}"
             )
         elif _are_counts(model, design):
             yield (
                 "Poisson regression of a yes-or-no outcome overstates the variance, so the intervals are too wide. "
-                f"{_robust(model)}"
+                f"{_robust(model, design)}"
             )
     elif model.scale < 1 - _RESCALED or (model.scale > 1 + _RESCALED and not (model.counted or model.sandwich)):
         yield (

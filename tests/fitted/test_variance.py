@@ -165,6 +165,10 @@ def test_a_weighted_cox_model_is_sent_only_to_a_sound_sandwich():
         CoxTimeVaryingFitter().fit(frame, "y", "start", "t", weights_col="w", formula="x"),
     ):
         assert "coxph" in wrong(fitted, RATES)
+    sets = pairs().assign(t=lambda rows: 2 - rows.y, w=lambda rows: 1.5 + rows.set % 2)
+    assert "would not mend" in wrong(
+        CoxPHFitter().fit(sets, "t", "y", strata="set", weights_col="w", formula="x"), MATCHED
+    )
 
 
 def test_a_working_correlation_ruins_a_case_base_ratio():
