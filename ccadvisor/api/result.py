@@ -18,6 +18,7 @@ from ccadvisor.report.result import result_document, result_summary
 from ccadvisor.report.saving import Paths
 from ccadvisor.report.templating import Folder
 from ccadvisor.signals import interruptible
+from ccadvisor.study.layouts import control_path
 from ccadvisor.study.study import Study, as_study
 
 if TYPE_CHECKING:
@@ -77,7 +78,9 @@ def analyze(data: Any, study: Study | str | os.PathLike[str]) -> Result:
     """Fit the model that the design calls for and check its assumptions. `data` is a frame or the path of a file."""
     from ccadvisor.result.run import run_analysis
 
-    return Result(*run_analysis(data, as_study(study)), _sources=files_among(data, study))
+    checked = as_study(study)
+    facts, estimated = run_analysis(data, checked)
+    return Result(facts, estimated, _sources=files_among(data, study, control_path(data, checked.control_file)))
 
 
 @interruptible()

@@ -13,7 +13,7 @@ from ccadvisor.study.study import Study
 if TYPE_CHECKING:
     from ccadvisor.api.advice import Advised
 
-Data = Annotated[str, typer.Argument(help="Data file: CSV, TSV, Excel, Stata, SAS, SPSS or Parquet.")]
+Data = Annotated[str, typer.Argument(help="Data file: CSV, TSV, Excel, Stata, SAS, SPSS, Parquet or Arrow.")]
 MaybeData = Annotated[str | None, typer.Argument(help="Data file. Leave it out for a protocol.", show_default=False)]
 StudyFile = Annotated[Path | None, typer.Option("--study", help="Study file (TOML). Flags override it.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a required assumption is violated.")]

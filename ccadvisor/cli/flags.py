@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
@@ -31,6 +33,7 @@ def field_flags(spec: type[Spec], panel: str, omit: Collection[str] = ()) -> Cal
         def run(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in flagged}
             fields = {name: _value(name, flagged[name], raw) for name, raw in given.items() if raw not in (None, [])}
+            fields = _keyed(fields, _texts(fields))
             command(**arguments, fields=fields)
 
         parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own]
@@ -45,7 +48,7 @@ def field_flags(spec: type[Spec], panel: str, omit: Collection[str] = ()) -> Cal
 def merged(file: Path | None, fields: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a TOML file, if there is one, overridden by flags. Mappings are overridden key by key."""
     result = read_fields(file) if file else {}
-    for name, value in fields.items():
+    for name, value in _keyed(fields, _texts(fields) | _texts(result)).items():
         stored = result.get(name)
         result[name] = stored | value if isinstance(stored, dict) and isinstance(value, dict) else value
     return result
@@ -79,7 +82,42 @@ def _value(name: str, field: FieldInfo, raw: Any) -> Any:
         for pair in raw:
             if "=" not in pair:
                 raise StudyError(f"--{name.replace('_', '-')} got '{pair}'. Write it as KEY=VALUE.")
-        return dict(pair.split("=", 1) for pair in raw)
+        return _Pairs(raw, set())
     if _holds(field.annotation, tuple):
-        return [part.strip() for item in raw for part in item.split(",") if part.strip()]
+        return [part.strip() for item in raw for part in _items(item) if part.strip()]
     return raw
+
+
+def _outside_brackets(text: str, mark: str) -> list[int]:
+    """Where `mark` stands, leaving aside any in closed brackets, as in 'Food (choice=Ham, cooked)'."""
+    bare = re.sub(
+        r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]()]*[\])]|\([^\[\]()]*\]", lambda found: " " * len(found[0]), text
+    )
+    return [at for at, character in enumerate(bare) if character == mark]
+
+
+def _items(text: str) -> list[str]:
+    """The parts between commas. A backslash before a comma keeps it."""
+    cuts = [-1, *(at for at in _outside_brackets(text, ",") if text[at - 1 : at] != "\\"), len(text)]
+    return [text[start + 1 : end].replace("\\,", ",") for start, end in pairwise(cuts)]
+
+
+class _Pairs(dict[str, str]):
+    """KEY=VALUE flags. Either may hold '=', so a key that is among `columns` wins, and then one with whole brackets."""
+
+    def __init__(self, raw: list[str], columns: Collection[str]) -> None:
+        self.raw = raw
+        for pair in raw:
+            marks = [at for at, character in enumerate(pair) if character == "="]
+            at = ([at for at in reversed(marks) if pair[:at] in columns] + _outside_brackets(pair, "=") + marks)[0]
+            self[pair[:at]] = pair[at + 1 :]
+
+
+def _texts(fields: Mapping[str, Any]) -> set[str]:
+    """Everything that the fields may name as a column."""
+    listed = (value if isinstance(value, list | tuple) else [value] for value in fields.values())
+    return {item for items in listed for item in items if isinstance(item, str)}
+
+
+def _keyed(fields: Mapping[str, Any], columns: Collection[str]) -> dict[str, Any]:
+    return {name: _Pairs(value.raw, columns) if isinstance(value, _Pairs) else value for name, value in fields.items()}

@@ -13,6 +13,7 @@ from ccadvisor.cli.destination import check_destination
 from ccadvisor.cli.flags import field_flags
 from ccadvisor.cli.output import say
 from ccadvisor.cli.study_text import essential, study_text
+from ccadvisor.study.layouts import made_columns
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 from ccadvisor.writing import write_files
@@ -35,6 +36,7 @@ def init(
     In a terminal it asks about the design and proposes columns. Given any study field as a flag, it asks nothing.
     """
     from ccadvisor.cli.questions import interview
+    from ccadvisor.data.layouts import open_study_table
     from ccadvisor.files.table import open_table
 
     check_destination(output, Path(data), force)
@@ -47,7 +49,7 @@ def init(
         say()
     else:
         study = _validated(fields)
-        table = open_table(data, study, _columns(study))
+        table = open_study_table(data, study, _columns(study))
         if study.case:
             table.flags(study.case, study.case_value, option="case_value")
     given = {name: getattr(study, name) for name in fields}
@@ -57,7 +59,7 @@ def init(
 
     progress.finish()
     say(f"Wrote {output}.")
-    if absent := [name for name in essential(given.get("sampling")) if name not in given]:
+    if absent := [name for name in essential(given.get("sampling")) if name not in given | made_columns(given)]:
         say(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
     say(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ccadvisor.characters import escaped, visible
+from ccadvisor.study.layouts import made_columns
 from ccadvisor.study.spec import choices
 from ccadvisor.study.study import Study
 from ccadvisor.study.tomlfile import FORMAT_VERSION
@@ -54,7 +55,9 @@ def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str
         for name in names:
             if name in fields:
                 lines += ["", *_meaning(name), f"{name} = {_toml(fields[name])}"]
-            elif sampling is None or sampling in _ONLY_FOR.get(name, (sampling,)):
+            elif name not in made_columns(dict(fields)) and (
+                sampling is None or sampling in _ONLY_FOR.get(name, (sampling,))
+            ):
                 meaning = _meaning(name, "TO FILL IN. " if name in essential(sampling) else "")
                 lines += ["", *meaning, f"# {name} = {_toml(proposed.get(name, examples[name]))}"]
     return "\n".join(lines) + "\n"

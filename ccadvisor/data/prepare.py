@@ -73,6 +73,12 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     ledger.findings += doubtful_reference(rows.exposure, study, ordered=read.table.declares_order(rows.exposure.column))
     ledger.findings += _mixed_controls(read.table, study)
     table = read.table
+    ledger.findings += [
+        Finding(
+            id=doubt.id, message=doubt.message, columns=[doubt.column] if doubt.column else [], serious=doubt.serious
+        )
+        for doubt in table.doubts
+    ]
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     left_out, findings = tuple(ledger.left_out), tuple(ledger.findings)
     return Prepared(rows, sample, time_control, table.n_rows, left_out, missing, findings, provenance)

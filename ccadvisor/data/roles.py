@@ -8,11 +8,12 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.files.limits import MAX_LEVELS
-from ccadvisor.files.table import Table, open_table
+from ccadvisor.files.table import Table
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
 _LARGEST_COUNT = 1e12
@@ -34,7 +35,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
     named = {field: column for field, column in named.items() if column}
     wanted = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
     wanted |= {column: field for field, column in named.items()}
-    table = open_table(data, study, wanted, optional=study.matched_on)
+    table = open_study_table(data, study, wanted, optional=study.matched_on)
     _check_options(table, study, study.columns())
     reader = _Reader(table, study)
     times = [named[field] for field in ("time", "entry") if field in named]
@@ -82,6 +83,7 @@ def require_columns(advice: AdviceFacts) -> None:
     for field in needed:
         if getattr(study, field) is None:
             meaning = Study.model_fields[field].description
+            meaning = f"{meaning} {LAYOUTS_HINT}" if field == "case" else meaning
             raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")
     if study.entry and not study.time:
         raise StudyError("entry is given without time. Give time, the end of follow-up, or leave entry out.")

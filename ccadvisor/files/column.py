@@ -2,7 +2,7 @@
 
 import decimal
 import numbers
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,9 +13,10 @@ import pandas as pd
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files import missing_codes
+from ccadvisor.files.labels import code_doubt, non_answers
 from ccadvisor.files.numerals import marks_shown, read_number
 from ccadvisor.files.source import Source
-from ccadvisor.files.text import fold, quote, quote_list, spell, tidy
+from ccadvisor.files.text import fold, natural_order, quote, quote_list, spell, tidy
 from ccadvisor.study.reading import ReadOptions
 
 
@@ -51,7 +52,9 @@ class Column:
         self.options = options
         self.name = quote(tidy(source.names[position]))
         self.labels = source.labels(position)
-        self.missing = missing_codes.user_codes(options.missing, source.names, position, ids=ids)
+        self.position = position
+        marks = source.marks(position, options.missing)
+        self.missing = missing_codes.user_codes(marks, source.names, position, ids=ids)
         self.series = source.verbatim(position) if ids else source.column(position)
         if isinstance(self.series.dtype, pd.SparseDtype):
             self.series = self.series.sparse.to_dense()
@@ -73,7 +76,8 @@ class Column:
         if isinstance(dtype, pd.CategoricalDtype):
             return list(dtype.categories)
         if hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type"):
-            return list(self.series.array.__arrow_array__().combine_chunks().dictionary.to_pylist())
+            levels = list(self.series.array.__arrow_array__().combine_chunks().dictionary.to_pylist())
+            return levels if dtype.pyarrow_dtype.ordered else sorted(levels, key=lambda v: natural_order(spell(v)))
         return None
 
     @cached_property
@@ -97,6 +101,10 @@ class Column:
     def refuse(self, row: int, value: Any, problem: str) -> DataError:
         """An error about one cell. `problem` goes on from the row: ', which is not a number. ...'."""
         return DataError(f"Column {self.name} has {quote(value)} in {self.source.place(row)}{problem}")
+
+    def doubt(self, kind: str, message: str, *, serious: bool = True) -> None:
+        """Record a doubt about this column."""
+        self.source.doubt(kind, message, self.source.names[self.position], serious=serious)
 
     def floats(self) -> Floats:
         """The values of a numeric or boolean column, without a copy where they are already doubles."""
@@ -122,11 +130,12 @@ class Column:
         values = [_plain(value) for value in stored.tolist()]
         if "+" in values:  # Beside a plus, a dash is a negative result.
             missing = set(missing) - {"-", "–"}
+        unanswered = non_answers(self.labels) if "unknown" in missing else set()
         missing = self.missing.words | set(missing)
         found = set()
         for code, value in enumerate(values):
             word = self.labels.get(value, value) if self.labels else value
-            if isinstance(word, str) and word.casefold() in missing:
+            if isinstance(word, str) and (word.casefold() in missing or value in unanswered):
                 found.add(word)
             elif self.missing.words and (value in self.missing.numbers or fold(spell(value)) in self.missing.words):
                 found.add(spell(value))
@@ -149,8 +158,18 @@ class Column:
         if self.kind == "m":
             self.source.note(f"Durations in column {self.name} were read as days.")
             return np.array((self.series / np.timedelta64(1, "D")).to_numpy(dtype=np.float64, na_value=np.nan))
-        cells = self.cells(missing_codes.AMONG_NUMBERS)
+        cells = self.by_label(self.cells(missing_codes.AMONG_NUMBERS))
         return self.as_numbers(cells, self.parse(cells))
+
+    def by_label(self, cells: Cells, also: Callable[[str], object] | None = None) -> Cells:
+        """Labels in place of codes if each is a number, or passes `also`, as after Stata's `encode` of such text."""
+        if not self.labels:
+            return cells
+        texts = [self.labels.get(value, "") for value in cells.present().values()]
+        if all(read_number(text) is not None or (also and also(text)) for text in texts):
+            self.source.note(f"The value labels of column {self.name} were read in place of its codes.")
+            return Cells(cells.codes, [None if value is None else self.labels[value] for value in cells.values])
+        return cells
 
     def as_numbers(self, cells: Cells, parsed: list[float | None], remedy: str = "") -> Floats:
         """Spread the parsed values over the rows, refusing any that is no number."""
@@ -165,6 +184,8 @@ class Column:
             self.source.note(
                 f"Column {self.name} was read as numbers, including the codes labelled {quote_list(sorted(labelled))}."
             )
+            if doubt := code_doubt(self.name, self.labels, cells.values):
+                self.doubt("labelled_codes", doubt)
         if found := sorted(self.missing.numbers.intersection(parsed)):
             self._note_missing(found)
             parsed = [None if number in found else number for number in parsed]

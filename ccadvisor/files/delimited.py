@@ -16,6 +16,7 @@ from ccadvisor.arrays import Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files import layout
 from ccadvisor.files.encodings import decode, doubt
+from ccadvisor.files.header import read_header
 from ccadvisor.files.numerals import file_decimal, marks_shown, read_number
 from ccadvisor.files.records import Records, parse
 from ccadvisor.files.source import Source
@@ -30,6 +31,8 @@ _UNPAIRED = "The file's quotation marks do not pair up, so rows run together. Co
 class DelimitedSource(Source):
     """A text file. Columns are parsed by pandas when first needed."""
 
+    takes = frozenset({"encoding", "delimiter", "header_row", "header_rows", "column_names"})
+
     def __init__(self, raw: bytes, file: str, options: ReadOptions, wanted: Collection[str]) -> None:
         data, step, self._guessed = decode(raw, options.encoding, wanted, file)
         steps = [step] if step else []
@@ -37,15 +40,12 @@ class DelimitedSource(Source):
         self._delimiter, data = _split_by(data, options.delimiter, wanted, steps)
         records = Records(data, self._delimiter, file)
         head = records.rows(0, (options.header_row or 0) + _SAMPLE_ROWS)
-        at = layout.find_header(head, wanted, options.header_row)
-        header, sample = head[at] if head else [], head[at + 1 :]
-        steps += layout.header_steps(head, at)
+        header, end, header_steps = read_header(head, wanted, options, file)
+        at, sample = end - 1, head[end:]
+        steps += header_steps
         if self._guessed and layout.names_found([header], wanted) < len(wanted):
             for question in filter(None, map(doubt, header)):
                 raise DataError(f"The column names of {file} cannot be read. {question}")
-        if layout.has_units_row(sample):
-            at += 1
-            steps.append(layout.UNITS_ROW_STEP)
         self._rows = _data_rows(records, at, header, sample, steps)
         header = _fit_header(records, self._rows, header, file, steps)
         super().__init__([name.strip() for name in header], len(self._rows), steps)

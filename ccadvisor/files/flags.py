@@ -9,11 +9,12 @@ from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.files import missing_codes
 from ccadvisor.files.column import Cells, Column
+from ccadvisor.files.meanings import says_case, says_yes
 from ccadvisor.files.numerals import read_number
 from ccadvisor.files.text import fold, natural_order, quote, quote_list, spell
 
-_MEANINGS = dict.fromkeys(["1", "true", "yes", "y", "case"], 1.0) | dict.fromkeys(
-    ["0", "false", "no", "n", "control"], 0.0
+_MEANINGS = dict.fromkeys(["1", "true", "yes", "y", "case", "cases"], 1.0) | dict.fromkeys(
+    ["0", "false", "no", "n", "control", "controls"], 0.0
 )
 _MOST_OTHER_VALUES = 10
 
@@ -48,12 +49,13 @@ def _shown(column: Column, values: Any) -> list[str]:
 
 def _by_vocabulary(column: Column, cells: Cells, option: str | None) -> Floats:
     present = cells.present()
-    by_code = {code: _MEANINGS.get(_key(value)) for code, value in present.items()}
-    meanings = by_code
-    if column.labels:
-        by_label = {code: _MEANINGS.get(_key(column.labels.get(value, value))) for code, value in present.items()}
-        if None not in by_label.values() or any(by_label[code] not in (None, by_code[code]) for code in present):
-            meanings = by_label
+    meanings = {code: _MEANINGS.get(_key(value)) for code, value in present.items()}
+    said = {code: says_yes(column.labels[value]) for code, value in present.items() if value in column.labels}
+    understood = {code: float(yes) for code, yes in said.items() if yes is not None}
+    if len(understood) == len(present) or any(meanings[code] != yes for code, yes in understood.items()):
+        meanings = {code: understood.get(code) for code in present}
+    if len(present) > 1 and len(understood) == len(present) and len(set(understood.values())) == 1:
+        meanings = dict.fromkeys(present)
     if strays := [code for code, meaning in meanings.items() if meaning is None]:
         code = min(strays, key=cells.counts().__getitem__)
         remedy = f"Give `{option}`, the value that means yes" if option else "Recode it as 1 for yes and 0 for no"
@@ -68,6 +70,10 @@ def _by_vocabulary(column: Column, cells: Cells, option: str | None) -> Floats:
         column.source.note(
             f"In column {column.name}, the value labelled {quote_list(_shown(column, yes))} was read as yes."
         )
+        if not understood:
+            remedy = f"Give {option} to confirm or change that." if option else "If that is wrong, recode the column."
+            message = f"In column {column.name}, {quote_list(_shown(column, yes))} was read as yes for its code alone."
+            column.doubt("labelled_codes", f"{message} {remedy}")
     return cells.spread([meanings.get(code) for code in range(len(cells.values))])
 
 
@@ -91,6 +97,13 @@ def _by_value(column: Column, cells: Cells, true_value: str, option: str) -> Flo
         raise DataError(
             f"Column {column.name} has many values besides {quote(true_value)} ({quote_list(shown)}), too many to take "
             f"them all as controls. Check the column and {option}, or recode it as 1 for cases and 0 for controls."
+        )
+    marks_cases = [text for text in shown if says_case(text)]
+    if marks_cases and all(says_case(spell(column.labels.get(present[c], present[c]))) is False for c in chosen):
+        column.doubt(
+            "labelled_codes",
+            f"In column {column.name}, {quote(true_value)} was taken to mark the cases, as {option} says, although "
+            f"the data call those rows controls and others {quote(marks_cases[0])}. Check {option}.",
         )
     if len(shown) > 1:
         _refuse_lookalikes(column, cells, others, true_value)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor.files.source import Source
-from ccadvisor.files.text import quote, spell
+from ccadvisor.files.text import natural_order, spell
 
 
 class PandasSource(Source):
@@ -28,7 +28,7 @@ class PandasSource(Source):
         return pd.Series(self._frame.index.get_level_values(self._levels[position - width]))
 
     def place(self, row: int) -> str:
-        return f"row {row + 1} (index {quote(self._frame.index[row])})"
+        return f"row {row + 1} (.iloc[{row}])"  # An index may hold ids.
 
 
 class PolarsSource(Source):
@@ -45,7 +45,9 @@ class PolarsSource(Source):
         dtype = series.dtype
         kind = type(dtype).__name__
         if kind == "Enum":
-            return pd.Series(pd.Categorical(series.to_list(), categories=dtype.categories.to_list()))
+            return pd.Series(pd.Categorical(series.to_list(), categories=dtype.categories.to_list(), ordered=True))
+        if kind == "Categorical":
+            return in_natural_order(pd.Series(series.to_list(), dtype="category"))
         if dtype.is_nested() or kind in ("Int128", "UInt128", "Null"):
             return pd.Series(series.to_list(), dtype=object)
         if dtype.is_integer() and series.null_count():
@@ -53,6 +55,11 @@ class PolarsSource(Source):
         column = pd.Series(series.to_numpy(), copy=False)
         zone = getattr(dtype, "time_zone", None)
         return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
+
+
+def in_natural_order(column: pd.Series) -> pd.Series:
+    """A Categorical whose order of levels means nothing, in the order that plain text would get."""
+    return column.cat.reorder_categories(sorted(column.cat.categories, key=lambda level: natural_order(spell(level))))
 
 
 def is_polars(data: Any) -> bool:

@@ -18,6 +18,7 @@ UNLESS_DECLARED = ALWAYS | {"missing", "(missing)", "?", "..", "...", "-", "--",
 AMONG_NUMBERS = (
     UNLESS_DECLARED
     | {"unknown", "unk", "not known", "don't know", "dk", "not available", "not recorded", "not applicable", "*"}
+    | {"don’t know", "[not completed]"}
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}
 )
 """Missing among numbers, dates and flags. 'None' is not here, because it may mean zero."""
@@ -31,6 +32,14 @@ class UserCodes:
     numbers: frozenset[float] = frozenset()
 
 
+def split_entry(entry: str, names: Sequence[str]) -> tuple[list[int], str]:
+    """The columns that an entry names, if any, and its value. Either may hold '=', so the longest name wins."""
+    for at in range(len(entry) - 1, 0, -1):
+        if entry[at] == "=" and (columns := matches(entry[:at], names)):
+            return columns, entry[at + 1 :]
+    return [], entry
+
+
 def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, ids: bool = False) -> UserCodes:
     """The marks for a column: those written 'column=value' for it, and those that name no column.
 
@@ -38,11 +47,10 @@ def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, i
     """
     words, numbers = set(), set()
     for entry in missing:
-        name, equals, value = entry.partition("=")
-        columns = matches(name, names) if equals and name else []
+        columns, value = split_entry(entry, names)
         if columns and position not in columns:
             continue
-        word = fold(value if columns else entry)
+        word = fold(value)
         number = read_number(word)
         if ids and not columns and number is not None and number >= 0:
             continue

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.files import limits
+from ccadvisor.files.arrow import open_arrow, open_parquet
 from ccadvisor.files.delimited import DelimitedSource
 from ccadvisor.files.source import Source
-from ccadvisor.files.statfiles import ParquetSource, StatSource
+from ccadvisor.files.statfiles import StatSource
 from ccadvisor.files.text import quote
 from ccadvisor.files.workbook import WorkbookSource
 from ccadvisor.paths import expanded
@@ -22,6 +23,9 @@ _SIGNATURES = {
     b"PK\x03\x04": "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1": "parquet",
+    b"ARROW1\0\0": "arrow",
+    b"FEA1\0": "arrow",
+    b"\xff\xff\xff\xff": "arrow stream",
     b"<stata_dta>": "dta",
     b"$FL2": "sav",
     b"$FL3": "sav",
@@ -29,7 +33,7 @@ _SIGNATURES = {
     b"\x1f\x8b": "gzip",
 }
 _SUFFIXES = {".dta": "dta", ".sas7bdat": "sas7bdat", ".sav": "sav", ".zsav": "sav", ".por": "por", ".xpt": "xport"}
-_NOT_READ = {".rds", ".rda", ".rdata", ".pkl", ".pickle", ".json", ".feather", ".pdf", ".docx", ".zip", ".toml"}
+_NOT_READ = {".rds", ".rda", ".rdata", ".pkl", ".pickle", ".json", ".pdf", ".docx", ".zip", ".toml"}
 _BLOCK = 1 << 24
 
 
@@ -59,7 +63,7 @@ def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
     if suffix in _NOT_READ:
         raise DataError(
             f"{file} is a {suffix} file, which ccadvisor does not read as data. "
-            "Save the table as CSV, Excel, Stata, SAS, SPSS or Parquet."
+            "Save the table as CSV, Excel, Stata, SAS, SPSS, Parquet or Arrow."
         )
     kind = None
     if stat.S_ISREG(path.stat().st_mode):  # A pipe can be read only once.
@@ -69,10 +73,12 @@ def _open(path: Path, options: ReadOptions, wanted: Collection[str]) -> Source:
     if kind == "workbook":
         return WorkbookSource(path, options, wanted)
     if kind == "parquet":
-        return ParquetSource(path)
+        return open_parquet(path)
+    if kind in ("arrow", "arrow stream"):
+        return open_arrow(path, stream=kind != "arrow")
     if kind and kind != "gzip":
         return StatSource(path, kind, options)
-    if suffix in (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet"):
+    if suffix in (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".arrow", ".arrows"):
         raise DataError(
             f"{file} is empty, damaged or not really a {suffix} file. Save it again, or correct its suffix."
         )

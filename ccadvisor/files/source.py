@@ -1,30 +1,53 @@
 """What every reader hands over: named columns as they were stored, and what the file says about them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ccadvisor.files.limits import check_rows
 
 
+class Doubt(NamedTuple):
+    """Something that was read one way, although the data suggest that it may mean another."""
+
+    id: str
+    message: str
+    column: str | None = None
+    serious: bool = True
+
+
 class Source:
     """A table whose columns are addressed by position. Each kind of input has a subclass."""
 
     from_file = True
+    file: str | None = None
+    sheet: str | None = None
+    takes: frozenset[str] = frozenset()
+    """Which of the options that depend on the kind of input apply to this one."""
+    serial_origin = "1899-12-30"
+    """Day 0 of a spreadsheet's dates."""
     decimal: str | None = None
     """The decimal mark that the file as a whole shows: '.', ',', '?' for grounds to doubt the point, or None."""
 
     def __init__(self, names: Sequence[str], n_rows: int, steps: Iterable[str] = ()) -> None:
         check_rows(n_rows)
         self.names = tuple(names)
+        self.all_names = self.names
+        """Those names, and any that the input had before it was rearranged."""
         self.n_rows = n_rows
         self.steps = list(steps)
+        self.doubts: list[Doubt] = []
 
     def note(self, step: str) -> None:
         """Record something that was done or decided, once."""
         if step not in self.steps:
             self.steps.append(step)
+
+    def doubt(self, kind: str, message: str, column: str | None = None, *, serious: bool = True) -> None:
+        """Record a doubt, once."""
+        if (doubt := Doubt(kind, message, column, serious)) not in self.doubts:
+            self.doubts.append(doubt)
 
     def load(self, positions: Sequence[int]) -> None:
         """Read these columns in one pass, where that is quicker than one at a time."""
@@ -40,6 +63,14 @@ class Source:
     def labels(self, position: int) -> Mapping[Any, str]:
         """A column's value labels by code."""
         return {}
+
+    def marks(self, position: int, missing: Sequence[str]) -> Sequence[str]:
+        """The entries of the `missing` option that may apply to a column."""
+        return missing
+
+    def holds_years(self, position: int) -> bool:
+        """Whether the file marks a column's numbers as calendar years."""
+        return False
 
     def place(self, row: int) -> str:
         """Where the user finds a row."""

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,29 +11,40 @@ import numpy as np
 import pandas as pd
 
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.errors import DataError
+from ccadvisor.errors import DataError, suggestion
+from ccadvisor.files.arrow import from_table
 from ccadvisor.files.column import Column
+from ccadvisor.files.copying import copy_frame
 from ccadvisor.files.flags import count_others, read_flags
 from ccadvisor.files.frames import PandasSource, PolarsSource, is_polars
 from ccadvisor.files.ids import read_ids
 from ccadvisor.files.limits import within_memory
+from ccadvisor.files.missing_codes import split_entry
 from ccadvisor.files.names import locate, matches
 from ccadvisor.files.opening import open_file
 from ccadvisor.files.source import Source
-from ccadvisor.files.text import quote, spell, tidy
+from ccadvisor.files.text import fold, quote, spell, tidy
 from ccadvisor.files.times import read_times
 from ccadvisor.files.variable import Variable, read_variable
 from ccadvisor.study.reading import ReadOptions
+
+_APPLIES_TO = {
+    "sheet": "workbooks",
+    "encoding": "text, Stata, SAS and SPSS .sav files",
+    "delimiter": "text files",
+    **dict.fromkeys(("header_row", "header_rows", "column_names"), "text files and workbooks"),
+}
 
 
 class Table:
     """Columns by the study's names for them. An array may be a read-only view of the user's data."""
 
-    def __init__(self, source: Source, options: ReadOptions, wanted: Mapping[str, str], file: str | None) -> None:
+    def __init__(self, source: Source, options: ReadOptions, wanted: Mapping[str, str]) -> None:
         self.n_rows = source.n_rows
         self.names = source.names
-        self.source = file
+        self.source = source.file
         self.steps = source.steps
+        self.doubts = source.doubts
         self._source = source
         self._options = options
         self._positions = {name: locate(name, self.names, field) for name, field in wanted.items()}
@@ -47,6 +59,28 @@ class Table:
             if tidy(self.names[position]) != tidy(name):
                 source.note(f"The column headed {quote(tidy(self.names[position]))} was used for {quote(name)}.")
         source.load(sorted(taken) if wanted else range(len(self.names)))
+        self._check_missing()
+
+    def _check_missing(self) -> None:
+        """An entry such as 'age=99' must name a column, unless it is itself a value, as '9=unknown' may be."""
+        for entry in self._options.missing:
+            named = re.match(r"(.*[^<>=\s])\s*=", entry)
+            if not named or split_entry(entry, self._source.all_names)[0]:
+                continue
+            self._source.load(everything := range(len(self.names)))
+            if not any(self._holds(position, fold(entry)) for position in everything):
+                raise DataError(
+                    f"missing has {quote(entry)}, but the table has no column {quote(named[1])} and no such value."
+                    f"{suggestion(named[1], self._source.all_names) or ' Correct or remove it.'}"
+                )
+
+    def _holds(self, position: int, text: str) -> bool:
+        try:
+            column = Column(self._source, position, self._options)
+            values = column.distinct[1].tolist() if column.kind in "OU" else []
+        except DataError:
+            return False
+        return any(isinstance(value, str) and fold(value) == text for value in (*values, *column.labels.values()))
 
     def has(self, name: str) -> bool:
         """Whether some column goes by this name."""
@@ -109,9 +143,12 @@ class Table:
         return digest.hexdigest()
 
     @within_memory
-    def frame(self) -> pd.DataFrame:
-        """Every column as the user had it, with a fresh index. It may share memory with the user's frame."""
-        return self._source.frame()
+    def frame(self, *ids: str) -> pd.DataFrame:
+        """Every column, emptied where it is read as missing. It may share memory with the user's frame.
+
+        A code such as 999 that `missing` gives for every column is left in the columns `ids`.
+        """
+        return copy_frame(self._source, self._options, [self._position(name) for name in ids])
 
     def _position(self, name: str) -> int:
         if name not in self._positions:
@@ -129,19 +166,45 @@ def open_table(data: Any, options: ReadOptions, wanted: Mapping[str, str], optio
     `wanted` maps each column that the study uses to the field that named it. Empty, it means every column.
     Those of the `optional` names that the table has are wanted too.
     """
+    source = open_source(data, options, wanted)
+    check_options(options, [source])
+    return as_table(source, options, wanted, optional)
+
+
+def open_source(data: Any, options: ReadOptions, wanted: Collection[str]) -> Source:
+    """The columns of one input. `wanted` helps to find the sheet, the delimiter and the header."""
     source: Source
-    file = None
     if isinstance(data, pd.DataFrame):
         source = PandasSource(data)
     elif is_polars(data):
         source = PolarsSource(data)
+    elif type(data).__module__.startswith("pyarrow.") and type(data).__name__ == "Table":
+        source = from_table(data)
     elif isinstance(data, str | os.PathLike):
-        source, file = open_file(os.fsdecode(data), options, wanted), Path(os.fsdecode(data)).name
+        source = open_file(os.fsdecode(data), options, wanted)
+        source.file = Path(os.fsdecode(data)).name
     else:
         raise DataError(
             f"The data are of type {type(data).__name__}. Give a pandas or polars DataFrame, or the path of a file."
         )
     if not source.n_rows:
-        raise DataError(f"{quote(file) if file else 'The table'} has no rows of data. Check how it was made.")
+        raise DataError(
+            f"{quote(source.file) if source.file else 'The table'} has no rows of data. Check how it was made."
+        )
+    return source
+
+
+def check_options(options: ReadOptions, sources: Sequence[Source]) -> None:
+    """Refuse an option that none of the inputs can use."""
+    for name, kinds in _APPLIES_TO.items():
+        if getattr(options, name) and not any(name in source.takes for source in sources):
+            what = quote(sources[0].file) if sources[0].file else "a frame"
+            raise DataError(
+                f"{name} applies to {kinds}, and not to {what}. Remove it, or check that these are the right data."
+            )
+
+
+def as_table(source: Source, options: ReadOptions, wanted: Mapping[str, str], optional: Iterable[str] = ()) -> Table:
+    """The Table of an opened input; the arguments are those of `open_table`."""
     present = {name: "the study" for name in optional if matches(name, source.names)}
-    return Table(source, options, present | dict(wanted), file)
+    return Table(source, options, present | dict(wanted))

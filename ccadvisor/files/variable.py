@@ -10,10 +10,11 @@ from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError
 from ccadvisor.files import missing_codes
 from ccadvisor.files.column import Cells, Column
+from ccadvisor.files.damage import doubt_lookalikes
 from ccadvisor.files.dates import is_full_date
 from ccadvisor.files.limits import MAX_LEVELS
 from ccadvisor.files.numerals import read_number
-from ccadvisor.files.text import fold, natural_order, quote, quote_list, spell, tidy
+from ccadvisor.files.text import fold, natural_order, quote_list, spell, tidy
 from ccadvisor.files.times import read_times
 
 _NO = ("no", "n", "false", "0")
@@ -139,7 +140,7 @@ def _refuse_many_levels(column: Column, categorical: bool) -> None:
     """Spares the work on each of millions of distinct values when the first of them settle it."""
     head = column.distinct[1][: 10 * MAX_LEVELS].tolist()
     if len(head) == 10 * MAX_LEVELS and (categorical or not any(map(_is_number, head))):
-        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quote(head[0])}")
+        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values")
 
 
 def _categories(column: Column, cells: Cells) -> Variable:
@@ -150,7 +151,7 @@ def _categories(column: Column, cells: Cells) -> Variable:
     for code, text in texts.items():
         groups[text if genotypes else _key(text)].append(code)
     if len(groups) > MAX_LEVELS:
-        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values, such as {quote(min(groups))}")
+        raise _too_many_levels(column, f"more than {MAX_LEVELS} different values")
     if len(groups) > 30 and len(groups) == counts[list(present)].sum():
         raise _too_many_levels(column, "a different value in every row")
 
@@ -166,6 +167,7 @@ def _categories(column: Column, cells: Cells) -> Variable:
             "Codes that shared a label" if column.labels else "Spellings that differed in case, spacing or a full stop"
         )
         column.source.note(f"{what} were merged in column {column.name}, as {quote_list(merged)}.")
+    doubt_lookalikes(column, levels)
     if column.labels:
         column.source.note(f"The value labels of column {column.name} were used as its categories.")
     index = {code: float(i) for i, level in enumerate(levels) for code in members[level]}

@@ -1,51 +1,51 @@
 """Reads one sheet of an Excel or OpenDocument workbook."""
 
-import re
-import zipfile
+import io
 from collections.abc import Collection
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.extras import require
-from ccadvisor.files import layout, limits
+from ccadvisor.files import layout, limits, sheets
+from ccadvisor.files.header import read_header
 from ccadvisor.files.names import matches
 from ccadvisor.files.numerals import file_decimal
 from ccadvisor.files.source import Source
 from ccadvisor.files.text import quote, quote_list, spell, tidy
 from ccadvisor.study.reading import ReadOptions
 
-# The address of a cell that has content. An empty one, there only for its format, closes its own tag.
-_CELL_COLUMN = re.compile(rb"""r=["']([A-Z]{1,3})\d{1,9}["'][^<>]*+(?<!/)>""")
-_CELL_ROW = re.compile(rb"""r=["'][A-Z]{1,3}(\d{1,9})["'][^<>]*+(?<!/)>""")
-
 
 class WorkbookSource(Source):
     """A sheet's cells, each in the type that the workbook gives it."""
 
+    takes = frozenset({"sheet", "header_row", "header_rows", "column_names"})
+
     def __init__(self, path: Path, options: ReadOptions, wanted: Collection[str]) -> None:
         calamine = require("python_calamine", "Reading Excel files")
-        file, steps = quote(path.name), list[str]()
+        file, steps, unseen = quote(path.name), list[str](), list[str]()
         try:
-            _check_size(path, file)
-            with path.open("rb") as stream:
-                book = calamine.CalamineWorkbook.from_filelike(stream)
-            sheet = _choose_sheet(book, file, options.sheet, wanted, steps)
-            cells = sheet.to_python(skip_empty_area=False)
-        except (calamine.CalamineError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError) as error:
+            survey = sheets.survey(path, file)
+            book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(survey.content))
+            self.sheet = _named_sheet(book, file, options.sheet) or _likely_sheet(book, survey, file, wanted, unseen)
+            extent = survey.extent(book.sheet_names.index(self.sheet))
+            if extent.too_large:
+                raise _too_large(self.sheet, extent, file)
+            sheet = book.get_sheet_by_name(self.sheet)
+            cells = sheet.to_python(skip_empty_area=False) if extent.height else []
+        except (calamine.CalamineError, RuntimeError, *sheets.ERRORS) as error:
             raise DataError(
                 f"{file} cannot be read as a workbook ({error}). Remove any password and save it again."
             ) from error
+        if len(book.sheet_names) > 1:
+            steps.append(f"The data were read from the sheet {quote(self.sheet)}.")
+        self.serial_origin = survey.origin
         head = _spelt(cells[: (options.header_row or 0) + 500])
-        at = layout.find_header(head, wanted, options.header_row)
-        header = head[at] if head else []
-        steps += layout.header_steps(head, at)
-        if layout.has_units_row(head[at + 1 :]):
-            at += 1
-            steps.append(layout.UNITS_ROW_STEP)
-        if _fill_merged(cells, getattr(sheet, "merged_cell_ranges", None) or [], at):
+        header, end, header_steps = read_header(head, wanted, options, file)
+        at, steps = end - 1, steps + header_steps
+        if _fill_merged(cells, extent.merged or getattr(sheet, "merged_cell_ranges", None) or [], at):
             steps.append("A cell merged over several rows gave its value to each of them.")
         rows = [i for i in range(at + 1, len(cells)) if any(not isinstance(c, str) or c.strip() for c in cells[i])]
         tail = _spelt([cells[i] for i in rows[-layout.TAIL_ROWS :]])
@@ -56,6 +56,12 @@ class WorkbookSource(Source):
         self._cells = [cells[i] for i in self._rows]
         self._kept = [i for i, name in enumerate(header) if name.strip() or any(row[i] != "" for row in self._cells)]
         super().__init__([header[i].strip() for i in self._kept], len(self._rows), steps + footer_steps)
+        if unseen:
+            self.doubt(
+                "sheet_not_examined",
+                f"The sheet {quote(self.sheet)} was used, but {quote_list(unseen)} had too many cells to be examined. "
+                "Give sheet to confirm or change that.",
+            )
         self.decimal = file_decimal(tidy(c) for row in self._cells[:500] for c in row if isinstance(c, str))
 
     def column(self, position: int) -> pd.Series:
@@ -74,62 +80,50 @@ def _spelt(rows: list[list[Any]]) -> list[list[str]]:
     return [[spell(cell) for cell in row] for row in rows]
 
 
-def _check_size(path: Path, file: str) -> None:
-    """Refuse, before any of it is held in memory, a workbook that is too large once unpacked."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
-            raise DataError(
-                f"{file} unpacks to more than {limits.MAX_WORKBOOK_BYTES // 10**6} MB, the limit for a workbook. "
-                "Save the sheet as CSV."
-            )
-        for member in archive.infolist():
-            if re.search(r"worksheets/[^/]+\.xml$", member.filename):
-                with archive.open(member) as stream:
-                    _check_extent(stream, file)
+def _too_large(name: str, extent: sheets.Extent, file: str) -> DataError:
+    letters, number = "", extent.width
+    while number:
+        number, last = divmod(number - 1, 26)
+        letters = chr(ord("A") + last) + letters
+    return DataError(
+        f"The sheet {quote(name)} of {file} reaches column {letters} and row {extent.height:,}, more than the limit of "
+        f"{limits.MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the table, or save it as CSV."
+    )
 
 
-def _check_extent(stream: IO[bytes], file: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell in a far corner could take all memory."""
-    letters, height, rest = b"A", 0, b""
-    while block := stream.read(1 << 22):
-        text, rest = rest + block, block[-200:]
-        letters = max({letters, *_CELL_COLUMN.findall(text)}, key=lambda column: (len(column), column))
-        height = max([height, *map(int, set(_CELL_ROW.findall(text)))])
-        width = sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters)))
-        if width * height > limits.MAX_SHEET_CELLS:
-            raise DataError(
-                f"A sheet of {file} reaches column {letters.decode()} and row {height:,}, more than the limit of "
-                f"{limits.MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the table, or save it as CSV."
-            )
-
-
-def _choose_sheet(book: Any, file: str, given: str | None, wanted: Collection[str], steps: list[str]) -> Any:
-    """The sheet given by name or number; else the only one that has the wanted columns, or that has a table."""
+def _named_sheet(book: Any, file: str, given: str | None) -> str | None:
+    """The sheet given by name or number."""
+    if given is None:
+        return None
     names = book.sheet_names
-    if given is not None:
-        found = matches(given, names) or [i for i in range(len(names)) if str(i + 1) == given]
-        if not found:
-            raise DataError(
-                f"{file} has no sheet {quote(given)}.{suggestion(given, names)} "
-                f"Give `sheet` as one of {quote_list(names, 20)}."
-            )
-        name = names[found[0]]
-    else:
-        scores = {}
-        for meta in book.sheets_metadata:
-            if str(meta.typ).endswith("WorkSheet") and len(names) > 1:
-                head = _spelt(book.get_sheet_by_name(meta.name).to_python(nrows=layout.HEAD_ROWS))
-                is_table = len(head) > 1 and len(head[0]) > 1
-                scores[meta.name] = (layout.names_found(head, wanted), is_table, str(meta.visible).endswith(".Visible"))
-        best = [name for name, score in scores.items() if score == max(scores.values())] or names[:1]
-        if len(best) != 1:
-            raise DataError(f"The data could be on any of the sheets {quote_list(best, 20)} of {file}. Give `sheet`.")
-        name = best[0]
-    if len(names) > 1:
-        steps.append(f"The data were read from the sheet {quote(name)}.")
-    return book.get_sheet_by_name(name)
+    if found := matches(given, names) or [i for i in range(len(names)) if str(i + 1) == given]:
+        return names[found[0]]
+    raise DataError(
+        f"{file} has no sheet {quote(given)}.{suggestion(given, names)} Give `sheet` as one of {quote_list(names, 20)}."
+    )
+
+
+def _likely_sheet(book: Any, survey: sheets.Survey, file: str, wanted: Collection[str], unseen: list[str]) -> str:
+    """The only sheet that has the wanted columns, or that has a table. Those too large to look at go in `unseen`."""
+    names, scores = book.sheet_names, {}
+    for position, meta in enumerate(book.sheets_metadata):
+        if not str(meta.typ).endswith("WorkSheet") or len(names) == 1:
+            continue
+        if survey.extent(position).too_large:
+            unseen.append(meta.name)
+            continue
+        head = _spelt(book.get_sheet_by_name(meta.name).to_python(nrows=layout.HEAD_ROWS))
+        is_table = len(head) > 1 and len(head[0]) > 1
+        scores[meta.name] = (layout.names_found(head, wanted), is_table, str(meta.visible).endswith(".Visible"))
+    if unseen and max(scores.values(), default=(0, False))[:2] < (len(wanted), True):
+        return unseen[0]
+    best = [name for name, score in scores.items() if score == max(scores.values())] or names[:1]
+    if len(best) != 1:
+        raise DataError(
+            f"The data could be on any of the sheets {quote_list(best, 20)} of {file}. Give `sheet` and, if the "
+            "controls are on another, `control_sheet`."
+        )
+    return best[0]
 
 
 def _fill_merged(cells: list[list[Any]], ranges: list[Any], header: int) -> bool:

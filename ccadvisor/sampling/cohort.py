@@ -93,6 +93,14 @@ def _read(table: Table, draw: Draw) -> Cohort:
             remedy = f"Fill in when follow-up {moment}, or remove those rows."
             _refuse(np.isnan(times[role]), f"Column '{columns[role]}' ({role}) is empty", remedy)
 
+    if draw.sampling == "density":  # Person-time that no one lived would supply nearly all the controls.
+        spans = [table.resolve(name) for name in (draw.time, draw.entry) if name]
+        for doubt in table.doubts:
+            if dates and doubt.id == "placeholder_time" and doubt.column in spans:
+                raise DataError(
+                    doubt.message.replace("it was taken as a real time", "controls would be drawn up to it")
+                )
+
     start = -np.inf
     if draw.sampling == "density" and not draw.entry:
         if dates:

@@ -37,7 +37,7 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
         )
 
     announce("Collecting the sample")
-    frame = table.frame().take(rows.row).reset_index(drop=True)
+    frame = table.frame(draw.person).take(rows.row).reset_index(drop=True)
     if draw.time and "index_time" in added:
         ends = frame.iloc[:, table.names.index(table.resolve(draw.time))]
         added["index_time"] = in_type_of(ends, np.asarray(added["index_time"], float), rows.dates)
@@ -47,7 +47,7 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
         "seed": seed,
         "counts": notes.counts,
         "notes": [*table.steps, *notes.steps],
-        "warnings": notes.cautions,
+        "warnings": [*(doubt.message for doubt in table.doubts), *notes.cautions],
         "study": study | picked.study,
     }
     return frame

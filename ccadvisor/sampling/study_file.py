@@ -6,7 +6,6 @@ import pandas as pd
 
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.errors import StudyError
-from ccadvisor.files.numerals import read_number
 from ccadvisor.files.table import Table
 from ccadvisor.files.text import tidy
 from ccadvisor.study.draw import DrawForStudy
@@ -23,7 +22,7 @@ def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[S
         steps.append("The study file names no exposure. Add one there, or give --exposure to analyze.")
     if draw.has_index_times:
         fields["labels"] = {"index_time": "index time"}
-    fields |= {"date_order": draw.date_order, "missing": _missing_marks(sample, table, draw)}
+    fields |= {"date_order": draw.date_order}
     study = Study(**fields, **_categories(sample, table, draw))
     advice_for(study)  # refuses a design that could not be analysed
     return study, steps
@@ -60,15 +59,3 @@ def _categories(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> dict[
             elif present := [level for level in levels if level in drawn]:
                 reference[name] = present[0]
     return {"categorical": categorical, "reference": reference}
-
-
-def _missing_marks(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> list[str]:
-    """The user's marks. One such as 999 is tied to the cohort's columns if an added column holds that number."""
-    added = sample.iloc[:, len(table.names) :].select_dtypes("number")
-    own = [name for name in table.names if name and name != table.resolve(draw.person)]
-    marks = []
-    for mark in draw.missing:
-        number = read_number(tidy(mark))
-        collides = number is not None and (added == number).any(axis=None)
-        marks += [f"{name}={mark}" for name in own] if collides else [mark]
-    return marks

@@ -1,8 +1,8 @@
 """The options that settle how an ambiguous data file is read."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ccadvisor.study.spec import Spec
 from ccadvisor.study.types import Text, Texts
@@ -23,9 +23,19 @@ class ReadOptions(Spec):
         default=None, description="Order of day, month and year in dates such as 01/02/2024."
     )
     header_row: int | None = Field(default=None, ge=1, description="Row that holds the column names, counted from 1.")
+    header_rows: int | None = Field(
+        default=None, ge=1, le=20, description="Number of rows that the header takes up, the column names first."
+    )
+    column_names: Texts = Field(default=(), description="Names of the columns, in order, for a file with no header.")
     missing: Texts = Field(
         default=(), description="Further values that mean missing, such as 'refused', 999, or 'age=99' for one column."
     )
+
+    @model_validator(mode="after")
+    def _check_header(self) -> Self:
+        if self.column_names and (self.header_row or self.header_rows):
+            raise ValueError("column_names is for a file with no header. Remove it, or header_row and header_rows")
+        return self
 
     @field_validator("encoding")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from ccadvisor.errors import StudyError
+from ccadvisor.study.layouts import LayoutFields
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.spec import FrozenDict
 from ccadvisor.study.tomlfile import read_fields, to_toml
@@ -84,7 +85,7 @@ class DesignFields(ReadOptions):
         return SYNONYMS.get(word, word) if isinstance(word, str) else word
 
 
-class Study(DesignFields):
+class Study(LayoutFields, DesignFields):
     """A study's design, its columns and the options of its analysis. `docs/study-file.md` lists the fields."""
 
     case: Column | None = Field(None, description="Column that tells cases from controls.")

@@ -136,7 +136,9 @@ def test_the_reference_level_of_a_categorical_survives_a_text_file(cohort):
 
 def test_a_missing_code_does_not_reach_the_added_columns(cohort):
     run("--exposure x --sampling case_cohort --missing 1,-9 --missing age=41")
-    assert {"x=1", "age=1", "-9", "age=41"} <= set(study()["missing"]) and "1" not in study()["missing"]
+    drawn = pd.read_csv("sample.csv")
+    assert set(drawn.x.dropna()) == {0} and 41 not in set(drawn.age) and set(drawn.is_case) == {0, 1}
+    assert "missing" not in study()
 
 
 @pytest.fixture

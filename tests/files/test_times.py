@@ -47,7 +47,7 @@ def test_day_and_month_are_never_guessed():
     [
         (["13/01/2024", "14/01/2024", "01/13/2024"], "'01/13/2024' in row 3.*day, month, year"),
         (["2024-01-31", "2023-02-29"], "'2023-02-29' in row 2"),
-        (["2024-01-31", "45000"], "'45000' in row 2.*not a date"),
+        (["2024-01-31", "99999"], "'99999' in row 2.*not a date"),
         ([20240131] * 2 + list(range(20240201, 20240210)) + [20240199], "'20240199'"),
         (["2024-01-31T10:00Z", "2024-01-31T11:00"], "time zone"),
     ],
@@ -64,7 +64,8 @@ def test_columns_share_one_scale():
     first, second = pair(tokyo, ["2024-01-31T04:20:00-05:00"])
     assert first[0] == second[0] == pytest.approx(days("2024-01-31T09:20")[0], abs=1e-9)
     with pytest.raises(DataError, match="'b' has none"):
-        pair(tokyo, ["2024-01-31"])
+        pair(tokyo, ["2024-01-31 10:00"])
+    same(pair(tokyo, ["2024-01-31"]), [days("2024-01-31T18:20"), days("2024-01-31")])
 
 
 def test_durations_are_days():
@@ -85,3 +86,58 @@ def test_rounding_is_merged_across_columns():
 )
 def test_distinct_times_stay_distinct(values):
     same(times(values), values)
+
+
+@pytest.mark.parametrize(
+    "value, expected",
+    [
+        ("2024/01/31 2:15:07 PM GMT+1", "13:15:07"),
+        ("2024/01/31 2:15:07 p. m. GMT-3", "17:15:07"),
+        ("2024/01/31 2:15:07 PM GMT+5:30", "08:45:07"),
+        ("2024/01/31 2:15:07 PM EST", "19:15:07"),
+        ("2024/01/31 2:15:07 PM CST", "14:15:07"),
+        ("2024/01/31 午後2:15:07", "14:15:07"),
+        ("Wed Jan 31 2024 14:15:07 GMT+0100 (Central European Standard Time)", "13:15:07"),
+        ("Wed Jan 31 14:15:07 UTC 2024", "14:15:07"),
+        ("January 31, 2024 at 2:15\u202fPM", "14:15"),
+        ("31 Jan 2024 2pm", "14:00"),
+        ("31/01/2024 14.15.07", "14:15:07"),
+        ("31/01/2024 14h15", "14:15"),
+        ("2024-01-31 14:15:07 +0100 CET", "13:15:07"),
+        ("2024-01-31T14:15:07.000+01:00[Europe/Paris]", "13:15:07"),
+        ("2024-W05-3", "00:00"),
+    ],
+)
+def test_timestamps_that_forms_export(value, expected):
+    assert times([value]) == pytest.approx(days(f"2024-01-31T{expected}"), abs=1e-7, rel=0)
+
+
+@pytest.mark.parametrize(
+    "values, options, expected",
+    [
+        ([3012021, 31012021], {}, ["2021-01-03", "2021-01-31"]),
+        (["01032021", "01312021"], {}, ["2021-01-03", "2021-01-31"]),
+        ([3012021], {"date_order": "mdy"}, ["2021-03-01"]),
+        ([30121, 310121], {"date_order": "dmy"}, ["2021-01-03", "2021-01-31"]),
+        (["2021-01-03", "44200", 44201.5], {}, ["2021-01-03", "2021-01-04", "2021-01-05T12:00"]),
+        (["2020-W53", "Week 1 2021", "2021w2"], {}, ["2020-12-28", "2021-01-04", "2021-01-11"]),
+        (["2025-W53", "2026-W01"], {}, ["2025-12-28", "2026-01-04"]),
+        (["EW01 2021", "SE 02/2021"], {}, ["2021-01-03", "2021-01-10"]),
+        (["2021-01", "2021-13", "2021-14"], {}, ["2021-01-04", "2021-03-29", "2021-04-05"]),
+    ],
+)
+def test_dates_as_digits_serial_numbers_and_weeks(values, options, expected):
+    same(times(values, **options), days(*expected))
+
+
+def test_iso_weeks_are_pythons():
+    mondays = pd.date_range("1999-12-27", periods=1500, freq="7D")
+    same(times(mondays.strftime("%G-W%V")), days(*mondays))
+
+
+def test_numbers_that_only_resemble_dates():
+    same(times([40101, 40102, 41299], date_order="dmy"), [40101, 40102, 41299])
+    same(pair(["2021-01-03"], [44200])[1], days("2021-01-04"))
+    for values, message in (([3012021], "date_order"), (["2019-20", "2020-21"], "not a date"), (["2021-W54"], "not a")):
+        with pytest.raises(DataError, match=message):
+            times(values)
