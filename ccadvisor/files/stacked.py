@@ -59,9 +59,11 @@ class StackedSource(Source):
         return self._stack(position, verbatim=True)
 
     def labels(self, position: int) -> Mapping[Any, str]:
-        """Those of the parts, unless they give one code two meanings or one meaning two codes."""
+        """Those of the parts, unless they disagree or one part holds words where another holds codes."""
         each = [source.labels(at) for source, at in self._stored(position)]
         pairs = {pair for labels in each for pair in labels.items()}
+        if pairs and len({source.column(at).dtype.kind in "iuf" for source, at in self._stored(position)}) > 1:
+            return {}
         agreed = len(dict(pairs)) == len(pairs) == len({label for _, label in pairs})
         return dict(pairs) if agreed or all(labels == each[0] for labels in each) else {}
 
