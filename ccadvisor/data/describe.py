@@ -1,15 +1,14 @@
-"""Counts the rows analysed, and describes cases beside controls."""
+"""Counts the rows analysed, and describes cases beside controls. The counts are exact: masking comes last."""
 
 import numpy as np
 
-from ccadvisor import wording
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Factor, Observations, count_people, people_or_rows
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
 
 
-def count_rows(prepared: Prepared, mask_below: int | None) -> Counts:
+def count_rows(prepared: Prepared) -> Counts:
     """The flow from the rows read to the cases and controls analysed."""
     rows = prepared.rows
     totals = {
@@ -34,17 +33,17 @@ def count_rows(prepared: Prepared, mask_below: int | None) -> Counts:
         missing=prepared.missing,
         controls_per_case=controls_per_case,
         one_row_per_person=not rows.repeats_people,
-        **{name: wording.masked(total, mask_below) for name, total in totals.items() if total is not None},
+        **{name: round(float(total)) for name, total in totals.items() if total is not None},
     )
 
 
-def describe(rows: Observations, mask_below: int | None) -> list[Described]:
+def describe(rows: Observations) -> list[Described]:
     """The exposure and each covariate among cases, and among controls or the subcohort."""
     sides = rows.weight * rows.case, rows.weight * (~rows.case if rows.subcohort is None else rows.subcohort)
     described = []
     for factor in (rows.exposure, *rows.covariates):
         levels = (None,) if factor.kind == "continuous" else factor.groups[1]
-        cases, controls = (_cells(factor, weight, mask_below) for weight in sides)
+        cases, controls = (_cells(factor, weight) for weight in sides)
         described += [
             Described(column=factor.column, level=level, cases=case, controls=control)
             for level, case, control in zip(levels, cases, controls, strict=True)
@@ -52,17 +51,15 @@ def describe(rows: Observations, mask_below: int | None) -> list[Described]:
     return described
 
 
-def _cells(factor: Factor, weight: Floats, mask_below: int | None) -> list[Cell]:
+def _cells(factor: Factor, weight: Floats) -> list[Cell]:
     total = weight.sum()
     if factor.kind != "continuous":
         codes, names = factor.groups
-        counts = [wording.masked(n, mask_below) for n in np.bincount(codes, weight, len(names))]
-        # Beside a hidden count, a share would be false or would give it away.
-        if total and all(isinstance(n, int) for n in counts):
-            shown_total = sum(map(int, counts))
-            return [Cell(n=n, share=int(n) / shown_total) for n in counts]
-        return [Cell(n=n) for n in counts]
-    if total < (mask_below or 1):
+        return [
+            Cell(n=round(n), share=n / total if total else None)
+            for n in np.bincount(codes, weight, len(names)).tolist()
+        ]
+    if total < 1:
         return [Cell()]
     mean = weight @ factor.values / total
     sd = np.sqrt(weight @ (factor.values - mean) ** 2 / (total - 1)) if total > 1 else None

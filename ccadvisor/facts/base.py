@@ -1,9 +1,17 @@
 """The small records that the others are built from."""
 
+from typing import TYPE_CHECKING
+
 from pydantic import BaseModel, ConfigDict
 
 FORMAT_VERSION = 1
 """Of everything that is written as JSON."""
+
+if TYPE_CHECKING:
+    Maskable = float
+else:
+    Maskable = float | None
+    """A number until `mask_below` withholds it, which is the last thing done to the facts."""
 
 
 class Record(BaseModel):

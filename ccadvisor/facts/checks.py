@@ -3,7 +3,7 @@
 from typing import Literal
 
 from ccadvisor.facts.advice import Assumption
-from ccadvisor.facts.base import Record
+from ccadvisor.facts.base import Maskable, Record
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.wording import Count
 
@@ -19,7 +19,7 @@ class Departure(Estimate):
     """The largest ratio between two periods, with its 90% interval, and the p-value for no difference."""
 
     tolerance: float
-    p_value: float
+    p_value: Maskable
     verdict: Verdict
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ccadvisor.facts.base import Record
+from ccadvisor.facts.base import Maskable, Record
 
 
 class Estimate(Record):
@@ -11,6 +11,11 @@ class Estimate(Record):
     ratio: float | None
     lower: float | None
     upper: float | None
+
+    @property
+    def withheld(self) -> bool:
+        """Whether `mask_below` took it out."""
+        return self.ratio is None and self.lower is None and self.upper is None
 
 
 class Term(Estimate):
@@ -21,8 +26,8 @@ class Term(Estimate):
 
     column: str
     level: str | None
-    coef: float
-    se: float
+    coef: Maskable
+    se: Maskable
     interval_se: float | None = None
     interval: Literal["wald", "profile"] = "wald"
     p_value: float | None = None

@@ -26,6 +26,7 @@ from ccadvisor.fitted.suitability import Reading, judge
 from ccadvisor.fitted.supplied import Supplied, unsupported
 from ccadvisor.fitted.terms import Terms, read_terms
 from ccadvisor.fitted.variance import variance_findings
+from ccadvisor.masking.mask import masked_facts
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.study import DesignFields, Study
@@ -80,7 +81,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
         )
         findings.append(Finding(id="method_differs", message=message, serious=False))
     as_fitted = {"exposure": terms.predictors[0].column, "method": reading.method or study.method}
-    return ResultFacts(
+    facts = ResultFacts(
         **dict(reading.advice)
         | {
             "study": study.model_copy(update=as_fitted),
@@ -103,6 +104,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=Provenance(software=software_versions()),
     )
+    return masked_facts(facts)
 
 
 def _read(fitted: Any) -> Supplied:

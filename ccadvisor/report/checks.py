@@ -76,6 +76,8 @@ def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> lis
 def _departure(departure: Departure | None) -> tuple[Text, Text]:
     if departure is None:
         return "not estimable", verdict_badge("not_checkable")
+    if departure.withheld:
+        return "withheld", verdict_badge(departure.verdict)
     limits = (wording.ratio(value) for value in (departure.ratio, departure.lower, departure.upper))
     return "{} ({} to {})".format(*limits), verdict_badge(departure.verdict)
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.words import Words
 
@@ -18,7 +19,7 @@ def terms_frame(result: ResultFacts) -> "pd.DataFrame":
     w, rows = Words(result), []
     for index, term in enumerate(result.terms):
         notes = [w.reading] * (index < len(result.exposure_terms)) + ["Firth-penalised"] * result.model.penalised
-        notes += ["distorted by the matching"] * (not w.readable(term))
+        notes += ["distorted by the matching"] * (not w.readable(term)) + ["withheld"] * term.withheld
         rows.append(
             {
                 "column": term.column,
@@ -27,10 +28,10 @@ def terms_frame(result: ResultFacts) -> "pd.DataFrame":
                 "coef": term.coef,
                 "se": term.se,
                 "interval_se": term.interval_se or term.se,
-                **{name: _bounded(getattr(term, name)) for name in _LIMITS},
+                **dict(zip(_LIMITS, _parts(term), strict=True)),
                 "interval": term.interval,
                 "p_value": float("nan") if term.p_value is None else term.p_value,
-                **{f"crude_{n}": _bounded(getattr(term.crude, n)) if term.crude else float("nan") for n in _LIMITS},
+                **{f"crude_{name}": part for name, part in zip(_LIMITS, _parts(term.crude), strict=True)},
                 "note": "; ".join(notes),
             }
         )
@@ -46,7 +47,7 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
             series.level,
             period.label,
             period.cases,
-            *(_bounded(getattr(value, name)) if value else float("nan") for name in _LIMITS),
+            *_parts(value),
             "Firth-penalised" * check.penalised,
         )
         for check in filter(None, [result.checks.hazard_ratio])
@@ -56,5 +57,7 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=["level", "period", "cases", *_LIMITS, "note"])
 
 
-def _bounded(value: float | None) -> float:
-    return float("inf") if value is None else value
+def _parts(estimate: Estimate | None) -> list[float]:
+    if estimate is None or estimate.withheld:
+        return [float("nan")] * len(_LIMITS)
+    return [float("inf") if (part := getattr(estimate, name)) is None else part for name in _LIMITS]

@@ -129,6 +129,8 @@ class Words:
         """'2.10 (1.60 to 2.90)'."""
         if estimate is None:
             return "not estimable"
+        if estimate.withheld:
+            return "withheld"
         return "{} ({} to {})".format(*wording.ratio_parts(estimate.ratio, estimate.lower, estimate.upper))
 
     def estimate(self, estimate: Estimate | None) -> str:

@@ -16,6 +16,7 @@ from ccadvisor.data.prepare import prepare
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.files.limits import within_memory
+from ccadvisor.masking.mask import masked_facts
 from ccadvisor.measures.derive import with_measures
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.study import Study
@@ -32,7 +33,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         progress.announce("Fitting the model")
         estimated = estimate(prepared, advice)
         assessed = assess(rows, estimated, advice)
-        description = describe(rows, study.mask_below)
+        description = describe(rows)
 
     findings = [*prepared.findings, *estimated.findings, *assessed.findings]
     if advice.unused_fields:
@@ -45,10 +46,10 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         model=estimated.facts,
         terms=estimated.terms,
         weighted_average=changing and advice.own_estimand == "rate_ratio",
-        counts=count_rows(prepared, study.mask_below),
+        counts=count_rows(prepared),
         description=description,
         checks=assessed.checks,
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
     )
-    return with_measures(facts, prepared, estimated), estimated
+    return masked_facts(with_measures(facts, prepared, estimated)), estimated

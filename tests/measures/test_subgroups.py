@@ -28,6 +28,6 @@ def test_an_empty_cell_is_penalised():
 
 
 def test_a_crude_ratio_that_rests_on_a_masked_count_is_withheld():
-    data = pd.concat([table(8, 2, 5, 5).assign(z="a"), table(10, 10, 20, 20).assign(z="b")])
+    data = pd.concat([table(8, 2, 5, 5).assign(z="a"), table(30, 30, 60, 60).assign(z="b")])
     found = measures(data, **COUNTED, subgroups="z", mask_below=5)["subgroups"]
     assert [value["label"] for value in found["values"]] == ["z b"] and "withheld" in found["note"]
