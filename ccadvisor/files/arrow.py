@@ -3,6 +3,7 @@
 import importlib
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,9 @@ class ArrowSource(Source):
         if position >= len(self._fields):
             return pd.Series(self._spans[position - len(self._fields)])
         field, values = self._schema.field(self._fields[position]), self._read(self._fields[position])
+        coded = hasattr(values.type, "index_type") and field.name not in self._categoricals
+        if coded and not values.type.ordered and "string" not in str(values.type.value_type):
+            values = values.cast(values.type.value_type)  # A dictionary of numbers only saves space.
         if values.null_count and re.fullmatch(r"u?int\d+", str(values.type)):
             return pd.Series(pd.arrays.ArrowExtensionArray(values))  # Floats would round long ids.
         if hasattr(values.type, "index_type") and str(values.type.index_type).startswith("u"):
@@ -77,15 +81,18 @@ def open_parquet(path: Path) -> Source:
     parquet = require("pyarrow.parquet", "Reading Parquet files")
     _know_pandas_types()
 
+    # Spark's timestamps would be read in nanoseconds, in which 9999-12-31 wraps round to 1816.
+    opened = partial(parquet.ParquetFile, coerce_int96_timestamp_unit="us")
+
     def read(position: int) -> Any:
         with reading(path, "Parquet"), path.open("rb") as stream:
             name = schema.names[position]
-            table = parquet.ParquetFile(stream).read(columns=[name], use_threads=False)
+            table = opened(stream).read(columns=[name], use_threads=False)
             same_name = table.schema.get_all_field_indices(name)
             return table.column(same_name[schema.names[:position].count(name)])
 
     with reading(path, "Parquet"), path.open("rb") as stream:
-        file = parquet.ParquetFile(stream)
+        file = opened(stream)
         schema = file.schema_arrow
         return ArrowSource(schema, file.metadata.num_rows, read)
 

@@ -32,6 +32,8 @@ class Decoded(NamedTuple):
 def decode(raw: bytes, encoding: str | None, wanted: Collection[str], file: str) -> Decoded:
     """Use the encoding that the file marks, else the one given, else UTF-8, else a Windows code page."""
     marked = unicode_encoding(raw)
+    if marked and encoding and codecs.lookup(encoding).name[:5] != marked[:5]:
+        raise DataError(f"{file} shows itself to be {marked.removesuffix('-sig')} text. Remove `encoding`.")
     if marked == "utf-8-sig":
         raw, marked, encoding = raw.removeprefix(codecs.BOM_UTF8), None, None
     if encoding := marked or encoding:

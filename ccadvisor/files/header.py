@@ -103,7 +103,7 @@ def _refuse_data(top: Row, below: Sequence[Row], wanted: Collection[str], header
 
 
 def _is_data(row: Row, below: Sequence[Row], *, surely: bool) -> bool:
-    """Whether a row is like those below it: in half of its cells or, unless `surely`, in any number or date."""
+    """Whether a row is like those below it: in two cells or any with digits or, if `surely`, in most."""
     alike = measured = 0
     for at, cell in enumerate(row):
         if cell.strip() and (column := _column(below[:200], at)):
@@ -115,8 +115,10 @@ def _is_data(row: Row, below: Sequence[Row], *, surely: bool) -> bool:
                 fits = _shape(cell) in map(_shape, column)
             alike += fits
             measured += fits and bool(re.search(r"\d", cell))
-    every_word_recurs = alike == len(filled_cells(row)) > 1
-    return every_word_recurs or bool(measured and (not surely or 2 * alike >= len(filled_cells(row))))
+    cells = len(filled_cells(row))
+    if surely:
+        return alike == cells > 1 or bool(measured and 2 * alike >= cells)
+    return alike > 1 or bool(measured)
 
 
 def _column(rows: Sequence[Row], at: int) -> list[str]:

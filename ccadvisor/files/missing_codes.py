@@ -51,7 +51,7 @@ def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, i
         if columns and position not in columns:
             continue
         word = fold(value)
-        number = read_number(word)
+        number = read_number(word, "." if read_number(word) is not None else ",")
         if ids and not columns and number is not None and number >= 0:
             continue
         words.add(word)

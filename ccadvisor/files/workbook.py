@@ -1,6 +1,8 @@
 """Reads one sheet of an Excel or OpenDocument workbook."""
 
+import datetime
 import io
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,8 @@ from ccadvisor.files.numerals import file_decimal
 from ccadvisor.files.source import Source
 from ccadvisor.files.text import quote, quote_list, spell, tidy
 from ccadvisor.study.reading import ReadOptions
+
+_DURATION = re.compile(r"PT(\d{1,7})H(\d\d)M(\d\d(?:\.\d+)?)S")
 
 
 class WorkbookSource(Source):
@@ -70,10 +74,21 @@ class WorkbookSource(Source):
         if all(type(value) in (float, int, type(None)) for value in values):
             column = pd.Series(values, dtype="float64")
             return column.astype("int64") if ((column % 1 == 0) & (column.abs() < 2.0**53)).all() else column
+        if any(isinstance(value, str) and _DURATION.fullmatch(value) for value in values):
+            values = [_as_duration(value) for value in values]
         return pd.Series(values, dtype=object)
 
     def place(self, row: int) -> str:
         return f"row {self._rows[row] + 1} of the sheet"
+
+
+def _as_duration(value: Any) -> Any:
+    """The library gives an .ods duration of under a day as a time, and a longer one as text."""
+    if isinstance(value, datetime.time):
+        return datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, str) and (found := _DURATION.fullmatch(value)):
+        return datetime.timedelta(hours=int(found[1]), minutes=int(found[2]), seconds=float(found[3]))
+    return value
 
 
 def _spelt(rows: list[list[Any]]) -> list[list[str]]:

@@ -64,3 +64,16 @@ def test_a_sample_keeps_what_was_missing():
     drawn = drawn.set_index("id").loc[cohort.id]
     assert drawn.kg.isna().tolist() == [False, True, False, True] and drawn.job.isna().tolist() == [0, 0, 1, 0]
     assert cohort.kg.tolist() == [60, 99, 70, -1]
+
+
+def test_a_first_row_of_words_is_not_quoted(tmp_path):
+    with pytest.raises(DataError, match="no header") as error:
+        opened(written(tmp_path, "Ames,ill,yes\nBell,well,no\nCole,ill,yes\n"), "status", "ham")
+    assert "Ames" not in str(error.value)
+
+
+def test_options_beside_what_the_file_shows(tmp_path):
+    path = written(tmp_path, "x;y\n1,5;1\n99,9;2\n", encoding="utf-8-sig")
+    same(opened(path, missing="x=99,9", encoding="utf8").numbers("x"), [1.5, NAN])
+    with pytest.raises(DataError, match="utf-8 text. Remove `encoding`"):
+        opened(path, encoding="cp1251")

@@ -2,6 +2,8 @@ import datetime
 
 import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from reading import NAN, days, opened, said, same, written
@@ -177,3 +179,12 @@ def test_only_an_ordered_dictionary_sets_the_reference(tmp_path, writer):
         getattr(frame, writer)(tmp_path / "data")
     table = opened(tmp_path / "data" if writer else frame.to_arrow())
     assert (table.variable("x").levels, table.variable("y").levels) == (("a", "b"), ("low", "high"))
+
+
+def test_arrows_ways_of_storing_change_no_value(tmp_path):
+    ends = pa.array([datetime.datetime(9999, 12, 31), None], pa.timestamp("us"))
+    table = pa.table({"end": ends, "age": pa.array([30, 10]).dictionary_encode()})
+    pq.write_table(table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=True)
+    for data in (table, tmp_path / "a.parquet"):
+        same(opened(data).times("end")[0][0], days("9999-12-31", "NaT"))
+        same(opened(data).variable("age").values, [30, 10])

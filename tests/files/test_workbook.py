@@ -135,3 +135,8 @@ def test_a_heading_merged_over_two_columns(tmp_path):
     for wanted in ((), ("case", "Ham", "Egg")):
         table = opened(path, *wanted)
         assert table.names == ("case", "Ham", "Egg") and table.n_rows == 2
+
+
+def test_durations_as_an_ods_file_gives_them(tmp_path):
+    rows = [["x", "stay"], [1, "PT36H00M00S"], [1, datetime.time(3)]]
+    same(opened(workbook(tmp_path, Data=rows)).times("stay")[0][0], [1.5, 0.125])
