@@ -100,7 +100,9 @@ class Column:
 
     def refuse(self, row: int, value: Any, problem: str) -> DataError:
         """An error about one cell. `problem` goes on from the row: ', which is not a number. ...'."""
-        return DataError(f"Column {self.name} has {quote(value)} in {self.source.place(row)}{problem}")
+        header = not row and isinstance(value, str) and "header_rows" in self.source.takes and value[:1].isalpha()
+        hint = " If that row belongs to the header, give `header_rows`." * header
+        return DataError(f"Column {self.name} has {quote(value)} in {self.source.place(row)}{problem}{hint}")
 
     def doubt(self, kind: str, message: str, *, serious: bool = True) -> None:
         """Record a doubt about this column."""
@@ -110,7 +112,8 @@ class Column:
         """The values of a numeric or boolean column, without a copy where they are already doubles."""
         values = self._as_floats()
         stored = np.float32 if self.kind == "f" and self.series.dtype.itemsize == 4 else np.float64
-        if found := [mark for mark in sorted(self.missing.numbers) if (values == stored(mark)).any()]:
+        marks = {stored(mark): mark for mark in sorted(self.missing.numbers, key=lambda mark: -len(str(mark)))}
+        if found := sorted(mark for value, mark in marks.items() if (values == value).any()):
             self._note_missing(found)
             values = np.where(np.isin(values, np.array(found, dtype=stored)), np.nan, values)
         return values

@@ -4,7 +4,6 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ _ZERO_DATES = [
 ]
 _NO_ONE_BEFORE, _NO_ONE_AFTER = (datetime.date(year, 1, 2).toordinal() - _EPOCH for year in (1800, 2260))
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"})
+_LOST = re.compile("(?:[?\ufffd]|ï¿½)+")
 _SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
 
 
@@ -34,17 +34,27 @@ def doubt_rounded_ids(column: Column, ids: np.ndarray) -> None:
             among = digits >= least
             if among.any() and not (long[among] % (10 ** (digits[among] - kept)).astype(long.dtype)).any():
                 lost = "all end in zeros, as ids do that a spreadsheet has rounded"
-    long = ids[ids > 2**24].astype(np.float64)
-    if len(long) > 1 and (long.astype(np.float32) == long).all():
-        step = np.spacing(long.astype(np.float32)).astype(np.float64)
-        if (np.diff(long) <= step[1:]).any() and np.log2(step).sum() >= 8:
-            lost = "are all spaced as ids are that were once stored in single precision"
+    if _was_single(ids[ids > 2**24].astype(np.float64)):
+        lost = "are all spaced as ids are that were once stored in single precision"
     if lost:
         column.doubt(
             "rounded_ids",
             f"The long ids in column {column.name} {lost}, so different ids may have become one. Compare them "
             "with the original records, and store ids as text.",
         )
+
+
+def _was_single(ids: Floats) -> bool:
+    """Whether ids are neighbours in single precision, exactly or as the shortest digits that identify each."""
+    single = ids[:1000].astype(np.float32)
+    step = np.spacing(single)
+    touching = np.diff(single) == step[1:]
+    if not touching.any() or np.log2(step).sum() < 8:
+        return False
+    if (ids.astype(np.float32) == ids).all():
+        return True
+    uneven = len(np.unique(np.diff(ids[:1000]))) > 1
+    return bool(uneven and touching.mean() > 0.8 and (single.astype(str).astype(np.float64) == ids[:1000]).all())
 
 
 def doubt_placeholders(column: Column, values: Floats, dates: bool) -> None:
@@ -98,17 +108,22 @@ def doubt_swapped_dates(column: Column, values: Floats) -> None:
         )
 
 
-def doubt_lookalikes(column: Column, levels: Sequence[str]) -> None:
+def doubt_lookalikes(column: Column, levels: Sequence[str], *, ids: bool = False) -> None:
     """Levels that differ only by accents, or by the marks that a failed conversion leaves in their place."""
-    if all(level.isascii() and "?" not in level for level in levels):
-        return
-    plain = {level: {_unaccented(fold(level)), _unaccented(fold(level).translate(_SPELT_OUT))} for level in levels}
-    for one, other in combinations(levels, 2):
-        if fold(one) != fold(other) and (plain[one] & plain[other] or _garbles(one, other) or _garbles(other, one)):
+    by_fold = {fold(level): level for level in levels}
+    marked = {_LOST.sub("?", text): level for text, level in by_fold.items() if _LOST.search(text) and text != "?"}
+    plain: dict[str, str] = {}
+    for text, level in by_fold.items():
+        twins = [plain.setdefault(_unaccented(form), level) for form in (text, text.translate(_SPELT_OUT))]
+        if not level.isascii():
+            twins += [by_fold[form] for form in sorted(_misreadings(level)) if form in by_fold]
+            twins.append(marked.get(re.sub(r"[^\x00-\x7f]+", "?", text), level))
+        if twin := next((twin for twin in twins if twin != level), None):
+            which = "ids" if ids else f"the levels {quote(twin)} and {quote(level)}"
             column.doubt(
                 "similar_levels",
-                f"Column {column.name} has the levels {quote(one)} and {quote(other)}, which differ only by accents "
-                "or by their encoding, and were kept apart. If they mean the same, spell them one way.",
+                f"Column {column.name} has {which}, which differ only by accents or by their encoding, and were kept "
+                "apart. If they mean the same, spell them one way.",
             )
             return
 
@@ -118,19 +133,14 @@ def _unaccented(text: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.translate(_PLAIN_LETTERS)))
 
 
-def _garbles(garbled: str, sound: str) -> bool:
-    if sound.isascii():
-        return False
-    misread = {
-        sound.encode(written, errors="replace").decode(read, errors="replace")
+def _misreadings(text: str) -> set[str]:
+    """What the text becomes when written in one encoding and read in another, or when its accented letters are lost."""
+    forms = {
+        text.encode(written, errors="replace").decode(read, errors="replace")
         for written in ("utf-8", "cp1252", "cp1250", "cp1251", "mac_roman")
         for read in ("utf-8", "cp1252", "cp1251", "mac_roman", "cp850")
     }
-    marked = "".join(re.escape(c) if c.isascii() else "(?:[?\ufffd]{1,3}|ï¿½)" for c in fold(sound))
-    dropped = fold(sound).encode("ascii", errors="ignore").decode()
-    mostly_kept = len(dropped) > len(sound) / 2 and all(c.isascii() or c.isalpha() for c in sound)
-    return (
-        fold(garbled) in map(fold, misread)
-        or bool(re.fullmatch(marked, fold(garbled)))
-        or (mostly_kept and fold(garbled) == dropped)
-    )
+    kept = text.encode("ascii", errors="ignore").decode()
+    if len(kept) > len(text) / 2 and all(c.isascii() or _unaccented(c).isascii() for c in text):
+        forms.add(kept)
+    return set(map(fold, forms))

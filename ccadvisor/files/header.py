@@ -16,6 +16,8 @@ from ccadvisor.study.reading import ReadOptions
 from ccadvisor.wording import counted
 
 _MOST_ROWS_BELOW = 3
+_NUMBERED = re.compile(r"\d[\d.]*[a-z]?[.)] \w")
+"""The start of a numbered question."""
 _SURVEY_MONKEY = {"response", "open-ended response"}
 
 
@@ -157,11 +159,11 @@ def _describes(row: Row, data: Sequence[Row]) -> bool:
             evidence.append(cell)
         elif cell:
             column = _column(data, at)
-            if is_non_answer(cell) or re.match(r"[\d.,+<>-]", cell) or _is_value(cell):
+            if is_non_answer(cell) or _is_value(cell) or (re.match(r"[\d.,+<>-]", cell) and not _NUMBERED.match(cell)):
                 return False
             if column and all(map(_is_value, column[:5])):
                 evidence.append(cell)
-            elif not column or _shape(cell) in map(_shape, column):
+            elif _shape(cell) in map(_shape, column):
                 return False
             else:
                 over_words = True

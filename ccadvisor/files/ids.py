@@ -9,11 +9,13 @@ from ccadvisor.arrays import Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files import missing_codes
 from ccadvisor.files.column import Column
-from ccadvisor.files.damage import doubt_rounded_ids
+from ccadvisor.files.damage import doubt_lookalikes, doubt_rounded_ids
 from ccadvisor.files.labels import non_answers
 from ccadvisor.files.text import spell
 
 _MISSING = (missing_codes.UNLESS_DECLARED | {"unknown"}) - {"nat"}
+_MOST_PLACES = 1000
+"""Up to this many ids may be names, of hospitals or towns, that are spelt in several ways."""
 _SCIENTIFIC = re.compile(r"^\d(?:[.,](\d+))?[eE]\+(\d+)$", re.MULTILINE)
 _LONG = re.compile(r"^\d{8,18}(?=(?:\.0)?$)", re.MULTILINE | re.ASCII)
 
@@ -54,6 +56,8 @@ def _check_texts(column: Column, texts: list[str]) -> None:
     cut = [int(power) for digits, power in _SCIENTIFIC.findall(joined) if len(digits) < int(power)]
     if cut and (max(cut) >= 11 or (max(cut) >= 6 and 2 * len(cut) > len(texts))):
         raise _rounded(column, "in scientific notation")
+    if len(texts) <= _MOST_PLACES and not joined.isascii():
+        doubt_lookalikes(column, texts, ids=True)
     doubt_rounded_ids(column, np.unique(np.array(_LONG.findall(joined), dtype=np.int64)))
 
 

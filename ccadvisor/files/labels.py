@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ccadvisor.files.meanings import is_non_answer
+from ccadvisor.files.meanings import is_non_answer, means_unexposed, says_yes
 from ccadvisor.files.text import quote, spell
 
 
@@ -19,6 +19,14 @@ def code_doubt(name: str, labels: Mapping[Any, str], values: Iterable[Any]) -> s
     coded, plain = sorted(n for n in numbers if n in labels), [n for n in numbers if n not in labels]
     if not coded or not plain:
         return None
+    if len(numbers) == 2:
+        label, first = labels[coded[0]], coded[0] < plain[0]
+        exposed = says_yes(label) or "expos" in label.casefold()
+        if means_unexposed(label, (label,)) != first and (exposed or not first):
+            return (
+                f"In column {name}, only the code {spell(coded[0])} has a label, {quote(label)}, and the higher code "
+                "was read as more exposed, which that label contradicts. Give reference to settle it."
+            )
     low, high = min(plain), max(plain)
     if len(coded) > max(1, len(plain)) and (low < coded[0] or high > coded[-1]):
         return (

@@ -1,5 +1,6 @@
 """The marks that mean missing."""
 
+import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -57,4 +58,6 @@ def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, i
         words.add(word)
         if number is not None:
             numbers.add(number)
+            if number % 1 and abs(number) < 1e6:  # 99.9 may have passed through single precision.
+                numbers.add(struct.unpack("f", struct.pack("f", number))[0])
     return UserCodes(frozenset(words), frozenset(numbers))

@@ -190,7 +190,12 @@ def _columns(model: Supplied, terms: Terms, reading: Reading, design: Design) ->
             f"exposure from it. If so, the coefficient of '{exposure}' is not its overall ratio: refit without."
         )
         yield Finding(id="entangled_exposure", message=message, columns=terms.entangled)
-    if study.case and model.outcome and not any(mentions(name, study.case) for name in model.outcome):
+    if (
+        study.case
+        and "case" in study.given()
+        and model.outcome
+        and not any(mentions(name, study.case) for name in model.outcome)
+    ):
         message = (
             f"The model's outcome is '{model.outcome[0]}', but the study's case column is '{study.case}'. They were "
             "taken to be the same outcome, with 1 for a case."

@@ -55,9 +55,9 @@ class LayoutFields(Spec):
         if len(used := [names[0] for names in given if names]) > 1:
             raise StudyError(f"{used[0]} and {used[1]} describe different layouts of the data. Give one of them.")
         made = made_columns(fields)
-        for name in (*made, "case_value") if made else ():
+        for name in (*made, "case_value", *["person"] * ("count" in made)) if made else ():
             if fields.get(name) is not None and as_text(fields[name]) != made.get(name):
-                raise StudyError(f"{name} has no use beside {used[0]}, since the layout settles it. Remove {name}.")
+                raise StudyError(f"{name} has no use in the layout that {used[0]} describes. Remove {name}.")
         return fields | made
 
     @model_validator(mode="after")

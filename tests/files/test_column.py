@@ -47,6 +47,7 @@ def test_the_users_marks_are_applied_and_recorded():
     same(table.numbers("x"), [1, NAN, NAN])
     assert said(table, "'Refused' was read as missing") and said(table, "'999' was read as missing")
     same(column(np.float32([1, 99.9]), missing=99.9).numbers("x"), [1, NAN])
+    same(column(np.float32([1, 99.9]).astype(float), missing=99.9).frame().x, [1, NAN])
 
 
 def test_a_mark_can_be_kept_to_one_column_and_spares_ids():

@@ -29,6 +29,8 @@ def test_rounded_ids_are_refused_without_being_shown(ids):
     "ids, doubted",
     [
         (LONG.astype("float32").astype(int), True),
+        (LONG.astype("float32").astype(str).astype(float), True),
+        (70_000_000 + 10 * np.delete(np.arange(200), 5), False),
         (LONG.astype("float32").astype(int).astype(str), True),
         ([202_101_000_000, 202_102_000_000], True),
         (["1234567890123450000", "1234567890123460000"][:1] + ["123456789012345000"], True),
@@ -86,3 +88,9 @@ def test_levels_that_differ_by_an_accent(other):
 @pytest.mark.parametrize("levels", [["sim", "não"], ["да", "нет"], ["是", "否"], ["<5", "≥5", "5"], ["か", "が"]])
 def test_levels_that_really_differ(levels):
     assert doubts(levels, "variable") == []
+
+
+def test_strata_that_differ_by_an_accent_are_not_quoted():
+    table = column(["São Paulo", "Sao Paulo", "Natal"])
+    table.ids("x")
+    assert [doubt.id for doubt in table.doubts] == ["similar_levels"] and "Paulo" not in table.doubts[0].message

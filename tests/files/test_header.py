@@ -77,3 +77,12 @@ def test_options_beside_what_the_file_shows(tmp_path):
     same(opened(path, missing="x=99,9", encoding="utf8").numbers("x"), [1.5, NAN])
     with pytest.raises(DataError, match="utf-8 text. Remove `encoding`"):
         opened(path, encoding="cp1251")
+
+
+def test_questions_over_empty_columns_and_with_numbers(tmp_path):
+    text = (
+        "start,mail,Q1,Q2\nStart Date,Recipient Email,1. Were you ill?,2. Ham?\n2024-01-31,,1,yes\n2024-02-01,,0,no\n"
+    )
+    same(opened(written(tmp_path, text), "Q1").flags("Q1"), [1, 0])
+    with pytest.raises(DataError, match="`header_rows`"):
+        opened(written(tmp_path, "a,b\nIll?,Ham?\nyes,no\nno,no\nno,yes\n"), "a").flags("a")

@@ -126,6 +126,10 @@ def test_a_non_answer_is_no_measurement(tmp_path, label):
     [
         ([3, 5, 99], {99: "Sina jibu"}, True),
         ([0, 1, 9], {0: "No", 1: "Yes"}, True),
+        ([0, 1], {1: "Unexposed"}, True),
+        ([0, 1], {0: "Yes"}, True),
+        ([0, 1], {0: "Unexposed"}, False),
+        ([0, 1], {1: "Smoker"}, False),
         ([30, 50, 90], {90: "90 or over"}, False),
         ([1, 2, 3, 4, 5], {1: "Disagree", 5: "Agree"}, False),
     ],
