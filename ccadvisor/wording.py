@@ -9,6 +9,9 @@ from typing import SupportsFloat
 Count = int | str
 """A number of people, rows or sets; text such as '<5' when it is masked."""
 
+LARGEST_RATIO = 1e300
+"""Stands for any lower limit above it."""
+
 _VAST = 1e20
 _OVERFLOWED, _UNDERFLOWED = "over 1e+300", "under 1e-300"
 _TIME_UNITS = ("years", "months", "weeks", "days", "hours", "minutes")
@@ -84,7 +87,7 @@ def ratio_parts(value: float | None, lower: float | None, upper: float | None) -
     Where the whole interval is vast or minute, None and 0 are numbers beyond the range of floating point.
     """
     if value is None and lower is None or (lower or 0) > _VAST:
-        over = [_OVERFLOWED if part is None else ratio(part) for part in (value, lower, upper)]
+        over = [_OVERFLOWED if part is None or part >= LARGEST_RATIO else ratio(part) for part in (value, lower, upper)]
         return over[0], over[1], over[2]
     if upper is not None and 0 <= upper < 1 / _VAST:
         under = [ratio(part) if part else _UNDERFLOWED for part in (value, lower, upper)]

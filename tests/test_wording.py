@@ -16,6 +16,7 @@ def test_masking_hides_small_counts_and_rounds_the_rest(n, shown):
         ((1.0034, 1.0003, 1.0065), ("1.003", "1.000", "1.006")),
         ((0.0042, 0.00003, None), ("0.0042", "0.00003", "infinity")),
         ((None, None, None), ("over 1e+300",) * 3),
+        ((None, 1e300, None), ("over 1e+300",) * 3),
         ((None, 2e250, None), ("over 1e+300", "2e+250", "over 1e+300")),
         ((0.0, 0.0, 0.0), ("under 1e-300",) * 3),
         ((0.0, 0.0, 0.4), ("0", "0", "0.40")),

@@ -11,6 +11,7 @@ from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.layouts import Layout
 from ccadvisor.models.normal import normal_quantile
 from ccadvisor.models.profile import profile_interval
+from ccadvisor.wording import LARGEST_RATIO
 
 
 def exp(log_ratio: float) -> float | None:
@@ -18,16 +19,21 @@ def exp(log_ratio: float) -> float | None:
     return math.exp(log_ratio) if log_ratio < 700 else None
 
 
+def exp_lower(log_limit: float) -> float | None:
+    """A lower limit. One too large to hold is cut to 1e300, since None would say that there is no limit."""
+    return LARGEST_RATIO if log_limit > math.log(LARGEST_RATIO) else exp(log_limit)
+
+
 def wald(coef: float, variance: float, level: float) -> Estimate:
     """The ratio and its Wald interval."""
     reach = normal_quantile(level) * math.sqrt(max(variance, 0))
-    return Estimate(ratio=exp(coef), lower=exp(coef - reach), upper=exp(coef + reach))
+    return Estimate(ratio=exp(coef), lower=exp_lower(coef - reach), upper=exp(coef + reach))
 
 
 def profiled(layout: Layout, x: Floats, fitted: Fit, index: int, level: float) -> Estimate:
     """The ratio and its profile-likelihood interval."""
     lower, upper = profile_interval(layout, x, fitted, index, level)
-    return Estimate(ratio=exp(fitted.coef[index]), lower=exp(lower), upper=exp(upper))
+    return Estimate(ratio=exp(fitted.coef[index]), lower=exp_lower(lower), upper=exp(upper))
 
 
 def wald_test(values: Floats, cov: Floats) -> float:

@@ -90,3 +90,12 @@ def test_too_many_model_columns_are_refused():
     wide = {f"c{k}": [f"level {i % 190}" for i in range(k, k + len(data))] for k in range(3)}
     with pytest.raises(cc.DataError, match=f"limit is {MAX_MODEL_COLUMNS}"):
         facts(data.assign(**wide), **MATCHED, covariates=list(wide))
+
+
+@pytest.mark.parametrize("unit, words", [(1e-4, "over 1e+300"), (-1e-4, "under 1e-300")])
+def test_limits_beyond_floating_point_stay_on_their_side_of_one(unit, words):
+    table = pd.DataFrame({"x": [unit, 0], "ill": [30, 20], "well": [15, 35]})
+    study = cc.Study(population="fixed", sampling="cumulative", exposure="x", case_count="ill", control_count="well")
+    result = cc.analyze(table, study)
+    assert f"CI {words} to {words}" in result.results_text() and "withheld" not in str(result)
+    assert result.summary().lower[0] > 1 if unit > 0 else result.summary().upper[0] < 1
