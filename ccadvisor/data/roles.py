@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.identifiers import levels_hint, refuse_ids
 from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.errors import DataError, StudyError, suggestion
@@ -128,10 +128,12 @@ class _Reader:
             )
         return values
 
-    def factor(self, column: str, categorical: bool = False) -> Factor:
+    def factor(self, column: str, categorical: bool = False, shown: bool = True) -> Factor:
         reference = self.study.reference.get(column)
         categorical = categorical or column in self.study.categorical or reference is not None
         variable = self.table.variable(column, categorical=categorical)
+        if shown:
+            refuse_ids(column, variable, self.table, self.study)
         values, levels = self.noted(column, variable.values), variable.levels
         if reference is None or not levels:
             return Factor(column, values, levels)
@@ -139,7 +141,7 @@ class _Reader:
         if first is None:
             raise DataError(
                 f"reference gives '{reference}' for column '{column}', which has no such level."
-                f"{suggestion(reference, levels)} Its levels are {wording.quoted(levels[:20])}."
+                f"{levels_hint(reference, levels)}"
             )
         moved = np.where(values == first, 0, values + (values < first))
         return Factor(column, moved, (levels[first], *levels[:first], *levels[first + 1 :]))
@@ -147,7 +149,7 @@ class _Reader:
     def matching_factor(self, column: str) -> Factor:
         """A matching factor never enters the model by itself, so it may have any number of levels."""
         try:
-            return self.factor(column)
+            return self.factor(column, shown=False)
         except DataError:
             codes = self.table.ids(column)
             if codes.max() < MAX_LEVELS:

@@ -2,6 +2,7 @@
 
 import decimal
 import numbers
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +15,13 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files import missing_codes
 from ccadvisor.files.labels import code_doubt, non_answers
+from ccadvisor.files.limits import MOST_VALUES_QUOTED
 from ccadvisor.files.numerals import marks_shown, read_number
 from ccadvisor.files.source import Source
 from ccadvisor.files.text import fold, natural_order, quote, quote_list, spell, tidy
 from ccadvisor.study.reading import ReadOptions
+
+_NAME = re.compile(r"^\s*[^\W\d_]|^\s*(?=\w*[A-Za-z]\d)\w{8,}")  # a word, or a code such as a hash
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Column:
         self.name = quote(tidy(source.names[position]))
         self.labels = source.labels(position)
         self.position = position
+        self._ids = ids
         marks = source.marks(position, options.missing)
         self.missing = missing_codes.user_codes(marks, source.names, position, ids=ids)
         self.series = source.verbatim(position) if ids else source.column(position)
@@ -102,7 +107,13 @@ class Column:
         """An error about one cell. `problem` goes on from the row: ', which is not a number. ...'."""
         header = not row and isinstance(value, str) and "header_rows" in self.source.takes and value[:1].isalpha()
         hint = " If that row belongs to the header, give `header_rows`." * header
-        return DataError(f"Column {self.name} has {quote(value)} in {self.source.place(row)}{problem}{hint}")
+        what = "a value" if self._ids or self._among_names(value) else quote(value)
+        return DataError(f"Column {self.name} has {what} in {self.source.place(row)}{problem}{hint}")
+
+    def _among_names(self, value: Any) -> bool:
+        """Whether this is one of many different words, as an id or a name is and a stray entry is not."""
+        words = [v for v in self.distinct[1][:1000].tolist() if isinstance(v, str) and _NAME.search(v)]
+        return len(words) > MOST_VALUES_QUOTED and bool(_NAME.search(spell(value)))
 
     def doubt(self, kind: str, message: str, *, serious: bool = True) -> None:
         """Record a doubt about this column."""

@@ -9,6 +9,7 @@ from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.files import missing_codes
 from ccadvisor.files.column import Cells, Column
+from ccadvisor.files.limits import MOST_VALUES_QUOTED
 from ccadvisor.files.meanings import says_case, says_yes
 from ccadvisor.files.numerals import read_number
 from ccadvisor.files.text import fold, natural_order, quote, quote_list, spell
@@ -47,6 +48,14 @@ def _shown(column: Column, values: Any) -> list[str]:
     return sorted(by_key.values(), key=natural_order)
 
 
+def _refuse_many(column: Column, values: list[str]) -> None:
+    if len(values) > MOST_VALUES_QUOTED:
+        raise DataError(
+            f"Column {column.name} has too many values to say yes or no: more than {MOST_VALUES_QUOTED}. Check that "
+            "it is the right column, or recode it as 1 for yes and 0 for no."
+        )
+
+
 def _by_vocabulary(column: Column, cells: Cells, option: str | None) -> Floats:
     present = cells.present()
     meanings = {code: _MEANINGS.get(_key(value)) for code, value in present.items()}
@@ -59,6 +68,7 @@ def _by_vocabulary(column: Column, cells: Cells, option: str | None) -> Floats:
     if strays := [code for code, meaning in meanings.items() if meaning is None]:
         code = min(strays, key=cells.counts().__getitem__)
         remedy = f"Give `{option}`, the value that means yes" if option else "Recode it as 1 for yes and 0 for no"
+        _refuse_many(column, _shown(column, list(present.values())[:1000]))
         raise column.refuse(
             cells.first_row(code),
             column.labels.get(present[code], present[code]),
@@ -87,6 +97,7 @@ def _by_value(column: Column, cells: Cells, true_value: str, option: str) -> Flo
         chosen = {code for code, value in present.items() if _key(value) == same}
     others = {code: value for code, value in present.items() if code not in chosen}
     shown = _shown(column, list(others.values())[:1000])
+    _refuse_many(column, shown)
     if not chosen:
         values = f"Its values are {quote_list(shown)}" if shown else "It has no values"
         raise DataError(

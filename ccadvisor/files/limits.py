@@ -8,6 +8,8 @@ from ccadvisor.errors import DataError
 
 MAX_ROWS = 50_000_000
 MAX_LEVELS = 200
+MOST_VALUES_QUOTED = 20
+"""A column with more different values may hold ids or names, which no message shows."""
 MAX_MODEL_COLUMNS = 500
 MAX_WORKBOOK_BYTES = 250_000_000
 MAX_SHEET_CELLS = 10_000_000

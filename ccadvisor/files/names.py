@@ -41,5 +41,11 @@ def locate(name: str, names: Sequence[str], field: str | None = None) -> int:
             "Rename or remove the others."
         )
     present = [other for other in names if other]
+    valued = [other for other in present if re.fullmatch(r"[-+]?[\d.,:/ -]*\d", other)]
+    if len(valued) > 1 and 3 * len(valued) >= len(present) and present != list(map(str, range(len(present)))):
+        raise DataError(
+            f"The table has no column {quote(name)}{given}. Many of its names are numbers or dates, so a row of data "
+            "may have been taken for the header. Check how it was read."
+        )
     columns = f" Its columns are {quote_list(present, 20)}." if present else ""
     raise DataError(f"The table has no column {quote(name)}{given}.{suggestion(name, present)}{columns}")

@@ -63,7 +63,7 @@ def read_lifelines(fitted: Any) -> Supplied:
     )
     flat = ~(np.sqrt(np.abs(cov.diagonal())) * spread < _FLAT)
     if flat.any():
-        raise supplied.separated(np.array(described.names)[flat], "separated or collinear")
+        raise supplied.separated(np.array(described.names)[flat], described.names, "separated or collinear")
     if not start_stop and described.weights is None:
         _refuse_unconverged(described, np.log(_floats(rows["P"])[kept]))
     return described
@@ -95,7 +95,7 @@ def _refuse_unconverged(model: Supplied, linear: Floats) -> None:
     assert model.time is not None
     found = fit(Cohort(case=model.case, time=model.time, entry=model.entry, strata=model.groups), linear[:, None])
     if found.separated[0]:
-        raise supplied.separated(model.names)
+        raise supplied.separated(model.names, model.names)
     # A fit that took no step leaves every coefficient at zero, and so no slope.
     if found.aliased[0] or abs(found.coef[0] - 1) > supplied.SETTLED * np.sqrt(found.cov[0, 0]):
         raise supplied.not_converged()

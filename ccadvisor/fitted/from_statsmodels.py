@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccadvisor import wording
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.fitted import supplied
@@ -269,12 +268,13 @@ def _refuse_unidentified(model: Supplied) -> None:
     # Without a constant column, one full set of indicators may stand in for the intercept.
     if found.aliased.sum() > (isinstance(layout, Rows) and varying.all()):
         raise DataError(
-            f"The model cannot estimate {wording.quoted(names[found.aliased])}, which is collinear with other terms "
-            "or constant within sets, so its standard errors cannot be trusted. Leave it out and refit. A formula "
-            "with '0 +' keeps every level of its first category: use indicator columns without the reference level."
+            f"The model cannot estimate {supplied.named(names[found.aliased], names)}, which is collinear with other "
+            "terms or constant within sets, so its standard errors cannot be trusted. Leave it out and refit. A "
+            "formula with '0 +' keeps every level of its first category: use indicator columns without the "
+            "reference level."
         )
     if found.separated.any():
-        raise supplied.separated(names[found.separated])
+        raise supplied.separated(names[found.separated], names)
 
 
 def _refuse_unconverged(fitted: Any, described: Supplied) -> None:

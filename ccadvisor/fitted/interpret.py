@@ -26,6 +26,7 @@ from ccadvisor.fitted.suitability import Reading, judge
 from ccadvisor.fitted.supplied import Supplied, unsupported
 from ccadvisor.fitted.terms import Terms, read_terms
 from ccadvisor.fitted.variance import variance_findings
+from ccadvisor.masking.ids import without_ids
 from ccadvisor.masking.mask import masked_facts
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.reading import ReadOptions
@@ -104,7 +105,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=Provenance(software=software_versions()),
     )
-    return masked_facts(facts)
+    return masked_facts(without_ids(facts))
 
 
 def _read(fitted: Any) -> Supplied:

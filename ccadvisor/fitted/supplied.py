@@ -1,5 +1,6 @@
 """A model that the analyst fitted, described without regard to the library that fitted it."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import pandas as pd
 from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.errors import DataError
+from ccadvisor.files.limits import MOST_VALUES_QUOTED
 
 Family = Literal["logistic", "conditional_logistic", "poisson", "log_binomial", "cox"]
 Variance = Literal["model", "robust", "clustered"]
@@ -122,9 +124,16 @@ def not_converged() -> DataError:
     )
 
 
-def separated(names: Iterable[str], cause: str = "separated") -> DataError:
+def named(names: Iterable[str], every: Iterable[str]) -> str:
+    """Some of a model's terms, for a message. A factor with so many levels that they may be ids is named without."""
+    sizes = Counter(name.partition("[")[0] for name in every)
+    factors = ((name, name.partition("[")[0]) for name in names)
+    return wording.quoted(dict.fromkeys(f if sizes[f] > MOST_VALUES_QUOTED else name for name, f in factors))
+
+
+def separated(names: Iterable[str], every: Iterable[str], cause: str = "separated") -> DataError:
     """The refusal of coefficients that have run off towards infinity."""
     return DataError(
-        f"The model is {cause} on {wording.quoted(names)}, so there is no finite estimate and the numbers printed "
+        f"The model is {cause} on {named(names, every)}, so there is no finite estimate and the numbers printed "
         "mean nothing. Merge levels or leave the term out, or give the data to analyze, which uses Firth's penalty."
     )

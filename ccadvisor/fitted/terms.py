@@ -89,7 +89,8 @@ def _column(pattern: re.Pattern[str], text: str) -> str | None:
 
 def _parse(model: Supplied, index: int, study: Study) -> _Coefficient:
     name = model.names[index]
-    known = [c for c in (study.exposure, *study.covariates, *study.matched_on, study.matched_set, study.time) if c]
+    roles = (study.exposure, *study.covariates, *study.matched_on, study.matched_set, study.time, study.person)
+    known = [c for c in roles if c]
     if name in known:
         return _Coefficient(index, name)
     if (match := _LEVEL.fullmatch(name)) and "]:" not in name:

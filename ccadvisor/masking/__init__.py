@@ -1,1 +1,1 @@
-"""Applies `mask_below` to finished facts, so that no figure gives away a count."""
+"""Takes out of finished facts whatever would give away an id or, under `mask_below`, a count."""

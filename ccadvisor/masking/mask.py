@@ -145,7 +145,7 @@ class _Pass:
         """
         rest, ratio = self.fields(estimate), figure_of(estimate)
         hidden |= any(isinstance(n, str) and n == f"<{self.below}" for name, n in rest if _is_count(rest, name))
-        if hidden:
+        if hidden and ratio != Figure(1.0):  # a reference row says nothing
             shown = None
         elif earlier := self.ratios.earlier(ratio):
             shown = earlier[0]

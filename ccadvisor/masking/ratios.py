@@ -9,8 +9,10 @@ from ccadvisor.masking import figures, tables
 from ccadvisor.masking.figures import Figure
 from ccadvisor.masking.tables import Move
 from ccadvisor.models.normal import normal_quantile
+from ccadvisor.wording import Count
 
 E = TypeVar("E", bound=Estimate)
+_REFERENCE = Figure(1.0)
 _WITHHELD = dict.fromkeys(("ratio", "lower", "upper"))
 
 
@@ -77,12 +79,18 @@ class Ratios:
         elif cells is None:
             shown = self.modelled(ratio, self.kind, adjusted=False)
         elif not matched:
-            shown = figures.printed(tables.rounding(cells, self.below, "logistic", False).of(ratio))
+            shown = self.with_counts(ratio, cells, adjusted=False, estimator="logistic")
         elif ratio == figure_of(term.crude or term) and (plain := self._plain(term)):
             shown = figures.printed(Figure(*(math.exp(plain[0] + k * self.z * plain[1]) for k in (0, -1, 1))))
         else:
             shown = figures.printed(self.move(term).of(ratio))
         return self.decide(ratio, shown)
+
+    def with_counts(self, ratio: Figure, cells: list[Count], *, adjusted: bool, estimator: str | None) -> Figure | None:
+        """A ratio shown beside its table: the exact cases and controls at its level, then at its reference."""
+        if tables.hides(cells, self.below):
+            return None
+        return figures.printed(ratio if adjusted else tables.rounding(cells, self.below, estimator, False).of(ratio))
 
     def thin(self, ratio: Figure) -> bool:
         """Whether the variance is as large as a hidden count would make it."""
@@ -92,7 +100,7 @@ class Ratios:
         """A ratio whose own table is not shown, such as that of a period."""
         adjusted = self.adjusted if adjusted is None else adjusted
         thin = self.thin(ratio)
-        if kind == "continuous" or (adjusted and not thin):
+        if kind == "continuous" or (adjusted and not thin) or ratio == _REFERENCE:
             return figures.printed(ratio)
         return None if thin and (self.hidden or not adjusted) else figures.coarse(ratio, self.z)
 

@@ -83,6 +83,8 @@ def _explain(problem: str, text: str) -> str:
     number = min(int(found[1]), len(lines)) if found else len(lines)
     line = lines[number - 1].strip()
     key, equals, value = (part.strip() for part in line.partition("="))
+    if not equals and number == 1 and len(re.findall(r"[,;\t|]", line)) > 1:
+        return "It looks like a file of data. Give the study file, whose lines read key = value."
     if re.search("overwrite|twice|Duplicate", problem):
         remedy = "It gives a key for the second time. Remove one of the two."
     elif "\\" in value:

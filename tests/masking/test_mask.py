@@ -42,12 +42,14 @@ def test_a_record_that_is_added_later_is_masked_by_default():
 
     exact = cc.analyze(table(21, 80, 62, 240), cc.Study(**COUNTED))._facts
     rows = [Row(ratio=2.1234 + 1 / n**3, lower=1.4321, upper=3.1484, cases=n, q_value=0.012345) for n in (3, 63)]
+    rows.append(Row(ratio=1, lower=None, upper=None, cases=2, q_value=None))
     new = Measure(id="new", title="", values=[Value(label="", value=0.31, lower=0.2, upper=0.4, kind="percent")])
     changes = {"study": cc.Study(**COUNTED, mask_below=5), "measures": [new], "added": Added(rows=rows, imputations=3)}
     shown = masked_facts(Larger(**dict(exact) | changes))
     assert [list(dict(row).values()) for row in shown.added.rows] == [
         [None, None, None, "<5", None],
         [2.2, 1.4, 3.2, 65, 0.0123],
+        [1, None, None, "<5", None],
     ]
     assert shown.added.imputations == 3 and not shown.measures[0].values and "withheld" in shown.measures[0].note
 
