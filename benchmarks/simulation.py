@@ -18,6 +18,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import simulation_assumptions as more
 import simulation_checks as checks
 import simulation_rules as rules
 
@@ -29,6 +30,10 @@ TABLES: dict[str, tuple[Any, Any]] = {
     "Prevalence check": (checks.run_prevalence, checks.SETTINGS),
     "Rarity check": (checks.run_rarity, checks.RISK_SETTINGS),
     "Follow-up check": (checks.run_losses, checks.LOSS_SETTINGS),
+    "Check of straight lines": (more.run_verdicts, more.FORM_SETTINGS),
+    "Check of exchangeable periods": (more.run_verdicts, more.REFERENT_SETTINGS),
+    "Check of competing events": (more.run_verdicts, more.COMPETING_SETTINGS),
+    "Dependent rows and subgroups": (more.run_coverage, more.COVERAGE_SETTINGS),
 }
 
 

@@ -52,21 +52,21 @@ class Setting:
 
 
 def hazard_ratio(prepared: Prepared, advice: AdviceFacts) -> list[str]:
-    estimated = estimate(prepared, advice)
-    checked = assess_hazard_ratio(Context(prepared.rows, advice, prepared.time_control), estimated, curves=False)
+    estimated = estimate(prepared.rows, prepared.design)
+    checked = assess_hazard_ratio(Context.of(prepared, advice), estimated, curves=False)
     return [checked.verdict, *(finding.id for finding in checked.findings)]
 
 
 def prevalence(prepared: Prepared, advice: AdviceFacts) -> list[str]:
-    return [assess_prevalence(Context(prepared.rows, advice, prepared.time_control)).verdict]
+    return [assess_prevalence(Context.of(prepared, advice)).verdict]
 
 
 def rarity(prepared: Prepared, advice: AdviceFacts) -> list[str]:
-    return [assess_rarity(Context(prepared.rows, advice), estimate(prepared, advice)).verdict]
+    return [assess_rarity(Context.of(prepared, advice), estimate(prepared.rows, prepared.design)).verdict]
 
 
 def losses(prepared: Prepared, advice: AdviceFacts) -> list[str]:
-    checked = assess_losses(Context(prepared.rows, advice))
+    checked = assess_losses(Context.of(prepared, advice))
     return [checked.verdict, *(finding.id for finding in checked.findings)]
 
 

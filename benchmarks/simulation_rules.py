@@ -235,7 +235,7 @@ def run(case: Case, runs: int, rng: np.random.Generator) -> dict[str, Any]:
     for _ in range(runs):
         table = case.design(case.world, rng)
         prepared = prepare(frame(table, case.study), advice)
-        estimated = estimate(prepared, advice)
+        estimated = estimate(prepared.rows, prepared.design)
         term = estimated.terms[0]
         logs.append(term.coef)
         covered += (term.lower or 0) <= truth <= (term.upper or np.inf)

@@ -1,6 +1,7 @@
 """Imports point one way, and only the command line prints."""
 
 import ast
+import re
 import tomllib
 
 import pytest
@@ -52,6 +53,23 @@ def test_imports_point_one_way():
 def test_a_layer_sees_only_what_it_needs(package, barred):
     names = [name for path in (PACKAGE / package).rglob("*.py") for name in imports(path)]
     assert not barred & {".".join(name[:depth]) for name in names for depth in (1, 2)}
+
+
+def test_only_advice_works_out_the_design():
+    declared = re.compile(r"study\.(sampling|population|cases|recurrent|later_cases_excluded)\b")
+    later = [path for path in MODULES if path.parent.name not in ("study", "advice")]
+    files = [*later, *(ROOT / "report_templates").glob("*.j2")]
+    assert [path.name for path in files if declared.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_every_ratio_is_fitted_on_one_path():
+    # The prevalence check fits the odds of exposure, not of the outcome. A supplied model is only audited.
+    fitting = {
+        str(path.relative_to(PACKAGE))
+        for path in MODULES
+        if path.parent.name not in ("models", "fitted") and ["ccadvisor", "models", "fitting", "fit"] in imports(path)
+    }
+    assert fitting == {"analysis/solve.py", "analysis/dependence.py", "checks/odds.py"}
 
 
 def test_only_the_command_line_prints():

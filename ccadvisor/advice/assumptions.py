@@ -7,6 +7,9 @@ STABLE = "stable_exposure_prevalence"
 RARE = "rare_disease"
 FOLLOW = "complete_follow_up"
 TRANSIENT = "transient_effect"
+EXCHANGEABLE = "exchangeable_periods"
+COMPETING = "no_competing_events"
+FORM = "model_form"
 STEADY = "steady_state"
 DURATION = "equal_duration"
 HOSPITAL = "representative_hospital_controls"
@@ -54,11 +57,27 @@ CATALOGUE = {
         "A risk belongs to a group that is defined at the start and followed to the end.",
         "Report losses by exposure group. If they are heavy or unequal, estimate a rate ratio from follow-up times.",
     ),
+    COMPETING: Entry(
+        "No competing events",
+        "Deaths from other causes, and other events that end a person's risk, are rare or equally common in all "
+        "exposure groups.",
+        "A group that is thinned sooner has fewer cases at the same rate, so the two ratios can even lie on opposite "
+        "sides of 1.",
+        "Report the rate ratio under its own name, and give the competing events by exposure group.",
+    ),
     TRANSIENT: Entry(
         "Transient effect",
         "Exposure acts briefly, and does not carry over from one period of a person's time to another.",
         "Each case's other periods stand in for the exposure usual at the time of onset.",
         "Justify the length of the windows and of the gaps between them, and try other lengths.",
+    ),
+    EXCHANGEABLE: Entry(
+        "Exchangeable periods",
+        "Apart from any effect of exposure, each of a case's periods was equally likely to be the one of onset.",
+        "Exposure that comes in spells, or a season in both exposure and events, biases a conditional model of "
+        "several control periods.",
+        "Use one control period for each case, or all the like days of a short calendar stratum, and adjust for "
+        "any trend within it.",
     ),
     STEADY: Entry(
         "Steady state",
@@ -89,6 +108,13 @@ CATALOGUE = {
         "Exposure does not change the rate of the illnesses that lead controls to be tested.",
         "Otherwise people who test negative do not show how common exposure is among those at risk.",
         "Say what the controls had, and leave out illnesses that are linked to the exposure.",
+    ),
+    FORM: Entry(
+        "Straight lines",
+        "For each number in the model, the log ratio changes along a straight line.",
+        "A straight line leaves part of a curved confounder's effect with the exposure, and misdescribes a curved "
+        "exposure.",
+        "Let the column bend: group it into categories, or add its square as a covariate.",
     ),
     CONFOUNDING: Entry(
         "No confounding",

@@ -115,6 +115,14 @@ class Design(Source):
         """Whether the standard error itself, and not only the interval, is a sandwich by person."""
         return self.recurrent and self.study.person is not None
 
+    @property
+    def time_name(self) -> str:
+        """What reports call the time scale."""
+        column = self.study.time or "time"
+        if self.time_scale in ("follow_up", "calendar"):
+            return "time since entry" if self.time_scale == "follow_up" else "calendar time"
+        return self.study.labels.get(column) or ("age" if self.time_scale else f"time as recorded in ‘{column}’")
+
     def with_dates(self, dates: bool) -> "Design":
         """The design once it is known whether the times are dates, which are calendar time."""
         if dates and self.time_scale not in (None, "calendar"):
@@ -137,12 +145,20 @@ def source_of(study: Study) -> Source:
     return Source(closed=study.population == "fixed", incident=study.cases == "incident", recurrent=study.recurrent)
 
 
+def scheme_of(study: Study) -> Scheme:
+    """How the controls were chosen."""
+    if study.sampling is None:
+        raise StudyError("What an odds ratio estimates depends on how controls were chosen. Give sampling.")
+    scheme = SCHEMES[study.sampling]
+    if study.cases == "incident":
+        return scheme
+    return replace(PREVALENT["everyone" if scheme.drawn == "never" else "sampled"], tested=scheme.tested)
+
+
 def resolve(study: Study, rule_id: str | None = None) -> Design:
     """The design of a study that names its sampling and is not refused; `rule_id` is a rule applied earlier."""
     (rule,) = [rule for rule in RULES if rule.id == rule_id] or matching_rules(Traits.of(study))
-    source, scheme = source_of(study), SCHEMES[str(study.sampling)]
-    if not source.incident:
-        scheme = replace(PREVALENT["everyone" if rule.controls == "everyone" else "sampled"], tested=scheme.tested)
+    source, scheme = source_of(study), scheme_of(study)
     conditions_on = _conditioning(study, rule, scheme)
     by_sets = rule.estimator == "logistic" and conditions_on is not None
     return Design(

@@ -47,8 +47,16 @@ def advice_for(study: Study) -> AdviceFacts:
         estimator=design.estimator,
         assumptions=assumptions,
         recommendation=recommendation,
-        unused_fields=unused_fields(design, {a.id for a in assumptions}),
+        unused_fields=unused_fields(design, {ids.FORM, *(a.id for a in assumptions)}),
     )
+
+
+def given_data(advice: AdviceFacts, numbers: bool, pairs: bool) -> AdviceFacts:
+    """The advice with the assumptions that turn on the data: `numbers` in the model, and sets that are all `pairs`."""
+    held = {a.id: a for a in advice.assumptions if not (pairs and a.id == ids.EXCHANGEABLE)}
+    if numbers:
+        held[ids.FORM] = _assumption(ids.FORM, advice.study, True, CATALOGUE[ids.FORM].why)
+    return advice.model_copy(update={"assumptions": tuple(held[key] for key in CATALOGUE if key in held)})
 
 
 def _estimand(study: Study, rule: Rule) -> Estimand:
@@ -77,6 +85,8 @@ def _assumptions(design: Design, estimand: Estimand) -> list[Assumption]:
     # In a steady state the prevalence odds equal incidence times duration exactly, however common the disease.
     if estimand != rule.estimand and rule.estimand != "prevalence_odds_ratio":
         needs.append(ids.RARE)
+    if rule.estimand == "rate_ratio" and estimand in ("risk_ratio", "odds_ratio"):
+        needs.append(ids.COMPETING)
     if study.cases == "prevalent":
         (needs if estimand == "rate_ratio" else optional).extend([ids.STEADY, ids.DURATION])
     if design.scheme.tested:
@@ -85,17 +95,24 @@ def _assumptions(design: Design, estimand: Estimand) -> list[Assumption]:
         needs.append(ids.HOSPITAL)
     needs += ids.VALIDITY
     return [
-        Assumption(
-            id=key,
-            title=entry.title,
-            statement=entry.statement,
-            required=key in needs,
-            reason=rule.notes.get(key) or (entry.why if key in needs else _why_not(key, study, rule)),
-            justification=study.justifications.get(key),
+        _assumption(
+            key, study, key in needs, rule.notes.get(key) or (entry.why if key in needs else _why_not(key, study, rule))
         )
         for key, entry in CATALOGUE.items()
         if key in needs or key in optional
     ]
+
+
+def _assumption(key: str, study: Study, required: bool, reason: str) -> Assumption:
+    entry = CATALOGUE[key]
+    return Assumption(
+        id=key,
+        title=entry.title,
+        statement=entry.statement,
+        required=required,
+        reason=reason,
+        justification=study.justifications.get(key),
+    )
 
 
 def _why_not(assumption: str, study: Study, rule: Rule) -> str:

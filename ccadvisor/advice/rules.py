@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE, TRANSIENT
+from ccadvisor.advice.assumptions import EXCHANGEABLE, FOLLOW, HR, RARE, STABLE, TRANSIENT
 from ccadvisor.advice.sources import GREENLAND, KERR, RODRIGUES, VANDENBROUCKE, Source
 from ccadvisor.advice.traits import Condition, Traits
 from ccadvisor.facts.advice import Estimand, Estimator
@@ -264,7 +264,7 @@ RULES = (
         units=("person", "moment"),
         estimand="rate_ratio",
         estimator="conditional_logistic",
-        needs=(HR, STABLE, TRANSIENT),
+        needs=(HR, STABLE, TRANSIENT, EXCHANGEABLE),
         reason="Each case's other periods sample that person's own time at risk. They come from other moments than "
         "the onset, so a trend in exposure would pass for an association.",
         sources=(VANDENBROUCKE,),

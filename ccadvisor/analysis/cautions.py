@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ccadvisor import wording
-from ccadvisor.analysis.model import Column, Model
-from ccadvisor.arrays import Flags
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.model import Column, Model, people_recur
+from ccadvisor.analysis.solve import Solution
+from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding, Term
 from ccadvisor.models.fitting import Fit, estimable
 from ccadvisor.study.study import Study
@@ -19,6 +20,7 @@ FEW_IN_CELL = 5
 FEW_CASES_PER_TERM = 7
 FEW_INFORMATIVE_SETS = 15
 FEW_CLUSTERS = 30
+_FINELY = 100  # different values
 
 
 def set_aside(model: Model, aliased: Flags, rows: Observations, study: Study) -> list[Finding]:
@@ -72,22 +74,70 @@ def separation(model: Model, separated: Flags) -> Finding:
     return Finding(id="separation", message=message, columns=_columns(model.columns[i] for i in indices))
 
 
-def widened(model: Model) -> Finding:
-    """Says why the intervals are wider than the standard errors imply."""
-    cause = (
-        "A variance clustered on the person alone is too small in matched sets, whose members are not independent."
-        if model.layout.robust
-        else "Some people appear more than once, which the usual variance of a risk odds ratio ignores."
-    )
-    message = f"{cause} The intervals allow for that, and so are wider than other programs give."
-    return Finding(id="interval_widened", message=message, serious=False)
+def dependence(main: Solution, rows: Observations, design: Design) -> list[Finding]:
+    """Says why intervals are wider than the standard errors imply, or why they may be too narrow."""
+    findings, layout = [], main.model.layout
+    if main.widened:
+        id, cause = "interval_widened", "Some people appear more than once, which the usual variance ignores."
+        if design.self_matched and not people_recur(rows, design):
+            id, cause = "overdispersion", "Cases of one day share their exposure, and may share an excess risk too."
+        elif design.clustered:
+            cause = (
+                "A variance clustered on the person alone is too small in matched sets, whose members are not "
+                "independent."
+            )
+        message = f"{cause} The intervals allow for that, and so are wider than other programs give."
+        findings.append(Finding(id=id, message=message, serious=False))
+    if people_recur(rows, design) and not layout.robust:
+        message = (
+            f"Some people in column '{design.study.person}' have several rows with different counts, so the intervals "
+            "cannot allow for them and are probably too narrow. Expand the counts into rows, each with its own id."
+        )
+        findings.append(Finding(id="unclustered_people", message=message))
+    if "moment" in design.units and (rows.time is None or np.isnan(rows.time).any()):
+        message = (
+            "If cases share one exposure series, as with the weather, the intervals are probably too narrow, because "
+            "those of one day are not independent. Give time, the date of every period, so that this is allowed for."
+        )
+        findings.append(Finding(id="possible_shared_series", message=message, serious=_sets_repeat(rows)))
+    if rows.person is not None:
+        if design.recurrent and rows.weight[rows.case][_first(rows.person[rows.case])].sum() < FEW_CLUSTERS:
+            message = (
+                f"Fewer than {FEW_CLUSTERS} people had an episode. With so few, intervals clustered by person tend "
+                "to be too narrow."
+            )
+            findings.append(Finding(id="few_clusters", message=message))
+    elif design.recurrent and design.estimand == "rate_ratio":
+        message = (
+            "The outcome recurs but no person column is given, so episodes of one person count as independent and "
+            "the intervals are probably too narrow. Give person."
+        )
+        findings.append(Finding(id="unclustered_episodes", message=message))
+    elif design.scheme.tested or (design.estimand == "odds_ratio" and design.drawn_over_time):
+        who = "someone who was tested" if design.scheme.tested else "a control who was drawn"
+        message = f"In this design {who} more than once makes the interval too narrow. If any was, give person."
+        findings.append(Finding(id="possible_reuse", message=message, serious=False))
+    return findings
 
 
-def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts) -> list[Finding]:
+def _first(codes: Ints) -> Ints:
+    return np.unique(codes, return_index=True)[1]
+
+
+def _sets_repeat(rows: Observations) -> bool:
+    """Whether most sets hold the very same finely measured exposures as some other."""
+    values = rows.exposure.values
+    if rows.sets is None or len(np.unique(values)) < _FINELY:
+        return False
+    sums = np.round(np.bincount(rows.sets, np.sin(values / values.std())), 9)[rows.sets[rows.case]]
+    return bool(len(np.unique(sums)) < rows.weight[rows.case].sum() / 2)
+
+
+def thin_data(model: Model, fitted: Fit, rows: Observations, design: Design) -> list[Finding]:
     """Warnings that large-sample estimates and intervals may mislead."""
-    study, findings = advice.study, []
+    study, findings = design.study, []
     cases, others = rows.weight * rows.case, rows.weight * ~rows.case
-    sides = [cases] if advice.estimator in ("cox", "robust_poisson") else [cases, others]
+    sides = [cases] if design.whole else [cases, others]
     modelled = {column.name for column in model.columns}
     thin = [
         factor.column
@@ -111,27 +161,6 @@ def thin_data(model: Model, fitted: Fit, rows: Observations, advice: AdviceFacts
         message = f"The data are sparse: {wording.listed(signs)}. Ratios may be biased away from 1. {remedy}"
         serious = bool(few_cases or few_sets or study.exposure in thin)
         findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))
-
-    if advice.own_estimand == "odds_ratio" and study.sampling != "cumulative" and rows.person is None:
-        message = (
-            "In this design a control who was drawn more than once makes the interval a little too narrow. If any "
-            "was, give person."
-        )
-        findings.append(Finding(id="possible_reuse", message=message, serious=False))
-    if study.recurrent and rows.person is None and advice.own_estimand == "rate_ratio":
-        message = (
-            "The outcome recurs but no person column is given, so episodes of one person count as independent and "
-            "the intervals are probably too narrow. Give person."
-        )
-        findings.append(Finding(id="unclustered_episodes", message=message))
-    elif study.recurrent and rows.person is not None:
-        _, first = np.unique(rows.person[rows.case], return_index=True)
-        if cases[rows.case][first].sum() < FEW_CLUSTERS:
-            message = (
-                f"Fewer than {FEW_CLUSTERS} people had an episode. With so few, intervals clustered by person tend "
-                "to be too narrow."
-            )
-            findings.append(Finding(id="few_clusters", message=message))
     return findings
 
 
@@ -144,6 +173,18 @@ def awkward_units(terms: Sequence[Term], rows: Observations) -> list[Finding]:
         "extreme or nearly 1. Rescale the column to a unit that readers can picture."
     )
     return [Finding(id="awkward_units", message=message, columns=columns, serious=False)] if columns else []
+
+
+def unused_units(study: Study) -> list[Finding]:
+    """Flags units that are multiples, such as '5 kg'."""
+    columns = [column for column in study.units if study.unit(column) is None]
+    message = (
+        f"units gives {wording.quoted(study.units[column] for column in columns)} for {wording.quoted(columns)}, but a "
+        "unit only labels a column and never rescales it, so that label was not used. Ratios are per 1 of the values "
+        "as they are stored. Give the unit of those values."
+    )
+    finding = Finding(id="unit_not_used", message=message, columns=columns, serious=study.exposure in columns)
+    return [finding] if columns else []
 
 
 def _columns(columns: Iterable[Column]) -> list[str]:

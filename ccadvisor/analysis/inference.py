@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from ccadvisor.arrays import Floats
 from ccadvisor.facts.estimates import Estimate
-from ccadvisor.models.fitting import Fit, fit
+from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Layout
 from ccadvisor.models.normal import normal_quantile
 from ccadvisor.models.profile import profile_interval
@@ -44,9 +44,3 @@ def wald_test(values: Floats, cov: Floats) -> float:
     if not real.any():
         return 1.0
     return float(chdtrc(real.sum(), (((values / scale) @ axes[:, real]) ** 2 / spread[real]).sum()))
-
-
-def finite_fit(layout: Layout, x: Floats, watched: int, firth: bool, start: Floats | None = None) -> Fit:
-    """A fit whose first `watched` coefficients are finite: penalised if asked, or if any of them is separated."""
-    fitted = fit(layout, x, firth=firth, start=start)
-    return fit(layout, x, firth=True) if fitted.separated[:watched].any() else fitted

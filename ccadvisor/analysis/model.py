@@ -1,24 +1,26 @@
-"""Builds the layout and the model matrix for an estimator."""
+"""Builds the layout and the model matrix for a design."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ccadvisor.analysis.spline import natural_basis, quantiles
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.spline import natural_basis
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.quantiles import quantiles
+from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import Estimator
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, Sets
-from ccadvisor.study.study import Study
+from ccadvisor.models.likelihood import gather
 
 _CASES_PER_KNOT, _MOST_KNOTS = 40, 13
 
 
 @dataclass(frozen=True)
 class Column:
-    """What a column of the matrix stands for. `name` is None for the time spline, which is never reported."""
+    """What a column of the matrix stands for. `name` is None for terms that are never reported, as of time."""
 
     name: str | None
     level: str | None = None
@@ -26,17 +28,27 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The exposure's columns come first. `source` is each model row's observation, where they are not one to one."""
+    """The exposure's columns come first. `source` is each model row's observation, where they are not one to one.
+
+    A robust layout's variance is the standard error's if `sandwich`, and otherwise only widens the interval.
+    `moments` are the rows' times, where cases of one time may share their exposure and an excess risk.
+    """
 
     layout: Layout
     x: Floats
     columns: tuple[Column, ...]
     source: Ints | None = None
+    sandwich: bool = True
+    moments: Floats | None = None
 
     @property
     def exposure_width(self) -> int:
         """How many columns the exposure has."""
         return sum(column.name == self.columns[0].name for column in self.columns)
+
+    def of_rows(self, values: np.ndarray) -> np.ndarray:
+        """The observations' values, for each row of the model."""
+        return values if self.source is None else values[self.source]
 
     def keeping(self, columns: Flags) -> "Model":
         """The same model with only the flagged columns."""
@@ -49,12 +61,52 @@ class Model:
         """The model without covariates; matching and the control of time stay."""
         return self.keeping(np.array([column.name in (self.columns[0].name, None) for column in self.columns]))
 
+    def take(self, rows: Ints, layout: Layout | None = None) -> "Model":
+        """The same model on some of its rows, which may repeat if their `layout` is given."""
+        return replace(
+            self,
+            layout=self.layout.take(rows) if layout is None else layout,
+            x=gather(self.x, rows).T,
+            source=rows if self.source is None else self.source[rows],
+            moments=None if self.moments is None else self.moments[rows],
+        )
 
-def build_model(rows: Observations, study: Study, estimator: Estimator, time_spline: bool = False) -> Model:
-    """The model of these rows' exposure and covariates."""
-    x, columns = model_matrix((rows.exposure, *rows.covariates), _time_spline(rows) if time_spline else None)
-    cluster = rows.person if study.recurrent else None
-    if estimator == "case_base_logistic":
+    def adding(self, extra: Floats) -> "Model":
+        """The same model with further, unnamed columns."""
+        x = np.empty((len(self.x), len(self.columns) + extra.shape[1]), order="F")
+        x[:, : len(self.columns)], x[:, len(self.columns) :] = self.x, extra
+        return replace(self, x=x, columns=(*self.columns, *[Column(None)] * extra.shape[1]))
+
+    def crossed(self, basis: np.ndarray, varying: Flags, mains: bool) -> "Model":
+        """Each `varying` column times each column of `basis`, whose rows sum to 1; then the others as they are.
+
+        The basis needs `mains`, terms of its own, unless it is constant within whatever the model conditions on.
+        """
+        size, changing, steady = basis.shape[1], np.flatnonzero(varying), np.flatnonzero(~varying)
+        extra = size - 1 if mains else 0
+        x = np.empty((len(self.x), len(changing) * size + len(steady) + extra), order="F")
+        for at, index in enumerate(changing):
+            column = self.x[:, index] - self.x[0, index] if self.columns[index].level is None else self.x[:, index]
+            np.multiply(basis, column[:, None], out=x[:, at * size : (at + 1) * size])
+        for at, index in enumerate(steady, len(changing) * size):
+            x[:, at] = self.x[:, index]
+        x[:, x.shape[1] - extra :] = basis[:, size - extra :]
+        order = [*np.repeat(changing, size), *steady]
+        return replace(self, x=x, columns=(*(self.columns[index] for index in order), *[Column(None)] * extra))
+
+
+def build_model(rows: Observations, design: Design, like: Model | None = None) -> Model:
+    """The model of these rows' exposure and covariates, conditioned and clustered as the design requires.
+
+    A model of the same rows that it is `like` lends its matrix, if that has the same columns.
+    """
+    spline = time_spline(rows, rows.time) if rows.time_control == "spline" else None
+    factors = (rows.exposure, *rows.covariates)
+    if like and spline is None and like.columns == _columns_of(factors):
+        x, columns = like.x, like.columns
+    else:
+        x, columns = model_matrix(factors, spline)
+    if design.estimator == "case_base_logistic":
         assert rows.subcohort is not None
         source = np.concatenate([np.flatnonzero(rows.case), np.flatnonzero(rows.subcohort)])
         stacked = Rows(
@@ -63,40 +115,60 @@ def build_model(rows: Observations, study: Study, estimator: Estimator, time_spl
             cluster=source if rows.person is None else rows.person[source],
         )
         return Model(stacked, x[source], columns, source)
+    sandwich = design.clustered or design.estimator not in ("logistic", "conditional_logistic")
+    moments = rows.time if "moment" in design.units else None
+    return Model(_layout(rows, design), x, columns, sandwich=sandwich, moments=moments)
 
-    layout: Layout
-    if estimator == "conditional_logistic":
+
+def people_recur(rows: Observations, design: Design) -> bool:
+    """Whether someone takes part more than once, in a design where that makes their rows dependent."""
+    if "person" not in design.units or not rows.repeats_people:
+        return False
+    return rows.sets is None or not design.self_matched or bool(varies(rows.sets, rows.people).any())
+
+
+def _layout(rows: Observations, design: Design) -> Layout:
+    study, cluster = design.study, None
+    if design.clustered:
+        cluster = rows.person
+    elif people_recur(rows, design) and not varies(rows.weight, rows.people).any():
+        cluster = rows.people
+    if design.estimator == "conditional_logistic":
         assert rows.sets is not None
-        layout = Sets(case=rows.case, sets=rows.sets, count=rows.count, set_count=rows.set_count, cluster=cluster)
-    elif estimator == "cox":
-        assert rows.time is not None
-        layout = Cohort(
+        return Sets(case=rows.case, sets=rows.sets, count=rows.count, set_count=rows.set_count, cluster=cluster)
+    if design.conditions_on != "risk_sets":
+        count = None if rows.count is None and rows.set_count is None else rows.weight
+        if design.estimator == "robust_poisson":
+            return Rows(case=rows.case, count=count, cluster=cluster, link="log")
+        return Rows(case=rows.case, count=count, cluster=cluster)
+    assert rows.time is not None
+    if design.estimator == "cox":
+        return Cohort(
             case=rows.case, time=rows.time, entry=rows.entry, strata=rows.strata, count=rows.count, cluster=cluster
         )
-    elif estimator == "case_cohort_cox":
-        assert rows.time is not None and rows.subcohort is not None
+    assert rows.subcohort is not None
+    lin_ying = study.method == "lin_ying" and study.cohort_size is not None
+    return CaseCohort(
+        case=rows.case,
+        time=rows.time,
+        entry=rows.entry,
+        strata=rows.strata,
+        count=rows.count,
+        subcohort=rows.subcohort,
+        person=rows.person,
+        method="lin_ying" if lin_ying else "prentice",
         # Lin-Ying weights non-cases up to the cohort, which must lose its share of the rows left out, as the cases do.
-        share = rows.cohort_kept if study.method == "lin_ying" else 1.0
-        layout = CaseCohort(
-            case=rows.case,
-            time=rows.time,
-            entry=rows.entry,
-            strata=rows.strata,
-            count=rows.count,
-            subcohort=rows.subcohort,
-            person=rows.person,
-            method=study.method or "prentice",
-            cohort_size=study.cohort_size and study.cohort_size * share,
-        )
-    else:
-        link = "log" if estimator == "robust_poisson" else "logit"
-        layout = Rows(case=rows.case, count=rows.count, cluster=cluster, link=link)  # type: ignore[arg-type]
-    return Model(layout, x, columns)
+        cohort_size=study.cohort_size and study.cohort_size * (rows.cohort_kept if lin_ying else 1.0),
+    )
+
+
+def _columns_of(factors: tuple[Factor, ...]) -> tuple[Column, ...]:
+    return tuple(Column(factor.column, level) for factor in factors for level in factor.term_levels)
 
 
 def model_matrix(factors: tuple[Factor, ...], extra: Floats | None = None) -> tuple[Floats, tuple[Column, ...]]:
     """Numbers as they are, and an indicator for each level but the reference; `extra` columns go last, unnamed."""
-    columns = [Column(factor.column, level) for factor in factors for level in factor.term_levels]
+    columns = list(_columns_of(factors))
     named = len(columns)
     columns += [Column(None)] * (0 if extra is None else extra.shape[1])
     if len(columns) > MAX_MODEL_COLUMNS:
@@ -116,10 +188,13 @@ def model_matrix(factors: tuple[Factor, ...], extra: Floats | None = None) -> tu
     return x, tuple(columns)
 
 
-def _time_spline(rows: Observations) -> Floats:
-    """Knots follow cases and controls equally, so that the spline can bend both in an epidemic and at its edges."""
-    assert rows.time is not None
+def time_spline(rows: Observations, time: Floats | None, copies: int = 1) -> Floats:
+    """Knots follow cases and controls equally, so that the spline can bend both in an epidemic and at its edges.
+
+    There are fewer if the model is to hold several `copies` of it.
+    """
+    assert time is not None
     cases, controls = rows.weight[rows.case].sum(), rows.weight[~rows.case].sum()
-    size = int(np.clip(min(cases, controls) // _CASES_PER_KNOT, 3, _MOST_KNOTS))
-    inner = quantiles(rows.time, rows.weight / np.where(rows.case, cases, controls), np.linspace(0, 1, size)[1:-1])
-    return natural_basis(rows.time, np.unique([rows.time.min(), *inner, rows.time.max()]))[:, 1:]
+    size = int(np.clip(min(cases, controls) // (_CASES_PER_KNOT * copies), 3, _MOST_KNOTS))
+    inner = quantiles(time, rows.weight / np.where(rows.case, cases, controls), np.linspace(0, 1, size)[1:-1])
+    return natural_basis(time, np.unique([time.min(), *inner, time.max()]))[:, 1:]

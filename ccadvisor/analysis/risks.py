@@ -2,21 +2,24 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ccadvisor.analysis.spline import quantiles
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.at_risk import UNSEEN, cases_cut_short, number_at_risk, spans, while_at_risk
+from ccadvisor.analysis.time_scale import since_entry, starts_at_zero
+from ccadvisor.analysis.timeline import timeline
+from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations, people_or_rows
-from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.models.normal import normal_quantile
 from ccadvisor.study.study import Study
 
 FEWEST_AT_RISK = 5
 _BLOCKS, _CASES_PER_BLOCK = 10, 30
-_UNSEEN = 0.05  # the share of cases that may fall at times that a risk does not cover
 _RISE = 1.1  # a rise in the number at risk that shows late entry
 _MISSED = 10.0  # an expected number of controls at which seeing none is no accident
 
@@ -46,36 +49,42 @@ class GroupRisk:
         return float(-np.expm1(-hazard / reach)), float(-np.expm1(-hazard * reach))
 
 
-def group_risks(
-    rows: Observations, advice: AdviceFacts, together: bool = False
-) -> tuple[Basis, list[GroupRisk]] | None:
-    """Crude risks of a first episode by exposure group; None where they cannot be had.
+def group_risks(rows: Observations, design: Design, together: bool = False) -> tuple[Basis, list[GroupRisk]]:
+    """Crude risks of a first episode by exposure group, or prevalences.
 
     The share of cases in a case-control sample is never used without the fractions that were sampled.
     With `together`, all groups are followed over the same times, so that their risks can be compared.
     """
-    study = advice.study
-    whole, case_fraction = study.sampling == "full_cohort", case_share(rows, study)
-    if study.matched_on and not whole:
-        return None
-    if (whole or rows.subcohort is not None) and rows.time is not None and not np.isnan(rows.time).any():
-        if (study.cohort_size or study.control_fraction) and cases_cut_short(rows):
-            return None
-        risks = _kaplan_meier(_since_entry(rows), study, together)
-        return ("kaplan_meier", risks) if risks else None
-    if whole:
+    if design.scheme.tested or design.self_matched:
+        raise Withheld(Reason.TESTED if design.scheme.tested else Reason.OWN_TIME)
+    if design.matched:
+        raise Withheld(Reason.MATCHED)
+    require_complete(rows, design)
+    if design.cohort and rows.time is not None and not np.isnan(rows.time).any():
+        if (design.study.cohort_size or design.study.control_fraction) and cases_cut_short(rows):
+            raise Withheld(Reason.CUT_SHORT)
+        return "kaplan_meier", _kaplan_meier(since_entry(rows, design), design, together)
+    if design.whole:
         return "proportion", _proportions(rows, 1.0, 1.0)
-    if study.population == "dynamic" and study.cases == "incident":
-        return None
-    unmatched = rows.sets is None or not (study.matched_set or study.sampling == "risk_set")
-    if rows.subcohort is not None or (str(advice.own_estimand).endswith("odds_ratio") and unmatched):
-        fraction = _non_case_fraction(rows, study, rows.case)
-        return ("sampled", _proportions(rows, case_fraction, fraction)) if fraction else None
-    sized = rows.at_risk is not None and rows.time is not None and rows.sets is not None
-    if study.sampling == "risk_set" and advice.own_estimand == "rate_ratio" and sized and not study.recurrent:
-        risks = _from_risk_sets(rows, case_fraction, together)
-        return ("sampled", risks) if risks else None
-    return None
+    if design.incident and not design.closed:
+        raise Withheld(Reason.DYNAMIC)
+    if design.controls == "person_time":
+        return "sampled", _from_risk_sets(rows, design, together)
+    if design.drawn == "at_case_times":
+        raise Withheld(Reason.NO_NON_CASES)
+    if rows.repeats_people:  # a control who was drawn twice is still one of the non-cases
+        rows = rows.take(np.unique(2 * rows.people + rows.case, return_index=True)[1])
+    if not (fraction := _non_case_fraction(rows, design, rows.case)):
+        raise Withheld(Reason.MISFIT_SIZE if design.study.cohort_size else Reason.SIZE)
+    return "sampled", _proportions(rows, case_share(rows, design), fraction)
+
+
+def require_complete(rows: Observations, design: Design) -> None:
+    """A whole cohort is no longer whole if more of its cases than of its other rows lack exposure or time, or fewer."""
+    cases = rows.weight[rows.case].sum() / rows.cases_kept
+    chance = 2 * math.sqrt(rows.others_kept * (1 - rows.others_kept) / cases) + 1 / cases
+    if design.whole and abs(rows.cases_kept - rows.others_kept) > max(UNSEEN * rows.others_kept, chance):
+        raise Withheld(Reason.INCOMPLETE)
 
 
 def risk_at_ratio(risk: float, ratio: float, estimand: str) -> float:
@@ -85,9 +94,9 @@ def risk_at_ratio(risk: float, ratio: float, estimand: str) -> float:
     return ratio * risk / (1 - risk + ratio * risk) if estimand.endswith("odds_ratio") else ratio * risk
 
 
-def case_share(rows: Observations, study: Study) -> float:
-    """The share of the population's cases that were analysed. Those left out are taken to be like them in exposure."""
-    return 1.0 if study.sampling == "full_cohort" else (study.case_fraction or 1.0) * rows.cases_kept
+def case_share(rows: Observations, design: Design) -> float:
+    """The share of the population's cases that are in the rows. Those left out are taken to be like them."""
+    return 1.0 if design.whole else (design.case_fraction or 1.0) * rows.cases_kept
 
 
 def _control_share(rows: Observations, study: Study) -> float | None:
@@ -101,60 +110,16 @@ def subcohort_share(rows: Observations, study: Study) -> tuple[float, float | No
     return members, min(members / study.cohort_size, 1.0) if study.cohort_size else _control_share(rows, study)
 
 
-def cases_cut_short(rows: Observations) -> bool:
-    """Whether the cases outside a subcohort lack their early follow-up, so that their first row is not their entry.
-
-    They then start later than a subcohort that starts together, or are followed for less time than its own cases.
-    """
-    if rows.subcohort is None or rows.entry is None or rows.time is None:
-        return False
-    outside, inside = rows.case & ~rows.subcohort, rows.case & rows.subcohort
-    if not outside.any():
-        return False
-    starts = rows.began[rows.subcohort]
-    if np.ptp(starts) == 0:
-        return bool(np.average(rows.began[outside] > starts[0], weights=rows.weight[outside]) > _UNSEEN)
-    if not inside.any():
-        return False
-    followed = rows.time - rows.began
-    short, whole = (np.average(followed[side], weights=rows.weight[side]) for side in (outside, inside))
-    spread = np.average((followed[outside] - short) ** 2, weights=rows.weight[outside])
-    return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
-
-
-def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:
-    """The weight of the rows with entry < t <= time at each of the sorted moments."""
-    first, last = _spans(rows, moments)
-    size = len(moments) + 1
-    change = np.bincount(first, weight, size) - np.bincount(last, weight, size)
-    present = np.cumsum(np.bincount(first, weight > 0, size) - np.bincount(last, weight > 0, size)) > 0
-    return np.where(present, np.cumsum(change), 0)[:-1]
-
-
-def while_at_risk(rows: Observations, values: Floats, moments: Floats) -> Floats:
-    """For each row, the sum of the values of the moments at which it was at risk."""
-    first, last = _spans(rows, moments)
-    totals = np.concatenate([[0], np.cumsum(values)])
-    return totals[last] - totals[first]
-
-
-def _spans(rows: Observations, moments: Floats) -> tuple[Ints, Ints]:
-    assert rows.time is not None
-    last = np.searchsorted(moments, rows.time, side="right")
-    first = np.zeros_like(last) if rows.entry is None else np.searchsorted(moments, rows.entry, side="right")
-    return np.minimum(first, last), last
-
-
-def _non_case_fraction(rows: Observations, study: Study, ever_case: Flags) -> float | None:
+def _non_case_fraction(rows: Observations, design: Design, ever_case: Flags) -> float | None:
     """The share of the population's non-cases who are in the data; None if unknown, or at odds with the data."""
-    size: float | None = study.cohort_size
-    drawn = _control_share(rows, study)
+    size: float | None = design.study.cohort_size
+    drawn = _control_share(rows, design.study)
     if size is None and drawn and rows.subcohort is not None:
         size = people_or_rows(rows, rows.subcohort) / drawn
     if size is None:
         return drawn
     non_cases, sampled = (
-        size - people_or_rows(rows, ever_case) / case_share(rows, study),
+        size - people_or_rows(rows, ever_case) / case_share(rows, design),
         people_or_rows(rows, ~ever_case),
     )
     return min(sampled / non_cases, 1.0) if non_cases > 0 and sampled > 0 else None
@@ -162,7 +127,7 @@ def _non_case_fraction(rows: Observations, study: Study, ever_case: Flags) -> fl
 
 def _proportions(rows: Observations, case_fraction: float, fraction: float) -> list[GroupRisk]:
     """Cases over themselves plus the non-cases, each scaled up by the fraction sampled."""
-    codes, names = rows.exposure.groups
+    codes, names = rows.groups
     cases, others = (np.bincount(codes, rows.weight * side, len(names)) for side in (rows.case, ~rows.case))
     known_totals = (1 - case_fraction) / cases.sum() + (1 - fraction) / others.sum()
     risks = []
@@ -177,41 +142,28 @@ def _proportions(rows: Observations, case_fraction: float, fraction: float) -> l
     return risks
 
 
-def _since_entry(rows: Observations) -> Observations:
-    """A risk runs from a person's own entry: on the study's scale, staggered spells would add up to one long one.
-
-    Without ids, rows that take up where others end may be one person's, so the study's scale is kept.
-    """
-    if rows.entry is None or rows.time is None:
-        return rows
-    late = rows.entry[rows.entry > np.fmin.reduce(rows.entry)]
-    if rows.person is None and len(late) and np.isin(late, rows.time[~rows.case]).all():
-        return rows
-    return replace(rows, entry=rows.entry - rows.began, time=rows.time - rows.began)
-
-
-def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[GroupRisk]:
+def _kaplan_meier(rows: Observations, design: Design, together: bool) -> list[GroupRisk]:
     """A group's cases count while at least FEWEST_AT_RISK are at risk, since a curve's thin ends are mostly noise."""
     assert rows.time is not None
     used = _before_first_episode(rows)
-    if used is None or (study.recurrent and rows.person is None):
-        return []
+    if used is None or (design.recurrent and rows.person is None):
+        raise Withheld(Reason.PERSON)
     if rows.entry is not None:
         used = used & (rows.entry < rows.time)
     ever = rows.case if rows.person is None or not rows.repeats_people else _ever(rows.person, rows.case)
     scale, fraction = np.ones(len(rows)), 1.0
     if rows.subcohort is not None:
-        if known := _non_case_fraction(rows, study, ever):
-            scale, fraction = 1 / np.where(ever, case_share(rows, study), known), known
+        if known := _non_case_fraction(rows, design, ever):
+            scale, fraction = 1 / np.where(ever, case_share(rows, design), known), known
         else:
             used = used & rows.subcohort
-    codes, names = rows.exposure.groups
+    codes, names = rows.groups
     if not np.isin(codes[rows.case], codes[rows.case & used]).all() and rows.subcohort is not None:
-        return []  # the subcohort alone would give a risk of zero to a group that has cases
+        raise Withheld(Reason.SIZE)  # the subcohort alone would give a risk of zero to a group that has cases
     moments = np.unique(rows.time[rows.case & used])
     groups = {name: chosen for code, name in enumerate(names) if (chosen := used & (codes == code)).any()}
     if len(moments) == 0:
-        return []
+        raise Withheld(Reason.SPARSE)
     counted = {}
     for name, chosen in groups.items():
         observed = number_at_risk(rows, rows.weight * chosen, moments)
@@ -223,8 +175,8 @@ def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[Grou
         onsets = sum(
             np.bincount(at, (rows.weight * groups[name])[rows.case & used]) * counted[name] for name in ends
         ) * (moments <= min(ends.values()))
-        if onsets[~common].sum() > _UNSEEN * onsets.sum():
-            return []  # time in which a group is empty would count as time in which it is safe
+        if onsets[~common].sum() > UNSEEN * onsets.sum():
+            raise Withheld(Reason.UNOBSERVED)  # time in which a group is empty would count as time when it is safe
         counted = dict.fromkeys(ends, common)
     risks = []
     for name, end in ends.items():
@@ -232,6 +184,8 @@ def _kaplan_meier(rows: Observations, study: Study, together: bool) -> list[Grou
         times = moments[counted[name] & (moments <= until)]
         risk, variance, size = _curve(rows, groups[name] * scale, times, ~ever & (fraction < 1), fraction)
         risks.append(GroupRisk(name, risk, variance, size, until))
+    if not risks:
+        raise Withheld(Reason.SPARSE)
     return risks
 
 
@@ -260,7 +214,7 @@ def _curve(
     if (events >= at_risk * (1 - 1e-9)).any():
         return 1.0, 0.0, max(float(at_risk.max() * fraction), 1.0)
     # Times are given as ranks, which keeps entry < t <= time and spares lifelines a row for every censoring time.
-    first, last = _spans(rows, times)
+    first, last = spans(rows, times)
     chosen &= first < last
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about its own variance under weights, which is not used
@@ -291,33 +245,47 @@ def _before_first_episode(rows: Observations) -> Flags | None:
 
 def _absent_at_first_or_last(rows: Observations, code: int) -> bool:
     """Whether the sets show that no one was in an exposure group for part of the study, as before a roll-out."""
-    time, member = rows.set_time, rows.exposure.groups[0] == code
+    time, member = rows.set_time, rows.groups[0] == code
     inside = (time >= time[member].min(initial=np.inf)) & (time <= time[member].max(initial=-np.inf))
     cases, controls = rows.weight * rows.case, rows.weight * ~rows.case
     expected = (controls @ ~inside) * (controls @ member) / max(controls @ inside, 1.0)
-    return bool(expected >= _MISSED and cases @ ~inside > _UNSEEN * cases.sum())
+    return bool(expected >= _MISSED and cases @ ~inside > UNSEEN * cases.sum())
 
 
-def _from_risk_sets(rows: Observations, case_fraction: float, together: bool) -> list[GroupRisk]:
+def _require_common_start(time: Floats, sizes: Floats, design: Design) -> None:
+    """Hazards add up to a risk only along a scale on which everyone starts together."""
+    scale, cohort = design.time_scale, design.study.cohort_size
+    if scale == "age":
+        raise Withheld(Reason.AGES)
+    if scale == "follow_up":
+        return
+    joined = (sizes > _RISE * np.minimum.accumulate(sizes)).any() or (cohort and cohort > _RISE * sizes[0])
+    if scale is None and (joined or not starts_at_zero(time)):
+        raise Withheld(Reason.TIME_SCALE)
+    if joined:
+        raise Withheld(Reason.LATE_ENTRY)
+
+
+def _from_risk_sets(rows: Observations, design: Design, together: bool) -> list[GroupRisk]:
     """Nelson-Aalen, with each group's number at risk estimated from the controls drawn around that time."""
-    assert rows.at_risk is not None
-    time, case = rows.set_time, rows.case
-    weight, at_risk = rows.weight[case], rows.at_risk[case]
-    if np.isnan(time).any() or not (at_risk > 0).all() or rows.cases_outside > _UNSEEN:
-        return []
-    moment = np.unique(time[case], return_inverse=True)[1]
-    sizes = np.bincount(moment, at_risk) / np.bincount(moment)
-    if (sizes > _RISE * np.minimum.accumulate(sizes)).any():
-        return []  # with late entry, the hazards of staggered spells would add up to those of one long one
-    if together and any(_absent_at_first_or_last(rows, code) for code in range(len(rows.exposure.groups[1]))):
-        return []
+    if design.drawn != "at_case_times" or design.recurrent:
+        raise Withheld(Reason.RECURS if design.recurrent else Reason.NO_NON_CASES)
+    if rows.at_risk is None:
+        raise Withheld(Reason.AT_RISK)
+    line, case, case_fraction = timeline(rows, design), rows.case, case_share(rows, design)
+    time, weight, moment = line.time[line.of_row], rows.weight[case], line.of_row[case]
+    at_risk = line.size[moment]
+    _require_common_start(time[case], line.size, design)
+    absent = together and any(_absent_at_first_or_last(rows, code) for code in range(len(rows.groups[1])))
+    if absent or rows.cases_outside > UNSEEN:
+        raise Withheld(Reason.UNOBSERVED)
     struck = np.bincount(moment, weight / at_risk / case_fraction)[moment]
     if struck.max() >= 1:
-        return []
+        raise Withheld(Reason.MISFIT_SIZE)
     each = -np.log1p(-struck) / struck / at_risk / case_fraction  # tied cases leave the risk set one after another
     blocks = int(np.clip(weight.sum() // _CASES_PER_BLOCK, 1, _BLOCKS))
     block = np.searchsorted(quantiles(time[case], weight, np.arange(1, blocks) / blocks), time)
-    codes, names = rows.exposure.groups
+    codes, names = rows.groups
     cells = np.bincount(block * len(names) + codes, rows.weight * ~case, blocks * len(names)).reshape(blocks, -1)
     everyone, block, codes = cells.sum(axis=1), block[case], codes[case]
     risks = []

@@ -6,10 +6,12 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Floats
 from ccadvisor.checks.periods import Periods, divide
 from ccadvisor.data.observations import Factor, Observations
-from ccadvisor.data.sets import TimeControl
+from ccadvisor.data.prepare import Prepared
+from ccadvisor.data.referents import Placing, middles, placing
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import Verdict
 from ccadvisor.facts.estimates import Finding
@@ -35,31 +37,37 @@ class Checked(Generic[_R]):
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """The rows analysed, their design, and how the main model dealt with time."""
+    """The rows analysed, the `sample` that crude measures use, the design and what was advised for it."""
 
     rows: Observations
+    sample: Observations
+    design: Design
     advice: AdviceFacts
-    time_control: TimeControl | str = None
+
+    @classmethod
+    def of(cls, prepared: Prepared, advice: AdviceFacts) -> "Context":
+        return cls(prepared.rows, prepared.sample, prepared.design, advice)
 
     @property
     def study(self) -> Study:
-        return self.advice.study
+        return self.design.study
 
-    @property
-    def cohort(self) -> bool:
-        """Whether rows are spans of follow-up."""
-        return self.study.sampling in ("full_cohort", "case_cohort")
+    @cached_property
+    def placing(self) -> Placing | None:
+        """Where a case-crossover study's control periods lie."""
+        return placing(self.rows) if self.design.self_matched else None
 
-    @property
-    def controls_at_risk(self) -> bool:
-        """Whether the controls show who was at risk as time went on."""
-        return self.study.sampling != "cumulative" and self.advice.own_estimand != "odds_ratio"
-
-    @property
+    @cached_property
     def time(self) -> Floats:
-        """When each row's comparison took place: at its set's index time, unless sets span time."""
-        assert self.rows.time is not None
-        return self.rows.time if self.time_control in ("spline", "strata") else self.rows.set_time
+        """When each row's comparison took place: at its set's index time, unless sets span time.
+
+        A window of referent days counts at its middle. Sorted by onset, its cases would be parted by their outcome.
+        """
+        rows = self.rows
+        assert rows.time is not None
+        if self.placing == "windows":
+            return middles(rows)
+        return rows.time if rows.time_control in ("spline", "strata") else rows.set_time
 
     @cached_property
     def periods(self) -> Periods | None:
@@ -72,13 +80,13 @@ class Context:
     @property
     def obstacle(self) -> str:
         """Why periods could not be compared."""
-        if self.study.cases == "prevalent":
+        if not self.design.incident:
             return "Prevalent cases do not show when disease began."
         if self.rows.time is None:
             return (
                 "The data do not say when cases occurred or controls were chosen. Give time, the column of index times."
             )
-        if self.cohort and np.isnan(self.rows.time).any():
+        if self.design.cohort and np.isnan(self.rows.time).any():
             return f"Column '{self.study.time}' does not give the end of everyone's follow-up. Fill it in."
         return "The times do not divide into periods that each allow a comparison."
 
@@ -95,7 +103,7 @@ class Context:
         )
 
     def _stands_for_time(self, factor: Factor) -> bool:
-        if self.periods is None or self.cohort or np.ptp(factor.values) == 0:
+        if self.periods is None or self.design.cohort or np.ptp(factor.values) == 0:
             return False
         timed = ~np.isnan(self.time)
         period, values = self.periods.of(self.time[timed]), factor.values[timed]

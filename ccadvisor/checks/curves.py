@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ccadvisor.analysis.model import Column
-from ccadvisor.analysis.spline import natural_basis, quantiles
+from ccadvisor.analysis.solve import Solution
+from ccadvisor.analysis.spline import natural_basis
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.periods import Periods, equal_shares
-from ccadvisor.checks.varying import Timed, Widened, split, widen
+from ccadvisor.checks.varying import Timed, over_time, split
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import Curve
 from ccadvisor.models.normal import normal_quantile
@@ -31,10 +33,11 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
     if weight.sum() < _FEWEST_CASES * width or len(knots) < 2 or width > _MOST_LEVELS:
         return curves
     try:
-        fitted = _spline_model(timed, varying, knots).fit(study.firth)
+        solution = _spline_fit(timed, varying, knots, study)
     except DataError:
         return curves
 
+    fitted = solution.fit
     grid = np.linspace(periods.records[0].start, periods.records[-1].end, _POINTS)
     on_grid = natural_basis(grid, knots)
     for term in range(width):
@@ -42,28 +45,27 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
         middle = on_grid @ fitted.coef[block]
         variance = np.maximum(((on_grid @ fitted.cov[block, block]) * on_grid).sum(axis=1), 0)
         reach = normal_quantile(study.confidence) * np.sqrt(variance)
-        if not fitted.aliased[block].any() and (np.abs(middle) + reach).max() < 100:
+        if solution.known[block].all() and (np.abs(middle) + reach).max() < 100:
             ratio, lower, upper = np.exp([middle, middle - reach, middle + reach]).tolist()
             curves[term] = Curve(time=grid.tolist(), ratio=ratio, lower=lower, upper=upper)
     return curves
 
 
-def _spline_model(timed: Timed, varying: Flags, knots: Floats) -> Widened:
+def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> Solution:
     """The model in which each `varying` column's log ratio is a natural spline in time."""
     if timed.model.x.size > _MANY_CELLS:
         timed, varying = _with_score(timed, varying)
-    rows, layout, x = timed.rows, timed.model.layout, timed.model.x
+    rows, model = timed.rows, timed.model
     if timed.follow_up:
         time, weight = timed.time[rows.case], rows.weight[rows.case]
         # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
-        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(x), _FEWEST_SLICES, _MOST_SLICES)))
-        pieces, of_case = split(timed, cuts), np.searchsorted(cuts, time)
-        layout, x = pieces.layout, pieces.x
-        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[pieces.period]
+        cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(rows), _FEWEST_SLICES, _MOST_SLICES)))
+        (model, period), of_case = split(timed, cuts), np.searchsorted(cuts, time)
+        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[period]
     else:
         # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
-        basis = natural_basis(timed.time if timed.spline else np.nan_to_num(rows.set_time), knots)
-    return widen(timed, layout, x, basis, varying)
+        basis = natural_basis(rows.set_time if rows.time_control == "strata" else timed.time, knots)
+    return over_time(timed, model, basis, varying, study)
 
 
 def _with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:

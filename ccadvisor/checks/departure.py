@@ -1,49 +1,19 @@
 """The size of a departure from constancy, held against a tolerance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri, fdtrc, stdtrit
 
 from ccadvisor.analysis.inference import exp, wald_test
-from ccadvisor.arrays import Flags, Floats
+from ccadvisor.analysis.parts import ByPart
 from ccadvisor.facts.checks import Departure
 
 ALPHA = 0.05
 _FEWEST_DF = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class ByPeriod:
-    """A log ratio or log odds in each period, and which periods hold information on it.
-
-    `df` is finite when the covariance is a sandwich, and so is itself uncertain.
-    """
-
-    values: Floats
-    cov: Floats
-    known: Flags
-    df: float = np.inf
-
-    def times(self, contrast: float) -> "ByPeriod":
-        """The log ratios across so many units."""
-        return replace(self, values=self.values * contrast, cov=self.cov * contrast**2)
-
-
-def degrees_of_freedom(influence: Floats, copies: Floats | float, cov: Floats) -> float:
-    """Satterthwaite's, for the least certain difference between neighbouring periods.
-
-    `influence` has a row for each cluster, which stands for `copies` like it, and a column for each period.
-    """
-    steps = np.diff(np.eye(len(cov)), axis=0)
-    squares = np.square(steps @ influence.T)
-    noise = (squares * squares / copies).sum(axis=1)
-    variance = ((steps @ cov) * steps).sum(axis=1)
-    return float(np.min(2 * variance[noise > 0] ** 2 / noise[noise > 0], initial=np.inf))
-
-
-def departure(series: Sequence[ByPeriod], tolerance: float, family: int = 1) -> Departure | None:
+def departure(series: Sequence[ByPart], tolerance: float, family: int = 1) -> Departure | None:
     """The largest ratio between two periods of any series; None when no series is known in two periods.
 
     Support needs every pairwise 90% interval inside the tolerance, which takes no correction for their number.
@@ -69,7 +39,7 @@ def departure(series: Sequence[ByPeriod], tolerance: float, family: int = 1) -> 
     )
 
 
-def _measure(one: ByPeriod, tests: int) -> tuple[float, float, float, float]:
+def _measure(one: ByPart, tests: int) -> tuple[float, float, float, float]:
     """The largest gap, its limits, and the p-value. The lower limit allows for having picked the largest."""
     values, cov = one.values[one.known], one.cov[np.ix_(one.known, one.known)]
     gaps = np.abs(values[:, None] - values)

@@ -1,7 +1,16 @@
 """The evidence behind each verdict, in sentences."""
 
 from ccadvisor import wording
-from ccadvisor.facts.checks import Departure, HazardRatioCheck, PrevalenceCheck, RarityCheck
+from ccadvisor.advice.design import Design, source_of
+from ccadvisor.facts.checks import (
+    Departure,
+    FormCheck,
+    HazardRatioCheck,
+    PrevalenceCheck,
+    RarityCheck,
+    ReferentCheck,
+    Shift,
+)
 from ccadvisor.study.study import Study
 
 AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort", "cases": "cases"}
@@ -27,22 +36,25 @@ def _conclusion(departure: Departure) -> str:
     return f"That exceeds the tolerance, and chance is an unlikely explanation ({wording.p_value(departure.p_value)})."
 
 
-def hazard_ratio(check: HazardRatioCheck, study: Study) -> str:
-    """How far the ratio moved between periods."""
-    across = ""
+def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
+    """How far the ratio moved between periods. With `windows`, each set's days were kept in one period."""
+    study, across = design.study, ""
     if check.contrast:
-        unit = study.units.get(str(study.exposure), "units")
+        unit = study.unit(study.exposure) or "units"
         across = f" across two standard deviations of the exposure ({wording.number(check.contrast)} {unit})"
     elif len(check.series) > 1:
         across = " for one exposure level"
     return (
-        f"Between {wording.spelt(len(check.periods))} periods the ratio{across} differed by up to "
-        f"{size_of(check.departure)}. {_conclusion(check.departure)}"
+        f"Between {wording.spelt(len(check.periods))} periods of {design.time_name} the ratio{across} differed by "
+        f"up to {size_of(check.departure)}. {_conclusion(check.departure)}"
+        + " Each set counts in the period that holds the middle of its days." * windows
+        + " A change with time since exposure, such as waning, need not show on this scale."
     )
 
 
-def prevalence(check: PrevalenceCheck, study: Study) -> str:
+def prevalence(check: PrevalenceCheck, design: Design) -> str:
     """How far exposure moved between periods."""
+    study = design.study
     shares = [share.share for share in check.series[0].by_period if share]
     span = ""
     if len(check.series) == 1 and len(shares) > 1:
@@ -52,7 +64,7 @@ def prevalence(check: PrevalenceCheck, study: Study) -> str:
     adjusted = f", adjusted for {wording.listed(map(study.label, check.adjusted_for))}," if check.adjusted_for else ""
     return (
         f"Among {AMONG[check.among]}, the odds of exposure{adjusted} differed between "
-        f"{wording.spelt(len(check.periods))} periods by up to {size_of(check.departure)}. "
+        f"{wording.spelt(len(check.periods))} periods of {design.time_name} by up to {size_of(check.departure)}. "
         f"{_conclusion(check.departure)}{span}"
     )
 
@@ -78,7 +90,7 @@ def at_onsets(shifted: Departure, overall: Departure) -> str:
 
 def over_lag(check: PrevalenceCheck, lag: float, study: Study, dates: bool) -> str:
     """What a trend across the study comes to between a case's control periods and onset."""
-    unit = "days" if dates else study.units.get(str(study.time), "units of time")
+    unit = "days" if dates else study.unit(study.time) or "units of time"
     part = min(lag / (check.periods[-1].middle - check.periods[0].middle), 1.0)
     factor = wording.ratio(None if check.departure.ratio is None else check.departure.ratio**part)
     return (
@@ -104,8 +116,8 @@ def outside_series(study: Study, ratio: float) -> str:
     )
 
 
-def rarity(check: RarityCheck, study: Study) -> str:
-    """The highest risk, and the gap between the measures."""
+def rarity(check: RarityCheck, study: Study, obstacle: str = "") -> str:
+    """The highest risk, and the gap between the measures. `obstacle` says why the data gave no risk."""
     limits = (
         f"Up to {wording.level(study.rare_up_to)} counts as rare, above {wording.level(study.common_above)} as common."
     )
@@ -113,9 +125,10 @@ def rarity(check: RarityCheck, study: Study) -> str:
         text = f"The highest risk is withheld, because it would give away a count that is masked. {limits}"
     elif check.risk is None:
         text = (
-            "The share of cases in a sample says nothing about risk in the source population. Give risk, the risk over "
-            "the study period in the exposure group where it is highest."
-        )
+            f"The data give no risk. {obstacle} Or give"
+            if obstacle
+            else "The share of cases in a sample says nothing about risk in the source population. Give"
+        ) + (" risk, the risk over the study period in the exposure group where it is highest.")
     elif check.basis == "declared" and study.risk is None:
         text = (
             f"The baseline_risk and the estimated ratio put the highest risk at {wording.percent(check.risk)}. {limits}"
@@ -132,12 +145,74 @@ def rarity(check: RarityCheck, study: Study) -> str:
         )
         if check.basis == "sampled" and not study.case_fraction:
             text += " This takes the data to hold all the cases; if they do not, give case_fraction."
-    if check.gaps and study.cases == "incident":
+    if check.gaps and source_of(study).incident:
         gap = check.gaps[0] if check.risk is not None else min(check.gaps, key=lambda gap: abs(gap.risk - 0.1))
         risk = "that risk" if check.risk is not None else f"a risk of {wording.level(gap.risk)}"
         text += (
-            f" At {risk}, a risk odds ratio of "
+            f" For people at {risk}, a risk odds ratio of "
             f"{wording.ratio(gap.odds_ratio)} goes with a rate ratio of {wording.ratio(gap.rate_ratio)} and a risk "
             f"ratio of {wording.ratio(gap.risk_ratio)}."
         )
     return text
+
+
+def _moved(shift: Shift, study: Study) -> str:
+    """'was 1.02 (95% CI 0.95 to 1.10), which is 0.65 times the estimate (...)'."""
+    value, lower, upper = wording.ratio_parts(shift.ratio, shift.lower, shift.upper)
+    times = f"{value} times the estimate (90% interval {lower} to {upper}; tolerance {wording.number(shift.tolerance)})"
+    ratio = "the ratio" + (f" for '{shift.level}'" if shift.level else "")
+    if shift.other is None:
+        return f"{ratio} was {times}"
+    other = wording.ratio_parts(shift.other.ratio, shift.other.lower, shift.other.upper)
+    return "{} was {} ({} CI {} to {}), which is {}".format(
+        ratio, other[0], wording.level(study.confidence), *other[1:], times
+    )
+
+
+def _across_two(continuous: bool) -> str:
+    return " Ratios of the two models are compared across two standard deviations of the exposure." * continuous
+
+
+def form(check: FormCheck, study: Study, continuous: bool) -> str:
+    """What splines showed."""
+    covariates = wording.listed(study.label(column) for column in check.columns if column != study.exposure)
+    parts = []
+    if check.shift:
+        parts.append(f"With splines for {covariates}, {_moved(check.shift, study)}.{_across_two(continuous)}")
+    if check.own:
+        parts.append(
+            f"Over the middle 90% of {study.label(str(study.exposure))}, its curve departed from a straight line by up "
+            f"to {size_of(check.own)}."
+        )
+    bent = wording.listed(map(study.label, check.bent))
+    parts.append(f"There was a clear bend in {bent}." if bent else "There was no clear bend.")
+    if check.share < 1:
+        parts.append(f"For speed, this check used a random {wording.percent(check.share)} of the data.")
+    return " ".join(parts)
+
+
+def referents(check: ReferentCheck, study: Study, continuous: bool) -> str:
+    """What other ways of using the control periods gave."""
+    parts = []
+    if check.pairwise:
+        parts.append(
+            "Taking one control period at a time, as the Mantel-Haenszel method does, which spells of exposure hardly "
+            f"bias, {_moved(check.pairwise, study)}."
+        )
+    if check.persistent is not None:
+        clearly = "clearly" if check.persistent else "not clearly"
+        parts.append(f"Neighbouring control periods were {clearly} more alike in exposure than others.")
+    if check.trend:
+        parts.append(f"Allowing for a trend or season in events within the sets, {_moved(check.trend, study)}.")
+    return " ".join(parts) + _across_two(continuous)
+
+
+def drift(check: PrevalenceCheck, design: Design, causes: str) -> str:
+    """What the controls' exposure over time says of who left."""
+    change = (
+        f"Among controls, the odds of exposure differed between periods of {design.time_name} by up to a factor of "
+        f"{wording.ratio(check.departure.ratio)}."
+    )
+    if not causes:
+        return f"{change} Controls do not show how many died or left, or why."
+    return f"{change} So {causes}, and the rate ratio is then no ratio of risks."

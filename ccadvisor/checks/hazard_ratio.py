@@ -7,16 +7,19 @@ import numpy as np
 from ccadvisor import wording
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import wald
-from ccadvisor.arrays import Flags
+from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.parts import ByPart, across, within
+from ccadvisor.arrays import Flags, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
-from ccadvisor.checks.covariates import across, check_covariates, fit_periods
+from ccadvisor.checks.covariates import check_covariates, fit_periods
 from ccadvisor.checks.curves import smooth_curves
-from ccadvisor.checks.departure import ByPeriod, departure
-from ccadvisor.checks.varying import Pieces, Timed, contrast_of, sandwich_df, split, timed_model, widen
+from ccadvisor.checks.departure import departure
+from ccadvisor.checks.varying import Timed, contrast_of, over_time, split, timed_model
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries
 from ccadvisor.facts.estimates import Finding
+from ccadvisor.study.study import Study
 
 _CASES_PER_TERM = 10
 _NOT_AT_RISK = "Controls were not drawn from those at risk over time, so ratios by period cannot be estimated."
@@ -24,13 +27,13 @@ _NOT_AT_RISK = "Controls were not drawn from those at risk over time, so ratios 
 
 def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = True) -> Checked[HazardRatioCheck]:
     """The verdict on the exposure, and a finding for covariates whose ratios change. `curves` affect neither."""
-    if not context.controls_at_risk and context.study.cases == "incident":
+    if context.design.incident and not context.design.shows_time:
         return Checked("not_checkable", _NOT_AT_RISK)
     timed = timed_model(context, estimated) if context.periods else None
     check = _check(timed, context, curves) if timed else None
     if timed is None or check is None:
         return Checked("not_checkable", context.obstacle)
-    text = evidence.hazard_ratio(check, context.study)
+    text = evidence.hazard_ratio(check, context.design, context.placing == "windows")
     if timed.rows is not context.rows:
         text += " Rows without a time were left out of this check."
     findings = []
@@ -47,8 +50,8 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
 def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | None:
     periods, study, model, rows = context.periods, context.study, timed.model, timed.rows
     assert periods is not None
-    pieces = split(timed, periods.cuts, strata=context.time_control == "strata")
-    fits = fit_periods(pieces, len(periods), timed.start) if rows.covariates else []
+    pieces, period = split(timed, periods.cuts)
+    fits = fit_periods(pieces, period, len(periods), timed.start, study) if rows.covariates else []
     covariates = check_covariates(timed, fits, pieces.layout, study.hazard_ratio_tolerance)
     changing = [model.columns[0].name, *_changing(covariates)]
 
@@ -59,9 +62,9 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
     apart = apart and not any(one.separated[:width].any() for one in fits)
     varying = np.array([column.name in changing for column in model.columns])
     if apart:
-        by_level, penalised = [across(fits, pieces.layout, term) for term in range(width)], False
+        by_level, penalised = [across(fits, pieces.layout, [term]) for term in range(width)], False
     else:
-        by_level, penalised = _together(timed, pieces, len(periods), varying, study.firth)
+        by_level, penalised = _together(timed, pieces, period, len(periods), varying, study)
     del pieces, fits  # the curves need their memory
     contrast = contrast_of(rows, 0)
     found = departure([one.times(contrast) for one in by_level], study.hazard_ratio_tolerance)
@@ -94,16 +97,13 @@ def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:
     return [one.column for one in covariates if one.departure and one.departure.verdict == "violated"]
 
 
-def _together(timed: Timed, pieces: Pieces, size: int, varying: Flags, firth: bool) -> tuple[list[ByPeriod], bool]:
+def _together(
+    timed: Timed, pieces: Model, period: Ints, size: int, varying: Flags, study: Study
+) -> tuple[list[ByPart], bool]:
     """Each exposure term by period from one fit to all periods, and whether that fit had to be penalised."""
-    in_period = (np.arange(size)[:, None] == pieces.period).T
     try:
-        fitted = widen(timed, pieces.layout, pieces.x, in_period, varying).fit(firth)
+        solution = over_time(timed, pieces, (np.arange(size)[:, None] == period).T, varying, study)
     except DataError:
         return [], False
-    by_level = []
-    for block in (slice(term * size, (term + 1) * size) for term in range(timed.model.exposure_width)):
-        cov = fitted.cov[block, block]
-        df = np.inf if fitted.influence is None else sandwich_df(pieces.layout, fitted.influence[:, block], cov)
-        by_level.append(ByPeriod(fitted.coef[block], cov, ~fitted.aliased[block], df))
-    return by_level, fitted.firth
+    blocks = (slice(term * size, (term + 1) * size) for term in range(timed.model.exposure_width))
+    return [within(solution, block) for block in blocks], solution.fit.firth

@@ -2,23 +2,24 @@
 
 import numpy as np
 
+from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations, combine
-from ccadvisor.study.study import Study
 
 
-def expected_later_cases(rows: Observations, study: Study, log_ratio: float) -> float:
+def expected_later_cases(rows: Observations, design: Design, log_ratio: float) -> float:
     """The largest of several estimates, each made to err on the low side."""
+    study = design.study
     controls, cases = np.count_nonzero(~rows.case), np.count_nonzero(rows.case)
     if not controls:
         return 0.0
-    time = None if rows.time is None else rows.set_time if study.sampling == "risk_set" else rows.time
+    time = None if rows.time is None else rows.set_time if design.drawn == "at_case_times" else rows.time
     if time is not None and np.isnan(time).any():
         time = None
-    estimates = [_from_reuse(rows, time, study)]
-    if study.population == "fixed":
+    estimates = [_from_reuse(rows, time, design)]
+    if design.closed:
         if time is None:
-            ahead = controls * (0.5 if study.sampling == "risk_set" else 0.25)
+            ahead = controls * (0.5 if design.drawn == "at_case_times" else 0.25)
         else:  # the share of all cases still to come, summed over controls
             ahead = controls - np.searchsorted(np.sort(time[rows.case]), time[~rows.case], side="right").sum() / cases
         if study.cohort_size:
@@ -26,17 +27,40 @@ def expected_later_cases(rows: Observations, study: Study, log_ratio: float) -> 
         if study.risk is not None:
             estimates.append(ahead * study.risk * np.exp(-abs(log_ratio)) / 2)
         if rows.at_risk is not None and time is not None:
-            estimates.append(_from_sizes(rows, time, study))
+            estimates.append(_from_sizes(rows, time, design))
     return float(max(estimates))
 
 
-def _from_reuse(rows: Observations, time: Floats | None, study: Study) -> float:
+def tied_share(rows: Observations, design: Design) -> float:
+    """The share of those at risk who became cases at a case's own time, from `at_risk` or from the controls' ids."""
+    assert rows.time is not None
+    time = rows.set_time if design.drawn == "at_case_times" else rows.time
+    moments = np.unique(time[rows.case], return_inverse=True)[1]
+    weight, share = rows.weight[rows.case], 0.0
+    if np.isnan(time).any() or moments.max() + 1 == weight.sum():
+        return share
+    if rows.at_risk is not None:
+        if design.study.at_risk_by_stratum:
+            moments = combine(
+                moments, *(np.unique(f.values[rows.case], return_inverse=True)[1] for f in rows.matched_on)
+            )
+        others = (np.bincount(moments, weight)[moments] - 1) / (design.case_fraction or 1.0)
+        share = float(weight @ np.nan_to_num(np.minimum(others / rows.at_risk[rows.case], 1)) / weight.sum())
+    if rows.repeats_people and not design.scheme.tested:
+        onset = np.full(rows.people.max() + 1, np.nan)
+        onset[rows.people[rows.case]] = time[rows.case]
+        tied = rows.weight @ (~rows.case & (onset[rows.people] == time))
+        share = max(share, float((tied - 2 * np.sqrt(tied)) / rows.weight[~rows.case].sum()))
+    return share
+
+
+def _from_reuse(rows: Observations, time: Floats | None, design: Design) -> float:
     """A case is as likely to have been drawn before as a control of the same time is."""
     assert rows.person is not None
     row = np.flatnonzero(~rows.case)
     reused = len(row) - np.count_nonzero(np.bincount(rows.person[row]))
     if time is None or not reused:
-        return reused * rows.case.sum() / len(row) / (2 if study.sampling == "risk_set" else 4)
+        return reused * rows.case.sum() / len(row) / (2 if design.drawn == "at_case_times" else 4)
     row = row[np.argsort(time[row], kind="stable")]
     person, order = rows.person[row], np.arange(len(row))
     first = np.full(person.max() + 1, len(row))
@@ -45,11 +69,11 @@ def _from_reuse(rows: Observations, time: Floats | None, study: Study) -> float:
     return float(share_so_far[np.searchsorted(time[row], time[rows.case])].sum())
 
 
-def _from_sizes(rows: Observations, time: Floats, study: Study) -> float:
+def _from_sizes(rows: Observations, time: Floats, design: Design) -> float:
     """A control drawn from N people is any one later case with chance 1/N, if no one joins later."""
     assert rows.at_risk is not None
     stratum = np.zeros(len(rows), dtype=np.intp)
-    if study.at_risk_by_stratum and rows.matched_on:
+    if design.study.at_risk_by_stratum and rows.matched_on:
         stratum = combine(*(np.unique(factor.values, return_inverse=True)[1] for factor in rows.matched_on))
     rank = combine(stratum, np.unique(time, return_inverse=True)[1])
     usable = np.flatnonzero(~rows.case & (rows.at_risk > 0))

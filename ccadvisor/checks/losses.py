@@ -6,13 +6,16 @@ import numpy as np
 from scipy.special import chdtrc, gammaincinv
 
 from ccadvisor import wording
-from ccadvisor.advice.assumptions import FOLLOW
-from ccadvisor.analysis.risks import cases_cut_short
-from ccadvisor.analysis.spline import quantiles
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.at_risk import cases_cut_short
+from ccadvisor.analysis.time_scale import since_entry
+from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
+from ccadvisor.data.followup import seem_split
 from ccadvisor.data.observations import Observations
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.checks import Verdict
 from ccadvisor.facts.estimates import Finding
@@ -55,16 +58,17 @@ class Losses:
 
 def assess_losses(context: Context) -> Checked[Losses]:
     """Checked where a risk is the target and the rows are spans of follow-up."""
-    if context.advice.requires(FOLLOW) and (changed := _changed_exposure(context.rows, context.study)):
-        return changed
     wants_risk = context.advice.estimand in ("risk_ratio", "odds_ratio")
-    found = check_losses(context.rows) if context.cohort and wants_risk else None
-    if found is None:
-        remedy = (
-            "Give time, the end of each person's follow-up." if context.cohort else "It needs the cohort's records."
-        )
-        return Checked("not_checkable", f"The data do not show who was lost to follow-up. {remedy}")
-    text, findings = _evidence(found, context.rows, context.study), []
+    if wants_risk and not context.design.self_matched and (changed := _changed_exposure(context.rows, context.study)):
+        return changed
+    unseen = "The data do not show who was lost to follow-up."
+    if not (context.design.cohort and wants_risk):
+        return Checked("not_checkable", f"{unseen} It needs the cohort's records.")
+    try:
+        found = check_losses(context.sample, context.design)
+    except Withheld as withheld:
+        return Checked("not_checkable", f"{unseen} {withheld.sentence(context.study)}")
+    text, findings = losses_evidence(found, context.rows, context.study), []
     if found.unequal or found.heavy:
         message = (
             f"Loss to follow-up was {'related to exposure' if found.unequal else 'heavy'}, so risks over the whole "
@@ -74,11 +78,13 @@ def assess_losses(context: Context) -> Checked[Losses]:
     return Checked(found.verdict, f"{text} This does not show whether exposure stayed fixed.", found, tuple(findings))
 
 
+def changing_people(rows: Observations) -> int:
+    """How many people are seen with more than one exposure."""
+    return len(np.unique(rows.people[varies(rows.exposure.values, rows.people)])) if rows.repeats_people else 0
+
+
 def _changed_exposure(rows: Observations, study: Study) -> Checked[Losses] | None:
-    if not rows.repeats_people:
-        return None
-    changed = len(np.unique(rows.people[varies(rows.exposure.values, rows.people)]))
-    if not changed:
+    if not (changed := changing_people(rows)):
         return None
     people = wording.counted(wording.masked(changed, study.mask_below), "person", "people")
     text = f"Exposure was not fixed: column '{study.exposure}' differs between the rows of {people}."
@@ -86,22 +92,22 @@ def _changed_exposure(rows: Observations, study: Study) -> Checked[Losses] | Non
     return Checked("violated", text, findings=(Finding(id="exposure_changed", message=message),))
 
 
-def check_losses(rows: Observations) -> Losses | None:
+def check_losses(rows: Observations, design: Design) -> Losses:
     """Treats loss as the event, so that a group with many cases does not seem to lose fewer."""
-    if rows.time is None or np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
-        return None
     if cases_cut_short(rows):
-        return None
-    entry, time, last = _since_entry(rows)
+        raise Withheld(Reason.CUT_SHORT)
+    if seem_split(rows, design, np.ones(len(rows), dtype=bool)):
+        raise Withheld(Reason.SPLIT)
+    entry, time, last = _spells(since_entry(rows, design))
     horizon = quantiles(time[rows.case], rows.weight[rows.case], np.array([HORIZON]))[0]
     weight = rows.weight * (1 if rows.subcohort is None else rows.subcohort)
     lost = last & ~rows.case & (time < horizon - 1e-9 * abs(horizon))
     moments, at = np.unique(time[lost], return_inverse=True)
 
-    codes, names = rows.exposure.groups
+    codes, names = rows.groups
     present = [code for code in range(len(names)) if weight[codes == code].sum() > 0]
     if len(present) < 2:
-        return None
+        raise Withheld(Reason.NO_GROUP)
     first, stop = (np.searchsorted(moments, edge, side="right") for edge in (entry, time))
     weights, size = [weight * (codes == code) for code in present], len(moments) + 1
     losses = np.array([np.bincount(at, w[lost], len(moments)) for w in weights], dtype=float)
@@ -122,15 +128,15 @@ def check_losses(rows: Observations) -> Losses | None:
     )
 
 
-def _since_entry(rows: Observations) -> tuple[Floats, Floats, Flags]:
-    """Each row's start and end, counted from that person's first entry, and whether it is their last row."""
+def _spells(rows: Observations) -> tuple[Floats, Floats, Flags]:
+    """Each row's start and end, and whether it is that person's last."""
     assert rows.time is not None
     ends = np.full(rows.people.max() + 1, -np.inf)
     np.maximum.at(ends, rows.people, rows.time)
     last = rows.time == ends[rows.people]
     if rows.entry is None:
         return np.full(len(rows), -np.inf), rows.time, last
-    return np.where(rows.entry == rows.began, -np.inf, rows.entry - rows.began), rows.time - rows.began, last
+    return np.where(rows.entry == 0, -np.inf, rows.entry), rows.time, last
 
 
 def _log_rank(losses: Floats, at_risk: Floats) -> float:
@@ -143,8 +149,9 @@ def _log_rank(losses: Floats, at_risk: Floats) -> float:
     return float(chdtrc(len(excess), max(excess @ np.linalg.pinv(cov, hermitian=True) @ excess, 0)))
 
 
-def _evidence(found: Losses, rows: Observations, study: Study) -> str:
-    unit = "days" if rows.dates else study.units.get(str(study.time), "")
+def losses_evidence(found: Losses, rows: Observations, study: Study) -> str:
+    """Who had left by the horizon."""
+    unit = "days" if rows.dates else study.unit(study.time) or ""
     if rows.dates and rows.entry is None:
         horizon = wording.moment(found.horizon, True)
     else:

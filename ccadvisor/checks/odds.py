@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import expit, logit
 
+from ccadvisor.analysis.parts import ByPart, degrees_of_freedom
 from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.checks.departure import ByPeriod, degrees_of_freedom
-from ccadvisor.checks.sightings import Clustering, Sightings
+from ccadvisor.checks.exposure_sample import Clustering, ExposureSample
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import Share
 from ccadvisor.models.fitting import fit
@@ -16,11 +16,11 @@ from ccadvisor.study.study import Study
 FEWEST_FOLLOWED = 10
 
 
-def log_odds(seen: Sightings, exposed: Flags, used: Flags, adjust: Floats) -> ByPeriod:
-    """Logistic regression of exposure on period and `adjust` among the `used` sightings."""
+def log_odds(seen: ExposureSample, exposed: Flags, used: Flags, adjust: Floats) -> ByPart:
+    """Logistic regression of exposure on period and `adjust` among the `used` observations."""
     size, weight = seen.size, seen.weight * used
     cells = np.bincount(2 * seen.period + exposed, weight, 2 * size).reshape(size, 2)
-    known, unknown = cells.sum(axis=1) > 0, ByPeriod(np.zeros(size), np.eye(size), np.zeros(size, dtype=bool))
+    known, unknown = cells.sum(axis=1) > 0, ByPart(np.zeros(size), np.eye(size), np.zeros(size, dtype=bool))
     if known.sum() < 2 or not cells.sum(axis=0).all():
         return unknown
     if (
@@ -45,10 +45,10 @@ def log_odds(seen: Sightings, exposed: Flags, used: Flags, adjust: Floats) -> By
     part, df = max(candidates, key=lambda found: np.trace(found[0]) - found[0].mean() * len(bread))
     cov = np.diag(np.where(empty | ~known, (1 / cells).sum(axis=1), 0))
     cov[np.ix_(known, known)] += part
-    return ByPeriod(values, cov, known, np.inf if empty.any() and not seen.followed else df)
+    return ByPart(values, cov, known, np.inf if empty.any() and not seen.followed else df)
 
 
-def shares(seen: Sightings, exposed: Flags, study: Study) -> list[Share | None]:
+def shares(seen: ExposureSample, exposed: Flags, study: Study) -> list[Share | None]:
     """Crude shares with Wilson intervals, at the sample size that the clustering leaves."""
     total, among = (np.bincount(seen.period, weight, seen.size) for weight in (seen.weight, seen.weight * exposed))
     bread = np.diag(1 / np.where(total > 0, total, 1))
@@ -69,7 +69,7 @@ def shares(seen: Sightings, exposed: Flags, study: Study) -> list[Share | None]:
 
 
 def _count(clustering: Clustering, chosen: Flags) -> float:
-    """How many people the chosen sightings are of."""
+    """How many people the chosen observations are of."""
     assert clustering.codes is not None
     people = np.zeros(clustering.codes.max() + 1)
     people[clustering.codes[chosen]] = clustering.copies[chosen]
@@ -77,7 +77,7 @@ def _count(clustering: Clustering, chosen: Flags) -> float:
 
 
 def _adjusted(
-    seen: Sightings, exposed: Flags, weight: Floats, known: Flags, adjust: Floats
+    seen: ExposureSample, exposed: Flags, weight: Floats, known: Flags, adjust: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The log odds by period, the columns of `adjust` that could be used, and the linear predictor."""
     later: Ints = np.flatnonzero(known)[1:]
@@ -101,7 +101,7 @@ def _adjusted(
     return values, adjust[:, ~fitted.aliased[len(later) :]], intercept + offset
 
 
-def _gram(seen: Sightings, adjust: Floats, weight: Floats) -> Floats:
+def _gram(seen: ExposureSample, adjust: Floats, weight: Floats) -> Floats:
     """The weighted cross-product of the period indicators and `adjust`."""
     weighted = adjust * weight[:, None]
     cross = np.array([np.bincount(seen.period, column, seen.size) for column in weighted.T]).reshape(-1, seen.size)
@@ -109,7 +109,7 @@ def _gram(seen: Sightings, adjust: Floats, weight: Floats) -> Floats:
 
 
 def _sandwich(
-    seen: Sightings, clustering: Clustering, residual: Floats, adjust: Floats, bread: Floats
+    seen: ExposureSample, clustering: Clustering, residual: Floats, adjust: Floats, bread: Floats
 ) -> tuple[Floats, float]:
     """The covariance between periods under one clustering, and its degrees of freedom."""
     scaled, codes = residual / np.sqrt(clustering.copies), clustering.codes

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccadvisor import wording
-from ccadvisor.analysis.spline import quantiles
 from ccadvisor.arrays import Floats, Ints
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import StudyError
 from ccadvisor.facts.checks import Period
 from ccadvisor.study.study import Study
@@ -42,7 +42,7 @@ def divide(time: Floats, weight: Floats, study: Study, dates: bool) -> Periods |
     first, last = quantiles(time, weight, _SHOWN)
     edges = [min(first, middles[0]), *cuts, max(last, middles[-1])]
     totals = np.bincount(period, weight)
-    labels = _labels(cuts, dates, study.units.get(str(study.time), ""))
+    labels = _labels(cuts, dates, study.unit(study.time) or "")
     if dates and _monthly(time):
         labels = _month_labels([time[period == k] for k in range(len(cuts) + 1)])
     records = [

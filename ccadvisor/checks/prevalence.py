@@ -8,15 +8,15 @@ from scipy.special import logit
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import STABLE
 from ccadvisor.analysis.model import model_matrix
-from ccadvisor.analysis.spline import quantiles
 from ccadvisor.arrays import Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
+from ccadvisor.checks.exposure_sample import ExposureSample, at_onsets, at_risk, sampled, shared_series
 from ccadvisor.checks.odds import log_odds, shares
 from ccadvisor.checks.periods import Periods, divide
-from ccadvisor.checks.sightings import Sightings, at_onsets, at_risk, sampled, shared_series
 from ccadvisor.data.observations import Factor
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.facts.checks import Departure, PrevalenceCheck, ShareSeries, Verdict
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
@@ -27,12 +27,16 @@ _BALANCED = 0.2  # mean distance of control periods from onset, over the mean of
 def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     """From the controls or those at risk if they show it, else from an outside series; the cases may add a hint."""
     study, checked = context.study, None
-    if context.controls_at_risk and context.rows.time is not None:
-        checked = _in_crossover(context) if study.sampling == "case_crossover" else _over_time(context)
+    if context.design.shows_time and context.rows.time is not None:
+        checked = _in_crossover(context) if context.design.self_matched else _over_time(context)
     if checked:
         return _with_series(checked, study) if study.prevalence_series else checked
-    cause = context.obstacle if context.controls_at_risk else "The controls do not show exposure over time."
-    remedy = "" if study.cases == "prevalent" else " An outside prevalence_series would let it be checked."
+    cause = (
+        context.obstacle
+        if context.design.shows_time or not context.design.incident
+        else "The controls do not show exposure over time."
+    )
+    remedy = " An outside prevalence_series would let it be checked." * context.design.incident
     checked = Checked("not_checkable", cause + remedy)
     return _with_case_trend(_with_series(checked, study) if study.prevalence_series else checked, context)
 
@@ -42,15 +46,15 @@ def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
     assert rows.time is not None
     if periods is None:
         return None
-    if not context.cohort:
-        time = rows.set_time if context.study.sampling == "risk_set" else rows.time
+    if not context.design.cohort:
+        time = rows.set_time if context.design.drawn == "at_case_times" else rows.time
         seen = sampled(rows, False, time, periods.cuts)
     elif np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
         return None
     else:
         seen = at_risk(rows, periods)
     check = _check(context, seen, periods)
-    return Checked(check.departure.verdict, evidence.prevalence(check, context.study), check) if check else None
+    return Checked(check.departure.verdict, evidence.prevalence(check, context.design), check) if check else None
 
 
 def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
@@ -58,7 +62,7 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
     rows, study = context.rows, context.study
     assert rows.time is not None
 
-    def controls(time: np.ndarray, cuts: np.ndarray) -> Sightings:
+    def controls(time: np.ndarray, cuts: np.ndarray) -> ExposureSample:
         seen = sampled(rows, False, time, cuts)
         return replace(seen, clusterings=seen.clusterings + shared_series(rows, seen.row))
 
@@ -73,7 +77,7 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
     if abs(lag) < _BALANCED * distance and (found := _departure(context, sides, ())):
         text = evidence.around_onset(found, check.departure)
         return Checked(found.verdict, text, check.model_copy(update={"departure": found, "compared": "sides"}))
-    text = evidence.prevalence(check, study)
+    text = evidence.prevalence(check, context.design)
     if context.periods and check.departure.verdict == "violated" and distance > 0:
         text += " " + evidence.over_lag(check, abs(lag), study, rows.dates)
     elif context.periods and distance > 0:
@@ -104,7 +108,7 @@ def _with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[Pre
 def _with_case_trend(checked: Checked[PrevalenceCheck], context: Context) -> Checked[PrevalenceCheck]:
     """A trend among cases gives no verdict: it cannot say which of the two assumptions failed."""
     rows, periods = context.rows, context.periods
-    if rows.time is None or periods is None or (context.controls_at_risk and not context.cohort):
+    if rows.time is None or periods is None or (context.design.shows_time and not context.design.cohort):
         return checked
     check = _check(context, sampled(rows, True, rows.time, periods.cuts), periods)
     if check is None:
@@ -116,7 +120,7 @@ def _with_case_trend(checked: Checked[PrevalenceCheck], context: Context) -> Che
     return Checked(checked.verdict, f"{checked.evidence} {text}", check, tuple(findings))
 
 
-def _check(context: Context, seen: Sightings, periods: Periods) -> PrevalenceCheck | None:
+def _check(context: Context, seen: ExposureSample, periods: Periods) -> PrevalenceCheck | None:
     if len(seen.row) == 0:
         return None
     found = _departure(context, seen, context.matching)
@@ -136,7 +140,7 @@ def _check(context: Context, seen: Sightings, periods: Periods) -> PrevalenceChe
     )
 
 
-def _departure(context: Context, seen: Sightings, matching: tuple[Factor, ...]) -> Departure | None:
+def _departure(context: Context, seen: ExposureSample, matching: tuple[Factor, ...]) -> Departure | None:
     """Each exposure level is held against the reference."""
     group, names = _exposure_groups(context.rows.exposure, seen)
     adjust = model_matrix(matching)[0][seen.row] if matching else np.empty((len(group), 0))
@@ -144,7 +148,7 @@ def _departure(context: Context, seen: Sightings, matching: tuple[Factor, ...]) 
     return departure(odds, context.study.prevalence_tolerance)
 
 
-def _exposure_groups(exposure: Factor, seen: Sightings) -> tuple[Ints, tuple[str, ...]]:
+def _exposure_groups(exposure: Factor, seen: ExposureSample) -> tuple[Ints, tuple[str, ...]]:
     """The exposure's levels; a continuous one is split at its median."""
     if exposure.kind != "continuous":
         return exposure.groups[0][seen.row], exposure.groups[1]

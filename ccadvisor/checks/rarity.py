@@ -7,8 +7,10 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import RARE
+from ccadvisor.advice.design import Design
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.risks import Basis, GroupRisk, group_risks, risk_at_ratio
+from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.varying import contrast_of
@@ -20,19 +22,22 @@ from ccadvisor.study.scenario import Scenario
 from ccadvisor.study.study import Study
 
 ILLUSTRATIVE_RISKS = (0.01, 0.05, 0.10, 0.25)
+_WITHIN_REACH = (Reason.TIME_SCALE, Reason.ENTRY, Reason.SPLIT, Reason.PERSON, Reason.SIZE)
 
 
 def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck]:
     """The verdict, and a finding if the data show a higher risk than was declared."""
-    study, advice = context.study, context.advice
-    rows, findings = context.rows, []
-    judge = partial(check_rarity, study, estimand=str(advice.own_estimand), largest=largest_ratio(rows, estimated))
-    check, verdict = judge(group_risks(rows, advice))
-    if check.basis == "sampled" and study.sampling == "risk_set" and not study.case_fraction and verdict != "violated":
-        # Numbers at risk do not say that every case is in the data, and a sample of cases understates the risk.
-        check, verdict = judge(None)
-        remedy = " Or give case_fraction, 1 if the data hold every case, to estimate the risk from at_risk."
-        return Checked(verdict, evidence.rarity(check, study) + remedy * (check.risk is None), check)
+    study, advice, design = context.study, context.advice, context.design
+    rows, findings, observed, obstacle = context.sample, [], None, ""
+    judge = partial(check_rarity, design, largest=largest_ratio(context.rows, estimated))
+    try:
+        observed = group_risks(rows, design)
+    except Withheld as withheld:
+        obstacle = withheld.sentence(study) * (design.whole or withheld.reason in _WITHIN_REACH)
+    check, verdict = judge(observed)
+    if check.basis == "sampled" and design.case_fraction is None and verdict != "violated":
+        # A sample of cases would understate the risk.
+        (check, verdict), obstacle = judge(None), Reason.CASE_FRACTION.value
     if check.basis not in (None, "declared") and _gives_away(rows, study):
         check = RarityCheck(basis=check.basis)
     if study.risk is not None and check.risk is not None and check.basis != "declared":
@@ -41,12 +46,12 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
             "in the exposure group where it is highest. The figure from the data was used."
         )
         findings.append(Finding(id="risk_understated", message=message, serious=advice.requires(RARE)))
-    return Checked(verdict, evidence.rarity(check, study), check, tuple(findings))
+    return Checked(verdict, evidence.rarity(check, study, obstacle), check, tuple(findings))
 
 
 def _gives_away(rows: Observations, study: Study) -> bool:
     """Whether a risk could be worked back to a masked number of cases."""
-    cases = np.bincount(rows.exposure.groups[0], rows.weight * rows.case)
+    cases = np.bincount(rows.groups[0], rows.weight * rows.case)
     return bool(((cases > 0) & (cases < (study.mask_below or 0))).any())
 
 
@@ -55,15 +60,15 @@ def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]
     term = max(estimated.terms[: estimated.model.exposure_width], key=lambda term: abs(term.coef))
     if rows.exposure.kind == "continuous":
         return term.coef * contrast_of(rows, 0), "two standard deviations"
-    names = rows.exposure.groups[1]
+    names = rows.groups[1]
     return term.coef, f"{term.level or names[1]} versus {names[0]}"
 
 
 def check_rarity(
-    study: Study, observed: tuple[Basis, list[GroupRisk]] | None, estimand: str, largest: tuple[float, str]
+    design: Design, observed: tuple[Basis, list[GroupRisk]] | None, largest: tuple[float, str]
 ) -> tuple[RarityCheck, Verdict]:
     """The declared risk is used unless the data show a higher one. `largest` is as `largest_ratio` gives it."""
-    log_ratio, contrast = largest
+    study, estimand, (log_ratio, contrast) = design.study, design.estimand, largest
     check = RarityCheck(risk=study.risk, basis=None if study.risk is None else "declared")
     if observed and observed[1]:
         basis, risks = observed
@@ -71,19 +76,19 @@ def check_rarity(
         lower, upper = highest.limits(0.9)[0], max(group.limits(0.9)[1] for group in risks)
         if study.risk is None or lower > study.risk:
             check = RarityCheck(risk=highest.risk, lower=lower, upper=upper, basis=basis, group=highest.group)
-    if check.risk is None and (implied := _implied_risk(study, estimand, log_ratio)) > study.common_above:
+    if check.risk is None and (implied := _implied_risk(design, log_ratio)) > study.common_above:
         check = RarityCheck(risk=implied, basis="declared")
     gaps = [gap_at(risk, estimand, log_ratio) for risk in (ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,))]
     check = check.model_copy(update={"contrast": contrast, "gaps": tuple(gap for gap in gaps if gap)})
     return check, _verdict(check, study)
 
 
-def _implied_risk(study: Study, estimand: str, log_ratio: float) -> float:
+def _implied_risk(design: Design, log_ratio: float) -> float:
     """The higher of `baseline_risk` and the risk that the ratio makes of it; 0 if none is given."""
-    risk, ratio = study.baseline_risk or 0.0, math.exp(min(max(log_ratio, 0), 15))
-    if study.sampling == "case_crossover":  # its ratio applies only to brief spells
+    risk, ratio = design.study.baseline_risk or 0.0, math.exp(min(max(log_ratio, 0), 15))
+    if design.self_matched:  # its ratio applies only to brief spells
         return risk
-    return min(risk_at_ratio(risk, ratio, estimand), 1.0)
+    return min(risk_at_ratio(risk, ratio, design.estimand), 1.0)
 
 
 def _verdict(check: RarityCheck, study: Study) -> Verdict:

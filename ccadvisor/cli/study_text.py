@@ -20,6 +20,7 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
         **{"case": _COLUMN, "case_value": "value", "exposure": _COLUMN, "covariates": [_COLUMN]},
         **{"categorical": [_COLUMN], "reference": {_COLUMN: "level"}, "matched_set": _COLUMN, "matched_on": [_COLUMN]},
         **dict.fromkeys(["person", "time", "entry", "subcohort", "count", "at_risk"], _COLUMN),
+        "time_scale": "",
     },
     "Report": {"title": "Title", "labels": {_COLUMN: "words"}, "units": {_COLUMN: "years"}, "mask_below": 5},
     "Other options": {"missing": ["refused"]},

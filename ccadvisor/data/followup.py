@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ccadvisor.arrays import Floats
+from ccadvisor.advice.design import Design
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
@@ -30,19 +31,23 @@ def check_follow_up(rows: Observations, study: Study, ledger: Ledger) -> None:
         _refuse_overlap(rows, study, ledger)
 
 
-def require_person(rows: Observations, study: Study) -> None:
+def require_person(rows: Observations, design: Design) -> None:
     """Refuse a subcohort in start-stop rows without ids: its size and the variance are counted in people."""
-    if rows.subcohort is None or rows.person is not None or rows.entry is None or rows.time is None:
-        return
-    entry = rows.entry[rows.subcohort]
-    starts = entry[entry > np.fmin.reduce(entry, initial=np.inf)]
-    ends = rows.time[rows.subcohort & (~rows.case | study.recurrent) & ~np.isnan(rows.time)]
-    if _continue(starts, ends):
+    if rows.subcohort is not None and seem_split(rows, design, rows.subcohort):
         raise DataError(
-            f"Many rows of the subcohort start, in column '{study.entry}' (entry), exactly where another ends, "
-            "so people seem to have several rows, and each would be counted as a person. Give person, the column of "
-            "ids. If every row is a different person, give a column that numbers the rows."
+            f"Many rows of the subcohort start, in column '{design.study.entry}' (entry), exactly where another "
+            "ends, so people seem to have several rows, and each would be counted as a person. Give person, the "
+            "column of ids. If every row is a different person, give a column that numbers the rows."
         )
+
+
+def seem_split(rows: Observations, design: Design, among: Flags) -> bool:
+    """Whether rows without ids take up where others end, as the pieces of one person's follow-up do."""
+    if rows.person is not None or rows.entry is None or rows.time is None:
+        return False
+    entry = rows.entry[among]
+    starts = entry[entry > np.fmin.reduce(entry, initial=np.inf)]
+    return _continue(starts, rows.time[among & (~rows.case | design.recurrent) & ~np.isnan(rows.time)])
 
 
 def _continue(starts: Floats, ends: Floats) -> bool:
@@ -79,6 +84,13 @@ def _check_origin(rows: Observations, study: Study, ledger: Ledger) -> None:
             f"Column '{study.time}' (time) is negative in data row {negative.argmax() + 1}. Without entry, follow-up "
             "starts at 0. Correct the value, or give entry."
         )
+    if study.time_scale == "age":
+        message = (
+            f"Column '{study.time}' holds ages, but entry is not given, so everyone counts as at risk from age 0. That "
+            "biases the ratio if the exposure groups entered at different ages. Give entry, the age at entry; if "
+            "everyone was followed from birth, give time_scale 'follow_up'."
+        )
+        ledger.findings.append(Finding(id="age_without_entry", message=message))
     if at_zero := np.count_nonzero((rows.time == 0) & ledger.kept):
         message = (
             f"Column '{study.time}' is 0 in {ledger.counted(at_zero, 'row')}. Without entry, everyone counts as at "

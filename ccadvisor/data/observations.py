@@ -8,6 +8,11 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.quantiles import quantiles
+
+TimeControl = Literal["sets", "index_times", "strata", "spline", "risk_sets"] | None
+Groups = tuple[Ints, tuple[str, ...]]
+"""Each row's group (-1 if missing) and the groups' names."""
 
 
 @dataclass(frozen=True)
@@ -27,24 +32,26 @@ class Factor:
         return "binary" if high - low == 1 and not np.any((self.values > low) & (self.values < high)) else "continuous"
 
     @cached_property
-    def groups(self) -> tuple[Ints, tuple[str, ...]]:
-        """Each row's group (-1 if missing) and the groups' names: the levels, or thirds of a continuous column."""
+    def groups(self) -> Groups:
+        """The levels of a column that is not continuous."""
         missing = np.isnan(self.values)
         if self.levels is not None:
             return np.where(missing, -1, self.values).astype(np.intp), self.levels
-        known = self.values[~missing]
-        if self.kind == "binary":
-            cuts = np.array([known.min()])
-            names = [wording.number(value, 12).replace(",", "") for value in (cuts[0], cuts[0] + 1)]
-        else:
-            cuts = np.unique(np.quantile(known, [1 / 3, 2 / 3], method="inverted_cdf"))
-            cuts = cuts[cuts < known.max()]
-            if not len(cuts):
-                cuts = np.array([known[known < known.max()].max(initial=known.min())])
-            edges = [wording.number(cut, 4) for cut in cuts]
-            names = [f"up to {edges[0]}", *(f"over {a} to {b}" for a, b in zip(edges, edges[1:], strict=False))]
-            names.append(f"over {edges[-1]}")
-        return np.where(missing, -1, np.searchsorted(cuts, self.values)), tuple(names)
+        assert self.kind == "binary"
+        low = np.fmin.reduce(self.values)
+        names = tuple(wording.number(value, 12).replace(",", "") for value in (low, low + 1))
+        return np.where(missing, -1, self.values > low), names
+
+    def thirds(self, weight: Floats) -> Groups:
+        """Up to three ranges that hold about equally many people."""
+        top = self.values.max()
+        cuts = np.unique(quantiles(self.values, weight, np.array([1 / 3, 2 / 3])))
+        cuts = cuts[cuts < top]
+        if not len(cuts):
+            cuts = np.array([self.values[self.values < top].max(initial=self.values.min())])
+        edges = [wording.number(cut, 4) for cut in cuts]
+        between = (f"over {a} to {b}" for a, b in zip(edges, edges[1:], strict=False))
+        return np.searchsorted(cuts, self.values), (f"up to {edges[0]}", *between, f"over {edges[-1]}")
 
     @property
     def term_levels(self) -> tuple[str | None, ...]:
@@ -61,7 +68,8 @@ class Observations:
     """Codes are non-negative, except that `person` is -1 where the model does not need it and it is missing.
 
     Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
-    `sets` is what a conditional model conditions on: the user's sets, or those made from times.
+    `sets` is what a conditional model conditions on: the user's `matched_sets`, or those made from times as
+    `time_control` says.
     `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
     of the cohort that they stand for. `cases_outside` is the share of cases before or after all rows kept.
     """
@@ -72,6 +80,8 @@ class Observations:
     matched_on: tuple[Factor, ...] = ()
     subgroups: tuple[Factor, ...] = ()
     sets: Ints | None = None
+    matched_sets: Ints | None = None
+    time_control: TimeControl = None
     strata: Ints | None = None
     person: Ints | None = None
     subcohort: Flags | None = None
@@ -97,8 +107,13 @@ class Observations:
         return weight if self.set_count is None else weight * self.set_count
 
     @cached_property
+    def groups(self) -> Groups:
+        """The exposure's groups: its levels, or thirds of a continuous one."""
+        return self.exposure.thirds(self.weight) if self.exposure.kind == "continuous" else self.exposure.groups
+
+    @cached_property
     def set_time(self) -> Floats:
-        """Each row's index time: the mean time of the cases in its set, or its own when there are no sets."""
+        """Each row's index time: the mean time of the cases in its set, or its own when the set has none."""
         assert self.time is not None
         if self.sets is None:
             return self.time
@@ -108,7 +123,9 @@ class Observations:
         anchor = np.full(size, np.nan)
         anchor[sets] = time
         shift = np.bincount(sets, time - anchor[sets], size) / np.maximum(np.bincount(sets, minlength=size), 1)
-        return (anchor + shift)[self.sets]
+        caseless = np.bincount(self.sets[self.case], minlength=size) == 0
+        index = (anchor + shift)[self.sets]
+        return np.where(caseless[self.sets], self.time, index) if caseless[self.sets].any() else index
 
     @cached_property
     def people(self) -> Ints:

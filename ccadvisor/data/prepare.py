@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from ccadvisor import wording
+from ccadvisor.advice.design import Design, resolve
 from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up, require_person
-from ccadvisor.data.kept import keep_rows
+from ccadvisor.data.fractions import keep_rows
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
-from ccadvisor.data.sets import TimeControl, form_sets, stratifies_on_time, varies
+from ccadvisor.data.sets import condition, form_sets, varies
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
+from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import LeftOut, Missing, Provenance
 from ccadvisor.files.table import Table
@@ -26,12 +27,14 @@ from ccadvisor.study.study import Study
 class Prepared:
     """The rows analysed, and the record of how they came from the rows read.
 
-    `sample` adds the time strata that allowed no comparison, whose controls still show the population's person-time.
+    `complete` adds the sets and time strata that allowed no comparison. `sample` adds the rows that lack only a
+    covariate as well: crude measures of the population use it.
     """
 
+    design: Design
     rows: Observations
+    complete: Observations
     sample: Observations
-    time_control: TimeControl
     rows_read: int
     left_out: tuple[LeftOut, ...]
     missing: tuple[Missing, ...]
@@ -45,31 +48,35 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     study = advice.study
     read = read_roles(data, advice)
     rows, ledger = read.rows, Ledger(read.rows, study.mask_below)
+    design = resolve(study).with_dates(rows.dates)
 
     if rows.count is not None or rows.set_count is not None:
         ledger.drop(rows.weight == 0, "zero_count")
     if rows.subcohort is not None:
         ledger.drop(_outside_sample(read, study), "outside_sample")
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
-    missing = _drop_missing(read, advice, ledger)
-    require_person(rows, study)
-    if advice.estimator in COX_MODELS:
+    sampled = ledger.kept & ~_lacking(read, _crude_columns(design))
+    missing = _drop_missing(read, design, ledger)
+    require_person(rows, design)
+    if design.conditions_on == "risk_sets":
+        if rows.entry is not None and rows.time is not None:
+            sampled &= rows.entry < rows.time
         check_follow_up(rows, study, ledger)
-    _require_comparison(rows, advice, ledger)
-    time_control, complete = None, ledger.kept.copy()
-    if advice.estimator == "conditional_logistic":
-        rows, time_control = form_sets(rows, advice, ledger)
+    _require_comparison(rows, design, ledger)
+    whole = ledger.kept.copy()
+    every = form_sets(rows, design, ledger)
 
-    every = rows
-    rows = sample = _select(every, drawn, ledger.kept, study)
-    if time_control == "strata" and len(rows) < complete.sum():
-        sample = _select(every, drawn, complete, study)
+    rows = _select(every, drawn, ledger.kept, study)
+    complete = rows if whole.sum() == len(rows) else _select(every, drawn, whole, study)
+    sample = complete
+    if sampled.sum() > len(complete):
+        sample = condition(_select(every, drawn, sampled, study), design)
     if np.ptp(rows.exposure.values) == 0:
         raise DataError(
             f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
-    _check_people(rows, advice)
+    _check_people(rows, design)
     ledger.findings += doubtful_reference(rows.exposure, study, ordered=read.table.declares_order(rows.exposure.column))
     ledger.findings += _mixed_controls(read.table, study)
     table = read.table
@@ -81,14 +88,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     ]
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     left_out, findings = tuple(ledger.left_out), tuple(ledger.findings)
-    return Prepared(rows, sample, time_control, table.n_rows, left_out, missing, findings, provenance)
-
-
-def clusters_on_person(advice: AdviceFacts) -> bool:
-    """Whether the variance has to know which rows belong to one person."""
-    study = advice.study
-    subcohort = advice.estimator in ("case_cohort_cox", "case_base_logistic")
-    return study.person is not None and (study.recurrent or subcohort)
+    return Prepared(design, rows, complete, sample, table.n_rows, left_out, missing, findings, provenance)
 
 
 def _select(rows: Observations, drawn: Flags, kept: Flags, study: Study) -> Observations:
@@ -112,22 +112,30 @@ def _outside_sample(read: Read, study: Study) -> Flags:
     return ~inside
 
 
-def _model_columns(advice: AdviceFacts) -> list[str]:
-    study = advice.study
-    columns = [study.case, study.exposure, *study.covariates, *study.strata, study.matched_set]
-    columns += [study.count, study.set_count, study.subcohort]
-    timed_sets = study.sampling == "risk_set" and study.matched_set is None
-    if advice.estimator in COX_MODELS or timed_sets or stratifies_on_time(advice):
-        columns += [study.time, study.entry]
-    if clusters_on_person(advice):
-        columns.append(study.person)
-    return list(dict.fromkeys(filter(None, columns)))
+def _crude_columns(design: Design) -> list[str | None]:
+    """The columns without which a row says nothing even of exposure in the population."""
+    study = design.study
+    columns = [study.case, study.exposure, study.count, study.set_count, study.subcohort]
+    columns += [study.matched_set] * (design.conditions_on != "risk_sets")
+    columns += [study.time, study.entry] * design.needs_time
+    return columns + [study.person] * (design.clustered or design.subcohort)
 
 
-def _drop_missing(read: Read, advice: AdviceFacts, ledger: Ledger) -> tuple[Missing, ...]:
+def _model_columns(design: Design) -> list[str]:
+    study = design.study
+    adjusted = [study.case, study.exposure, *study.covariates, *study.strata, study.matched_set]
+    return list(dict.fromkeys(filter(None, [*adjusted, *_crude_columns(design)])))
+
+
+def _lacking(read: Read, columns: list[str | None]) -> Flags:
+    absent = [read.missing[column] for column in columns if column in read.missing]
+    return np.logical_or.reduce([np.zeros(len(read.rows), dtype=bool), *absent])
+
+
+def _drop_missing(read: Read, design: Design, ledger: Ledger) -> tuple[Missing, ...]:
     case = read.rows.case
-    control = ~case & ~read.missing.get(str(advice.study.case), np.False_)
-    absent = {column: read.missing[column] & ledger.kept for column in _model_columns(advice) if column in read.missing}
+    control = ~case & ~read.missing.get(str(design.study.case), np.False_)
+    absent = {column: read.missing[column] & ledger.kept for column in _model_columns(design) if column in read.missing}
     missing = tuple(
         Missing(
             column=column,
@@ -173,14 +181,14 @@ def _mixed_controls(table: Table, study: Study) -> list[Finding]:
     return [Finding(id="several_control_values", message=message, columns=(str(study.case),))]
 
 
-def _require_comparison(rows: Observations, advice: AdviceFacts, ledger: Ledger) -> None:
-    study = advice.study
+def _require_comparison(rows: Observations, design: Design, ledger: Ledger) -> None:
+    study = design.study
     if not (rows.case & ledger.kept).any():
         raise DataError(f"Column '{study.case}' (case) marks no cases.{ledger.so_far()} Check it, and case_value.")
     if rows.subcohort is not None:
         if not (rows.subcohort & ledger.kept).any():
             raise DataError(f"Column '{study.subcohort}' (subcohort) marks no one.{ledger.so_far()} Check it.")
-    elif advice.estimator != "cox" and not (~rows.case & ledger.kept).any():
+    elif design.estimator != "cox" and not (~rows.case & ledger.kept).any():
         raise DataError(
             f"Column '{study.case}' (case) marks every row as a case, so there are no controls.{ledger.so_far()} "
             "Check it, and case_value."
@@ -204,11 +212,11 @@ def _present_levels(factor: Factor, study: Study | None) -> Factor:
     return Factor(factor.column, np.where(codes < 0, np.nan, np.cumsum(present)[codes] - 1), levels)
 
 
-def _check_people(rows: Observations, advice: AdviceFacts) -> None:
-    study = advice.study
+def _check_people(rows: Observations, design: Design) -> None:
+    study = design.study
     if rows.repeats_people and rows.person is not None:
         person = rows.person + 1
-        if advice.estimator in ("case_base_logistic", "robust_poisson") and not study.recurrent:
+        if design.estimator in ("case_base_logistic", "robust_poisson") and not design.recurrent:
             raise DataError(
                 f"Column '{study.person}' (person) repeats, but this design needs one row for each person, with "
                 "exposure as it was at the start. Merge each person's rows; a case in the subcohort is one row with "
@@ -219,12 +227,12 @@ def _check_people(rows: Observations, advice: AdviceFacts) -> None:
                 f"Column '{study.subcohort}' (subcohort) differs between rows of one person in '{study.person}'. "
                 "Flag every row of a subcohort member."
             )
-        if clusters_on_person(advice) and varies(rows.weight, person).any():
+        if (design.clustered or design.subcohort) and varies(rows.weight, person).any():
             raise DataError(
                 f"The count differs between rows of one person in column '{study.person}', so the variance cannot be "
                 "clustered by person. Expand the counts into rows, each with its own person id."
             )
-    if study.cohort_size is not None and study.sampling != "case_crossover":
+    if study.cohort_size is not None and not design.self_matched:
         people = count_people(rows)
         if people is not None and people > study.cohort_size:
             raise DataError(

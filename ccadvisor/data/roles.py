@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ccadvisor.advice.design import resolve
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.identifiers import levels_hint, refuse_ids
 from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
@@ -73,22 +74,27 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
 def require_columns(advice: AdviceFacts) -> None:
     """Refuse a study that lacks a field its analysis needs."""
     study = advice.study
-    needed = ["sampling", "case", "exposure"]
-    if advice.estimator in ("case_cohort_cox", "case_base_logistic"):
+    _require(study, ["sampling"])
+    design, needed = resolve(study), ["case", "exposure"]
+    if design.subcohort:
         needed.append("subcohort")
-    if study.sampling == "case_crossover" or study.set_count:
+    if design.self_matched or study.set_count:
         needed.append("matched_set")
     if study.method == "lin_ying" and advice.estimator == "case_cohort_cox":
         needed.append("cohort_size")
-    for field in needed:
-        if getattr(study, field) is None:
-            meaning = Study.model_fields[field].description
-            meaning = f"{meaning} {LAYOUTS_HINT}" if field == "case" else meaning
-            raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")
+    _require(study, needed)
     if study.entry and not study.time:
         raise StudyError("entry is given without time. Give time, the end of follow-up, or leave entry out.")
     if study.set_count and advice.estimator != "conditional_logistic":
         raise StudyError("set_count belongs to conditional logistic regression, and this design has none. Use count.")
+
+
+def _require(study: Study, fields: list[str]) -> None:
+    for field in fields:
+        if getattr(study, field) is None:
+            meaning = Study.model_fields[field].description
+            meaning = f"{meaning} {LAYOUTS_HINT}" if field == "case" else meaning
+            raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")
 
 
 def _check_options(table: Table, study: Study, used: Collection[str]) -> None:

@@ -1,48 +1,56 @@
 """Decides what a conditional model conditions on, and leaves out the sets that can say nothing."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
+from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.exclusions import Ledger
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.observations import Observations, TimeControl
 from ccadvisor.data.strata import LARGEST, time_strata
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding
 
-TimeControl = Literal["sets", "index_times", "strata", "spline"] | None
+_AS_DESIGNED: dict[str | None, TimeControl] = {
+    "time_matched_sets": "sets",
+    "index_times": "index_times",
+    "risk_sets": "risk_sets",
+}
 
 
-def stratifies_on_time(advice: AdviceFacts) -> bool:
-    """Whether the analysis, rather than the sampling, has to control time."""
-    study = advice.study
-    over_time = study.sampling in ("density", "test_negative")
-    return over_time and study.time is not None and study.cases == "incident"
-
-
-def form_sets(rows: Observations, advice: AdviceFacts, ledger: Ledger) -> tuple[Observations, TimeControl]:
-    """The rows with the sets to condition on, and how those deal with time."""
-    study, kept = advice.study, np.flatnonzero(ledger.kept)
+def form_sets(rows: Observations, design: Design, ledger: Ledger) -> Observations:
+    """The rows with the sets to condition on, and with how time is dealt with."""
+    study, kept = design.study, np.flatnonzero(ledger.kept)
     if rows.set_count is not None and rows.sets is not None and varies(rows.set_count[kept], rows.sets[kept]).any():
         raise DataError(
             f"Column '{study.set_count}' (set_count) differs within a set of '{study.matched_set}'. Give every row of "
             "a set the same value, or use count if the number belongs to the row."
         )
-    control = _time_control(rows, advice, kept)
-    if control in ("index_times", "strata"):
-        assert rows.time is not None
-        sets = np.zeros(len(rows), dtype=np.intp)
-        if control == "index_times":
-            sets[kept] = np.unique(rows.time[kept], return_inverse=True)[1]
-        else:
-            within = None if rows.sets is None else rows.sets[kept]
-            sets[kept] = time_strata(rows.time[kept], rows.case[kept], rows.weight[kept], within, study.time_strata)
-        rows = replace(rows, sets=sets)
-    _drop_incomplete(rows, advice, ledger, control)
-    return rows, control
+    rows = replace(rows, matched_sets=rows.sets, time_control=_time_control(rows, design, kept))
+    rows = condition(rows, design, np.where(ledger.kept, 0, -1))
+    if rows.sets is not None:
+        _drop_incomplete(rows, design, ledger)
+    return rows
+
+
+def condition(rows: Observations, design: Design, part: Ints | None = None) -> Observations:
+    """The rows with any sets that come from times made anew. Each `part` gets time strata of its own; -1 is in none."""
+    if rows.time_control not in ("index_times", "strata"):
+        return rows
+    assert rows.time is not None
+    part = np.zeros(len(rows), dtype=np.intp) if part is None else part
+    sets = np.zeros(len(rows), dtype=np.intp)
+    if rows.time_control == "index_times":
+        sets[part >= 0] = np.unique(rows.time[part >= 0], return_inverse=True)[1]
+        return replace(rows, sets=sets)
+    for code in range(part.max() + 1):
+        at = np.flatnonzero(part == code)
+        sets[at] = sets.max() + (code > 0)
+        if len(at) and rows.case[at].any() and not rows.case[at].all():
+            within = None if rows.matched_sets is None else rows.matched_sets[at]
+            sets[at] += time_strata(rows.time[at], rows.case[at], rows.weight[at], within, design.study.time_strata)
+    return replace(rows, sets=sets)
 
 
 def varies(values: np.ndarray, groups: Ints) -> Flags:
@@ -53,16 +61,14 @@ def varies(values: np.ndarray, groups: Ints) -> Flags:
     return np.bincount(groups[values != one[groups]], minlength=size)[groups] > 0
 
 
-def _time_control(rows: Observations, advice: AdviceFacts, kept: Ints) -> TimeControl:
-    if not stratifies_on_time(advice):
-        if advice.study.sampling != "risk_set":
-            return None
-        return "index_times" if rows.sets is None else "sets"
+def _time_control(rows: Observations, design: Design, kept: Ints) -> TimeControl:
+    if design.conditions_on != "time_strata":
+        return _AS_DESIGNED.get(design.conditions_on)
     assert rows.time is not None
     time, case = rows.time[kept], rows.case[kept]
     if np.ptp(time[~case]) == 0 and np.ptp(time[case]) > 0:
         raise DataError(
-            f"Every control has the same value in column '{advice.study.time}' (time), so controls cannot be compared "
+            f"Every control has the same value in column '{design.study.time}' (time), so controls cannot be compared "
             "with the cases of their time. Leave time out, or give sampling 'cumulative' if they were drawn at the end."
         )
     if rows.sets is None:
@@ -74,9 +80,9 @@ def _time_control(rows: Observations, advice: AdviceFacts, kept: Ints) -> TimeCo
     return "strata" if np.median(sizes[sets]) >= 2 * LARGEST else "spline"
 
 
-def _drop_incomplete(rows: Observations, advice: AdviceFacts, ledger: Ledger, control: TimeControl) -> None:
+def _drop_incomplete(rows: Observations, design: Design, ledger: Ledger) -> None:
     assert rows.sets is not None
-    study, sets = advice.study, np.maximum(rows.sets, 0)
+    study, control, sets = design.study, rows.time_control, np.maximum(rows.sets, 0)
     cases, controls = (np.bincount(sets, ledger.kept & side) > 0 for side in (rows.case, ~rows.case))
     incomplete = (cases != controls)[sets] & ledger.kept
     if not incomplete.any():

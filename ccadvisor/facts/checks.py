@@ -125,6 +125,43 @@ class RarityCheck(Record):
     gaps: tuple[Gap, ...] = ()
 
 
+class Shift(Estimate):
+    """The exposure's ratio in another model over that in the main one, with its 90% interval.
+
+    It is that of the `level` that moved most, or of two standard deviations. `other` is the other model's own ratio.
+    """
+
+    level: str | None
+    other: Estimate | None
+    tolerance: float
+    verdict: Verdict
+
+
+class FormCheck(Record):
+    """`bent` names the columns that clearly bend. `shift` is what splines of the covariates do to the exposure's ratio,
+    and `own` the largest gap between a continuous exposure's curve and a straight line.
+
+    A large study is checked on a `share` of its rows, unless those show a bend.
+    """
+
+    columns: tuple[str, ...]
+    bent: tuple[str, ...]
+    shift: Shift | None
+    own: Departure | None
+    share: float = 1.0
+
+
+class ReferentCheck(Record):
+    """What it does to a case-crossover ratio to take one control period at a time, or to allow for a `trend` in events.
+
+    Exposure is `persistent` if neighbouring control periods are clearly more alike than others.
+    """
+
+    pairwise: Shift | None
+    persistent: bool | None
+    trend: Shift | None
+
+
 class Checks(Record):
     """`unmatched` holds the exposure's odds ratios when time matching is ignored."""
 
@@ -132,3 +169,5 @@ class Checks(Record):
     prevalence: PrevalenceCheck | None = None
     rarity: RarityCheck | None = None
     unmatched: tuple[Estimate, ...] = ()
+    form: FormCheck | None = None
+    referents: ReferentCheck | None = None

@@ -27,6 +27,14 @@ class CountTable(Record):
     rows: tuple[tuple[str, tuple[Count, ...]], ...]
 
 
+class NotGiven(Record):
+    """A measure that the design could give and that was not asked for, with why it is withheld."""
+
+    id: str
+    title: str
+    reason: str
+
+
 class Measure(Record):
     """`method` and `finding` are manuscript sentences, `note` a caution for the analyst.
 

@@ -3,7 +3,7 @@
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
-from ccadvisor.facts.measures import Measure
+from ccadvisor.facts.measures import Measure, NotGiven
 from ccadvisor.facts.rows import Counts, Described, Provenance
 
 
@@ -19,6 +19,7 @@ class ResultFacts(AdviceFacts):
     checks: Checks = Checks()
     person_time_rate_ratio: Estimate | None = None
     measures: tuple[Measure, ...] = ()
+    withheld: tuple[NotGiven, ...] = ()
     findings: tuple[Finding, ...] = ()
     provenance: Provenance
 

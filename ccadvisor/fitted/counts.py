@@ -36,7 +36,7 @@ def count_supplied(model: Supplied, design: Design, estimator: str) -> Counts:
             totals["controls"] = model.others[used].sum()
     reasons = {"zero_count": empty.sum(), "missing_values": model.rows_missing, "incomplete_sets": incomplete.sum()}
     repeats = (
-        study.recurrent
+        design.recurrent
         or design.drawn_over_time
         or design.self_matched
         or estimator == "case_base_logistic"

@@ -1,5 +1,6 @@
 """From a model that the analyst has already fitted, and a study, to the facts of a result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,13 @@ from scipy.special import logit
 
 from ccadvisor import wording
 from ccadvisor.advice import assumptions as ids
-from ccadvisor.advice.design import resolve
+from ccadvisor.advice.design import Design, resolve
+from ccadvisor.advice.engine import given_data
+from ccadvisor.analysis.cautions import unused_units
 from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.duration import assess_duration
 from ccadvisor.checks.rarity import check_rarity
-from ccadvisor.errors import StudyError
 from ccadvisor.facts.advice import COX_MODELS
 from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
@@ -36,35 +38,26 @@ _NEEDS_DATA = "A fitted model does not show this. Give the data to analyze, whic
 _USED_WITHOUT_DATA = {
     *(name for name in DesignFields.model_fields if name not in ReadOptions.model_fields),
     *("case", "case_value", "exposure", "covariates", "categorical", "reference", "matched_set", "strata", "person"),
-    *(
-        "subcohort",
-        "time",
-        "time_scale",
-        "entry",
-        "count",
-        "set_count",
-        "confidence",
-        "prevalence_tolerance",
-        "prevalence_series",
-    ),
+    *("subcohort", "time", "time_scale", "entry", "count", "set_count", "confidence"),
+    *("prevalence_tolerance", "prevalence_series"),
     *("rare_up_to", "common_above", "title", "labels", "units", "mask_below", "justifications"),
 }
 
 
 def interpret_model(fitted: Any, study: Study) -> ResultFacts:
     """What the model's own coefficients estimate under the study's design, and on what assumptions."""
-    if study.sampling is None:
-        raise StudyError("What a model estimates depends on how controls were chosen. Give sampling.")
     with np.errstate(all="ignore"):
         model = _read(fitted)
     refuse_reversed_outcome(model, study)
     terms = read_terms(model, study)
     reading = judge(model, terms, study)
-    rarity, outcomes = _check(terms, reading, study)
-
     assert reading.advice.rule is not None
     design = resolve(study, reading.advice.rule.id)
+    rarity, outcomes = _check(terms, reading, design)
+    pairs = model.groups is not None and bool(np.bincount(model.groups).max() <= 2)
+    advice = given_data(reading.advice, any(p.kind == "continuous" for p in terms.predictors), pairs)
     findings = [
+        *unused_units(study),
         *reading.findings,
         *variance_findings(model, reading, design),
         *left_out(model, reading.estimator, study.mask_below),
@@ -87,13 +80,13 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
         | {
             "study": study.model_copy(update=as_fitted),
             "estimator": reading.estimator,
-            "assumptions": with_verdicts(reading.advice, outcomes),
+            "assumptions": with_verdicts(advice, outcomes),
             "unused_fields": unused,
         },
         model=ModelFacts(
             predictors=terms.predictors,
             variance=model.variance,
-            time_control=_time_control(reading, study),
+            time_control=_time_control(reading, design),
             software=model.software,
             supplied=True,
             stratified=model.family == "cox" and model.groups is not None,
@@ -117,32 +110,34 @@ def _read(fitted: Any) -> Supplied:
     raise unsupported(f"an object of type {type(fitted).__name__}")
 
 
-def _time_control(reading: Reading, study: Study) -> str | None:
+def _time_control(reading: Reading, design: Design) -> str | None:
     if reading.estimator in COX_MODELS:
         return "risk_sets"
-    if reading.estimator != "conditional_logistic" or reading.mismatch or study.cases == "prevalent":
+    if reading.estimator != "conditional_logistic" or reading.mismatch:
         return None
-    if study.sampling == "risk_set":
+    if design.drawn == "at_case_times":
         return "sets"
-    by_time = study.sampling in ("density", "test_negative") and study.time and not study.matched_set
-    return "strata" if by_time else None
+    return "strata" if design.drawn == "over_time" and design.study.time and not design.study.matched_set else None
 
 
-def _check(terms: Terms, reading: Reading, study: Study) -> tuple[RarityCheck, dict[str, Outcome]]:
+def _check(terms: Terms, reading: Reading, design: Design) -> tuple[RarityCheck, dict[str, Outcome]]:
     """The checks that need no data: the declared risks and durations, and the outside prevalence series."""
+    study, design = design.study, replace(design, estimand=reading.advice.own_estimand or design.estimand)
     exposure = terms.predictors[0]
     largest = max((term for term in terms.terms if term.column == exposure.column), key=lambda term: abs(term.coef))
     log_ratio, contrast = largest.coef * 2 * terms.spread, "two standard deviations"
     if exposure.kind != "continuous":
         reference = exposure.levels[0] if exposure.levels else "the reference level"
         log_ratio, contrast = largest.coef, f"{largest.level or 1} versus {reference}"
-    rarity, verdict = check_rarity(study, None, str(reading.advice.own_estimand), (log_ratio, contrast))
+    rarity, verdict = check_rarity(design, None, (log_ratio, contrast))
     if reading.mismatch:  # the gaps start from the estimand, which this model does not give
         rarity = rarity.model_copy(update={"gaps": ()})
 
-    outcomes: dict[str, Outcome] = dict.fromkeys((ids.HR, ids.STABLE, ids.FOLLOW), ("not_checkable", _NEEDS_DATA))
+    outcomes: dict[str, Outcome] = dict.fromkeys(
+        (ids.HR, ids.STABLE, ids.FOLLOW, ids.COMPETING, ids.EXCHANGEABLE, ids.FORM), ("not_checkable", _NEEDS_DATA)
+    )
     outcomes[ids.RARE] = verdict, evidence.rarity(rarity, study)
-    if rarity.risk is None and study.sampling == "full_cohort":
+    if rarity.risk is None and design.whole:
         outcomes[ids.RARE] = verdict, f"{_NEEDS_DATA} Or give risk, the risk in the exposure group where it is highest."
     duration = assess_duration(study)
     outcomes[ids.DURATION] = duration.verdict, duration.evidence

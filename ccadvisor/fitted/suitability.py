@@ -7,6 +7,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import VALIDITY
+from ccadvisor.advice.design import resolve, scheme_of, source_of
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.facts.advice import ESTIMAND_NAMES, ESTIMATOR_NAMES, AdviceFacts
 from ccadvisor.facts.estimates import Finding
@@ -18,7 +19,6 @@ from ccadvisor.study.study import Study
 # A coefficient for each set inflates a log odds ratio by about one part in the size of a set.
 _LARGE_SET = 50
 _IF_SUITED = "That is so for a model that suits the design, which this one does not."
-_OVER_TIME = ("risk_set", "density", "test_negative")
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,22 @@ class _Judge:
 
     def __init__(self, model: Supplied, terms: Terms, study: Study) -> None:
         self.model, self.terms = model, terms
-        self.cohort = study.sampling in ("full_cohort", "case_cohort") and study.cases == "incident"
-        sampled = not self.cohort and study.sampling != "full_cohort"
+        self.source, self.drawn = source_of(study), scheme_of(study).drawn
+        self.whole = self.drawn == "never"
+        self.cohort = self.source.incident and (self.whole or self.drawn == "at_start")
+        sampled = not (self.cohort or self.whole)
         self.conditional = model.family == "conditional_logistic" or (sampled and layout.strata_are_sets(model))
         self.declared = study
         # The model shows that there were times or sets, though the study may name no column for them.
         if model.family == "cox" and self.cohort and study.time is None:
             study = study.model_copy(update={"time": model.time_name or "time"})
-        if self.conditional and study.sampling == "risk_set" and not (study.matched_set or study.time):
+        if self.conditional and self.drawn == "at_case_times" and not (study.matched_set or study.time):
             study = study.model_copy(update={"matched_set": "set"})
         self.study, self.advice = study, advice_for(study)
         self.estimator = "conditional_logistic" if self.conditional else str(model.family)
         if model.family == "poisson" and model.variance != "model":
             self.estimator = "robust_poisson"
-        self.timed = study.sampling in _OVER_TIME and study.time is not None and study.cases == "incident"
+        self.timed = resolve(study).drawn_over_time and study.time is not None
 
     def _uses(self, column: str | None) -> bool:
         return column is not None and any(mentions(p.column, column) for p in self.terms.predictors)
@@ -98,7 +100,7 @@ class _Judge:
 
     def conditional_logistic(self) -> Reading:
         study, model = self.study, self.model
-        if self.cohort or study.sampling == "full_cohort":
+        if self.cohort or self.whole:
             return self._mismatch(
                 "Conditional logistic regression compared odds within groups, but no matched controls were sampled",
                 "An odds ratio lies further from 1 than the ratio of risks, rates or prevalences.",
@@ -112,7 +114,7 @@ class _Judge:
                 "The approximation biases the ratio towards 1.",
                 "Fit conditional logistic regression with the exact likelihood",
             )
-        if self.timed and study.sampling != "risk_set" and study.matched_set:
+        if self.timed and self.drawn != "at_case_times" and study.matched_set:
             return self._time_in_model() if self._uses(study.time) else self._time_ignored()
         if self.advice.estimator != "conditional_logistic" or (study.matched_set or study.time) in model.group_names:
             return self._suits()
@@ -146,7 +148,7 @@ class _Judge:
 
     def logistic(self) -> Reading:
         study = self.study
-        if study.sampling == "full_cohort":
+        if self.whole:
             return self._logistic_on_cohort()
         if self.cohort:
             return self._case_base()
@@ -161,15 +163,15 @@ class _Judge:
                     "Unconditional logistic regression had a coefficient for each small matched set",
                     "That biases the odds ratio away from 1; with pairs it is squared.",
                 )
-            if not self.timed or study.sampling == "risk_set":
+            if not self.timed or self.drawn == "at_case_times":
                 return self._suits()
-        elif study.matched_set or study.sampling == "case_crossover":
-            known = study.sampling == "risk_set" or (study.matched_on and study.sampling != "case_crossover")
+        elif study.matched_set or self.drawn == "around_onset":
+            known = self.drawn == "at_case_times" or (study.matched_on and self.drawn != "around_onset")
             if not known or not all(map(self._uses, study.matched_on)):
                 return self._sets_ignored()
         if self.timed and self._uses(study.time):
             return self._time_in_model()
-        if study.sampling == "risk_set":
+        if self.drawn == "at_case_times":
             return self._covered(
                 "Controls were matched on time, but unconditional logistic regression does not keep that matching",
                 "The odds ratio is biased towards 1 unless exposure prevalence is stable.",
@@ -205,7 +207,7 @@ class _Judge:
     def _case_base(self) -> Reading:
         study = self.study
         twice = study.subcohort is None or layout.cases_among_controls(self.model, study.person)
-        if not twice or study.matched_set or (study.recurrent and study.population == "fixed"):
+        if not twice or study.matched_set or (self.source.recurrent and self.source.closed):
             fault = "Logistic regression did not compare the cases with the whole subcohort, its cases included"
             if twice is None:
                 fault = "It could not be confirmed that subcohort members who became cases also served as controls"
@@ -228,14 +230,14 @@ class _Judge:
 
     def _follow_up_ignored(self) -> Reading:
         bias = "A trend in exposure then biases the ratio, in either direction."
-        if self.study.population == "fixed":
+        if self.source.closed:
             bias = "It gives a risk ratio, which lies nearer 1 than the rate ratio and is biased by unequal follow-up."
         return self._covered("The model ignores the follow-up times", bias, time=None, matched_set=None, strata=())
 
     def log_linear(self) -> Reading:
         study, model = self.study, self.model
         name = "Poisson regression" if model.family == "poisson" else "Log-binomial regression"
-        if study.sampling != "full_cohort":
+        if not self.whole:
             if model.weights is not None:
                 return self._unknown_weights()
             return self._mismatch(
@@ -265,7 +267,7 @@ class _Judge:
                 "Split follow-up into short periods and adjust for them, fit Cox regression",
             )
             return Reading(self._own_reason(pooled, reason), self.estimator, findings=(finding,))
-        if study.population == "fixed" and not study.recurrent:
+        if self.source.closed and not self.source.recurrent:
             return self._follow_up_ignored()
         return self._mismatch(
             f"{name} took no account of the time for which people were at risk",
@@ -274,7 +276,7 @@ class _Judge:
 
     def cox(self) -> Reading:
         study, model = self.study, self.model
-        if study.sampling == "full_cohort" and not self.cohort:
+        if self.whole and not self.cohort:
             return self._mismatch(
                 "Cox regression was fitted to prevalent cases, who have no time of onset",
                 "Depending on the times given and the handling of ties, the ratio may err in either direction.",
@@ -287,7 +289,7 @@ class _Judge:
                 "That lowers the rate in whichever group entered later.",
                 f"Refit it with '{study.entry}' as the entry time",
             )
-        if study.sampling == "full_cohort":
+        if self.whole:
             return self._suits()
         method = layout.case_cohort_method(model, study.cohort_size)
         if method is None:

@@ -2,6 +2,7 @@
 
 import math
 
+from ccadvisor.advice.design import scheme_of
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.masking import figures, tables
 from ccadvisor.masking.counts import masked
@@ -67,7 +68,7 @@ def fraction(figure: Figure, prevented: bool, ratios: Ratios) -> Figure | None:
 
 def _variance_of_fraction(cases: list[int], controls: list[int], facts: ResultFacts) -> float:
     """That of the log of the unexposed share of the cases over that of the controls, or of a whole cohort."""
-    if facts.study.sampling != "full_cohort":
+    if scheme_of(facts.study).drawn != "never":
         return sum(1 / side[0] - 1 / sum(side) for side in (cases, controls))
     b, n, unexposed, everyone = cases[0], sum(cases), cases[0] + controls[0], sum(cases) + sum(controls)
     return max(1 / b - 1 / n - 1 / unexposed - 1 / everyone + 2 * b / (n * unexposed), 1e-300)
@@ -85,7 +86,7 @@ def _exposure_table(facts: ResultFacts) -> tuple[list[str | None], list[int], li
 def _frequency(cases: int, controls: int, all_controls: int, kind: str, facts: ResultFacts) -> tuple[float, float]:
     """What a rate, or the odds of a risk, is proportional to, and the variance of its log."""
     study = facts.study
-    if study.sampling == "full_cohort":
+    if scheme_of(study).drawn == "never":
         return (
             (cases / (cases + controls), 1 / cases) if kind == "rate" else (cases / controls, 1 / cases + 1 / controls)
         )

@@ -27,7 +27,7 @@ from ccadvisor.masking.sentences import Edits
 from ccadvisor.models.normal import normal_quantile
 
 # How each measure depends on the counts. One that is in none of these is taken for arithmetic on them.
-_OF_THE_MAIN_RATIO = ("vaccine_effectiveness", "e_value", "risk_ratio", "incidence_ratio", "expected_gap")
+_OF_THE_MAIN_RATIO = ("vaccine_effectiveness", "e_value", "risk_ratio", "incidence_ratio")
 _OF_ANOTHER_MODEL = ("subgroups", "episode_trend")
 _BY_LEVEL = ("absolute_risks", "absolute_rates")
 _FRACTIONS = ("attributable_fraction", "prevented_fraction")

@@ -2,73 +2,55 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ccadvisor import wording
+from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
-from ccadvisor.facts.measures import Measure
-from ccadvisor.measures.basis import Basis, Unavailable, sentences
-from ccadvisor.measures.tables import UNCLUSTERED, Strata, stratify
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.measures.basis import Basis
+from ccadvisor.measures.two_by_two import Strata, stratify
 
 _LARGE_STRATUM, _FEWEST_CASES, _VAGUEST = 5, 20, 2.0
-_MISFIT = (
-    "The sensitivity and specificity do not fit the data: correcting for them leaves almost no one, or fewer than no "
-    "one, in some cell. Check the figures."
-)
 
 
-def misclassification(basis: Basis) -> Measure:
-    """The Mantel-Haenszel odds ratio of the corrected counts.
+class Corrected(NamedTuple):
+    """The Mantel-Haenszel odds ratio over the `strata`, of the corrected counts and of those recorded."""
 
-    Its sums are products of a case count and a control count. With independent errors the corrected products are
-    unbiased in every set, however small, so the matching is kept.
+    corrected: Estimate
+    recorded: Estimate
+    strata: Strata
+
+
+def corrected_ratio(basis: Basis) -> Corrected:
+    """The strata hold constant all that the main model adjusts for.
+
+    The sums of the Mantel-Haenszel ratio are products of a case count and a control count. With independent errors the
+    corrected products are unbiased in every set, however small, so the matching is kept.
     """
     study = basis.study
-    if not basis.binary:
-        raise Unavailable("Sensitivity and specificity describe a binary exposure, and this one is not binary.")
-    if basis.facts.estimator not in ("logistic", "conditional_logistic"):
-        raise Unavailable("The correction is made for cases and controls, not for a cohort or a subcohort.")
-    if basis.facts.model.time_control == "spline":
-        raise Unavailable("The members of a set differ in time, which the correction cannot adjust for.")
+    numbers = [p.column for p in basis.facts.model.predictors[1:] if p.kind == "continuous"]
+    if numbers or basis.rows.time_control == "spline":
+        raise Withheld(Reason.UNADJUSTED, column=numbers[0] if numbers else study.time)
     accuracy = [(study.sensitivity[side], study.specificity[side]) for side in (0, -1)]
     youden = [sensitivity + specificity - 1 for sensitivity, specificity in accuracy]
     if min(youden) <= 0:
-        raise Unavailable("Sensitivity and specificity add up to 1 or less, so the measure is no better than chance.")
+        raise Withheld(Reason.CHANCE)
     basis.protect(basis.cells)
-    seen = stratify(basis)
+    seen = stratify(basis.rows, adjusted=True)
     cases, controls = seen.a + seen.b, seen.c + seen.d
     if seen.copies @ cases < _FEWEST_CASES or basis.cells.min() == 0:
-        raise Unavailable(f"The correction needs at least {_FEWEST_CASES} cases, and no empty cell.")
+        raise Withheld(Reason.FEW_CASES, fewest=_FEWEST_CASES)
     a = (seen.a - (1 - accuracy[0][1]) * cases) / youden[0]
     c = (seen.c - (1 - accuracy[1][1]) * controls) / youden[1]
     true = replace(seen, a=a, b=cases - a, c=c, d=controls - c)
     if min(seen.copies @ cell for cell in (true.a, true.b, true.c, true.d)) <= 0:
-        raise Unavailable(_MISFIT)
-    corrected = basis.wald("Odds ratio, corrected", *_log_ratio(seen, true, youden))
-    recorded = basis.wald("Odds ratio, as recorded", *_log_ratio(seen, seen, [1, 1]))
-
-    kind = f"Mantel-Haenszel odds ratio over {seen.over}" if seen.over else "crude odds ratio"
-    assumed = f"a sensitivity of {_accuracy(study.sensitivity)} and a specificity of {_accuracy(study.specificity)}"
-    return Measure(
-        id="misclassification",
-        title=basis.titled("Correction for misclassified exposure"),
-        values=[corrected, recorded],
-        method=f"We corrected the {kind} for misclassification of {basis.exposure}, assuming {assumed}, with errors "
-        "independent between observations.",
-        finding=f"Corrected for misclassification of {basis.exposure}, the {kind} was {basis.spelt(corrected)}, "
-        f"against {basis.spelt(recorded)} as recorded.",
-        note=sentences(
-            f"Both figures are the {kind}, with no further adjustment, so compare them with each other.",
-            f"Sensitivity is that of recording the level {basis.rows.exposure.groups[1][1]}.",
-            bool(seen.over)
-            and "Both intervals use the correction's variance, which differs from the two-by-two table's.",
-            "The interval takes sensitivity and specificity as known; try other plausible values.",
-            study.sampling == "case_crossover" and "One person's errors are often alike, which this ignores.",
-            study.recurrent and basis.facts.own_estimand == "rate_ratio" and UNCLUSTERED,
-        ),
-        inherits=basis.inherits(),
-    )
+        raise Withheld(Reason.MISFIT)
+    effect = basis.estimated.solution.design_effect()
+    ratios = _log_ratio(seen, true, youden), _log_ratio(seen, seen, [1, 1])
+    corrected, recorded = (basis.wald(log_ratio, variance * effect) for log_ratio, variance in ratios)
+    return Corrected(corrected, recorded, seen)
 
 
 def _log_ratio(seen: Strata, true: Strata, youden: list[float]) -> tuple[float, float]:
@@ -77,7 +59,7 @@ def _log_ratio(seen: Strata, true: Strata, youden: list[float]) -> tuple[float, 
     r, s = true.a * true.d / size, true.b * true.c / size
     above, below = seen.copies @ r, seen.copies @ s
     if min(above, below) <= 0:
-        raise Unavailable(_MISFIT)
+        raise Withheld(Reason.MISFIT)
     ratio, cases, controls = above / below, seen.a + seen.b, seen.c + seen.d
     binomial: Floats = (
         ((true.d + ratio * true.c) / youden[0]) ** 2 * seen.a * seen.b / cases
@@ -86,10 +68,5 @@ def _log_ratio(seen: Strata, true: Strata, youden: list[float]) -> tuple[float, 
     large = (np.minimum(cases, controls) >= _LARGE_STRATUM) | (len(size) == 1)
     variance = seen.copies @ np.where(large, binomial, (r - ratio * s) ** 2) / above**2
     if variance > _VAGUEST**2:
-        raise Unavailable(_MISFIT)
+        raise Withheld(Reason.MISFIT)
     return math.log(ratio), float(variance)
-
-
-def _accuracy(values: tuple[float, ...]) -> str:
-    first, last = wording.level(values[0]), wording.level(values[-1])
-    return first if first == last else f"{first} in cases and {last} in controls"

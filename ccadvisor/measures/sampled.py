@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from ccadvisor.arrays import Floats, Ints
-from ccadvisor.measures.basis import Basis, Unavailable
-from ccadvisor.measures.experience import Experience, Logged, by_person
-from ccadvisor.measures.timeline import Timeline, require_unmatched, require_unselected, timeline
+from ccadvisor.analysis.timeline import Timeline, timeline
+from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.measures.basis import Basis
+from ccadvisor.measures.person_time import Logged, PersonTime, by_person
 
 _NEIGHBOURS = 40  # controls pooled on each side of a moment, for the variance only
 _SMALLEST_BLOCK = 8
 _UNEVEN = 0.1  # effective share of the controls, below which the analyst is told
 _MOST_CELLS = 2e7
+_ABSENT = 7  # times the usual number of other controls between two of a group
 
 
-def weighted(basis: Basis) -> Experience:
+def weighted(basis: Basis) -> PersonTime:
     """Each control stands for an equal part of the person-time around its own time."""
-    rows, study = basis.rows, basis.study
-    line = timeline(basis)
-    codes, names = rows.exposure.groups
+    rows, line = basis.rows, timeline(basis.rows, basis.design)
+    codes, names = rows.groups
     shape = len(line.time), len(names)
     if shape[0] * shape[1] > _MOST_CELLS:
-        raise Unavailable("The exposure has too many levels to follow each over time. Merge some.")
+        raise Withheld(Reason.MANY_LEVELS)
     cell = line.of_row * len(names) + codes
     cases, controls = (
         np.bincount(cell, rows.weight * side, shape[0] * shape[1]).reshape(shape).astype(float)
@@ -34,34 +35,25 @@ def weighted(basis: Basis) -> Experience:
     rate_variance, ratio_variance = _variances(basis, person_time, each, drawn, share, line.of_row)
 
     effective = spent.sum() ** 2 / (each**2 @ drawn)
-    risk_sets = study.sampling == "risk_set"
-    within = " in each matching stratum" * bool(study.matched_on)
-    return Experience(
+    return PersonTime(
         cases=basis.cells[0],
-        person_time=person_time,
+        amount=person_time,
         scaled=True,
         rate_variance=rate_variance,
         ratio_variance=ratio_variance,
         standardised=tuple(_standardised(basis, line, cases, controls, code) for code in range(1, len(names))),
-        source="by applying the controls' exposure at each time to the number then at risk",
-        window=f"from the first to the last {'case' if risk_sets else 'case or control'}{within}",
+        windowed=True,
         uneven=bool(effective < _UNEVEN * drawn.sum()),
     )
 
 
-def pooled(basis: Basis) -> Experience:
+def pooled(basis: Basis) -> PersonTime:
     """The controls as one sample of the person-time, whenever each was drawn."""
     rows = basis.rows
-    require_unselected(basis)
-    if basis.study.matched_on:
-        raise Unavailable("The controls were matched, so they do not represent the whole population's person-time.")
-    cases = np.flatnonzero(rows.case)
-    require_unmatched(basis, None if rows.time is None else cases[np.argsort(rows.time[cases], kind="stable")])
     controls = basis.cells[1]
     drawn, moment = controls.sum(keepdims=True), np.zeros(len(rows), dtype=np.intp)
     rate_variance, ratio_variance = _variances(basis, controls, np.ones(1), drawn, controls[None] / drawn, moment)
-    source = f"by applying the {'controls' if rows.subcohort is None else 'subcohort members'}' exposure to the total"
-    return Experience(basis.cells[0], controls, False, rate_variance, ratio_variance, (), source, "")
+    return PersonTime(basis.cells[0], controls, False, rate_variance, ratio_variance, ())
 
 
 def _variances(
@@ -74,7 +66,7 @@ def _variances(
     rate_variance = 1 / cases + own - load @ relative**2
     ratio_variance = 1 / cases + 1 / cases[0] + own + own[0] - load @ (relative - relative[:, :1]) ** 2
     if basis.clustered:
-        codes = rows.exposure.groups[0]
+        codes = rows.groups[0]
 
         def influence(code: int) -> Floats:
             control = each[moment] * (share[moment, code] - (codes == code)) / person_time[code]
@@ -114,16 +106,42 @@ def _smoothed(line: Timeline, controls: Floats) -> Floats:
     return near / near.sum(axis=1, keepdims=True)
 
 
+def _present(line: Timeline, controls: Floats, code: int) -> Flags:
+    """Whether a group was at risk at each moment: not in a run of controls far too long to lack it by chance."""
+    present = np.zeros(len(controls), dtype=bool)
+    for at in np.split(np.arange(len(controls)), np.flatnonzero(~line.continues) + 1):
+        own = controls[at, code]
+        seen, gap = np.flatnonzero(own), np.cumsum(own > 0)
+        if not len(seen):
+            continue
+        others = np.bincount(gap, controls[at].sum(axis=1) * (own == 0))
+        # Each gap is held against those on either side of it, in controls for each one of the group.
+        spent = np.concatenate([[0], np.cumsum(np.bincount(gap, controls[at].sum(axis=1)))])
+        found = np.concatenate([[0], np.cumsum(np.bincount(gap, own))])
+        k = np.arange(len(others))
+        sides = (
+            (np.maximum(k - _SMALLEST_BLOCK, np.minimum(k, 1)), k),
+            (k + 1, np.clip(k + 1 + _SMALLEST_BLOCK, k + 1, len(seen))),
+        )
+        usual = np.fmax(
+            *((spent[np.maximum(b, a)] - spent[a]) / (found[np.maximum(b, a)] - found[a]) for a, b in sides)
+        )
+        present[at] = (own > 0) | ~(others > _ABSENT * usual)[gap]
+    return present
+
+
 def _standardised(basis: Basis, line: Timeline, cases: Floats, controls: Floats, code: int) -> Logged | None:
     """Each reference case adds the odds of exposure at its time to the cases expected in the group.
 
     The odds come from runs of moments that end once they hold so many reference controls, and
-    adding 1 to that number makes them nearly unbiased.
+    adding 1 to that number makes them nearly unbiased. Times when either group had no one at risk are left out.
     """
+    both = _present(line, controls, 0) & _present(line, controls, code)
+    cases, controls = cases * both[:, None], controls * both[:, None]
     reference = controls[:, 0]
     size = max(_SMALLEST_BLOCK, np.sqrt(reference.sum()) / 2)
     in_stratum = np.bincount(line.stratum, reference)
-    if in_stratum.min() == 0:
+    if in_stratum[line.stratum[both]].min(initial=np.inf) == 0:
         return None
     earlier = np.cumsum(in_stratum) - in_stratum
     before = np.cumsum(reference) - reference - earlier[line.stratum]
@@ -140,7 +158,7 @@ def _standardised(basis: Basis, line: Timeline, cases: Floats, controls: Floats,
     variance = 1 / observed + (cases0 @ odds**2 + noise.sum()) / expected**2
     if basis.clustered:
         rows, at = basis.rows, block[line.of_row]
-        group, first = (rows.exposure.groups[0] == level for level in (code, 0))
+        group, first = ((rows.groups[0] == level) & both[line.of_row] for level in (code, 0))
         control = (cases0 / (controls0 + 1))[at] * (first * odds[at] - group) / expected
         variance += _within_people(basis, np.where(rows.case, group / observed - first * odds[at] / expected, control))
     return float(np.log(observed / expected)), float(variance)

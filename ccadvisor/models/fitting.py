@@ -24,6 +24,8 @@ class Fit:
     """Estimates for the columns of x.
 
     An `aliased` column has no information beyond the earlier ones; its coefficient and covariances are zero.
+    A coefficient is `identified` unless its column takes part in such a dependence, as the earlier ones do too.
+    `model_cov` is the inverse information, whatever the layout's own variance.
     A `separated` column has no finite estimate. Its coefficient is a stand-in, large in the direction it runs off,
     with a vast variance: never report it. The other columns hold their finite limits.
     `loglik` never includes Firth's penalty. For robust layouts `influence` has a row for each cluster or person code,
@@ -37,6 +39,8 @@ class Fit:
     separated: Flags
     firth: bool
     influence: Floats | None
+    identified: Flags
+    model_cov: Floats
 
 
 def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
@@ -80,6 +84,7 @@ def fit(layout: Layout, x: Floats, *, firth: bool = False, start: Floats | None 
         best = (maximise_penalised if firth else maximise)(likelihood, null, free, guess)
         inverse = best.inverse()
         cov, influence = variance(best.likelihood, best.point.coef, inverse)
+        identified = free if free.all() else free & ~find_rank(likelihood, null, likelihood.span > 0).entangled
 
     separated = best.unbounded[own]
     coef = np.where(separated, _FAR * best.direction[own], best.point.coef[own])
@@ -90,6 +95,7 @@ def fit(layout: Layout, x: Floats, *, firth: bool = False, start: Floats | None 
         cov += influence.T @ influence
         if firth:  # a sandwich collapses under separation
             cov += np.diag(np.maximum(inverse.diagonal()[own] - cov.diagonal(), 0.0))
-    cov[separated, separated] = (_VAGUE / likelihood.span[own][separated]) ** 2
+    model_cov = inverse[own, own] * np.outer(~separated, ~separated)
+    cov[separated, separated] = model_cov[separated, separated] = (_VAGUE / likelihood.span[own][separated]) ** 2
     loglik = best.point.value.loglik if firth else best.point.height
-    return Fit(coef, cov, loglik, ~free[own], separated, firth, influence)
+    return Fit(coef, cov, loglik, ~free[own], separated, firth, influence, identified[own], model_cov)

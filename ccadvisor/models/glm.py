@@ -47,7 +47,7 @@ def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
     coef, cov = np.zeros(len(kept)), np.zeros((len(kept), len(kept)))
     coef[kept] = result.params[1:] / scale
     cov[np.ix_(kept, kept)] = found_cov / np.outer(scale, scale)
-    return replace(start, coef=coef, cov=start.cov if layout.robust else cov)
+    return replace(start, coef=coef, cov=start.cov if layout.robust else cov, model_cov=cov)
 
 
 def _intercept(layout: Rows, eta: Floats) -> float:

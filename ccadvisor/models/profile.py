@@ -16,7 +16,7 @@ from ccadvisor.models.normal import normal_quantile
 def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
     """The coefficients of `column` that a likelihood-ratio test would not reject, penalised if the fit was.
 
-    For a robust layout the threshold is multiplied by the design effect, the robust over the model variance.
+    The threshold is multiplied by the design effect: the fit's variance over the model's own.
     An end that the data do not bound is infinite.
     """
     unbounded = (-np.inf, np.inf)
@@ -46,8 +46,7 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
             end = profile.crossing_from_infinity(-side, target)
             return (end, np.inf) if side > 0 else (-np.inf, end)
         along = best.inverse()[j]
-        if layout.robust:  # a penalised fit's variance is already at least the model's
-            target *= np.sqrt(fitted.cov[column, column] / along[j])
+        target *= np.sqrt(fitted.cov[column, column] / fitted.model_cov[column, column])
         centre, stride = best.point.coef, along / np.sqrt(along[j]) * target
         return profile.crossing(centre, -stride, target), profile.crossing(centre, stride, target)
 

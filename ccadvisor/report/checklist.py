@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from ccadvisor.advice.assumptions import CATALOGUE, FOLLOW, HR, RARE, STABLE
+from ccadvisor.advice.assumptions import CATALOGUE, COMPETING, EXCHANGEABLE, FOLLOW, HR, RARE, STABLE
 from ccadvisor.facts.advice import AdviceFacts, Assumption
 from ccadvisor.facts.checks import CheckedAssumption
 from ccadvisor.report.document import Badge, Block, Heading, Paragraph, Table, Text, Tone
@@ -15,6 +15,8 @@ _PLANS = {
     STABLE: "Record when each control is chosen, or find an outside series of exposure prevalence.",
     RARE: "Find the risk in the exposure group where it is highest, and give it as risk.",
     FOLLOW: "Record when and why each person's follow-up ends.",
+    COMPETING: "Record deaths from other causes, and other competing events, by exposure group.",
+    EXCHANGEABLE: "Record the date of every period, and fix the windows of control periods in advance.",
 }
 
 

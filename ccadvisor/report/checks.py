@@ -1,7 +1,7 @@
 """The section on the checks, each with its evidence, table and figure."""
 
 from ccadvisor import wording
-from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE
+from ccadvisor.advice.assumptions import COMPETING, EXCHANGEABLE, FOLLOW, FORM, HR, RARE, STABLE
 from ccadvisor.facts.checks import Departure, HazardRatioCheck, PrevalenceCheck, RarityCheck, Share
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Line, Panel, Step, Trend
@@ -17,12 +17,11 @@ _MOST_PANELS = 6
 def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
     """Each assumption that data can speak to, needed or not."""
     checks = result.checks
-    details = {
+    details: dict[str, list[Block]] = {
         HR: _hazard_ratio(result, checks.hazard_ratio, w) if checks.hazard_ratio else [],
         STABLE: (_prevalence(result, checks.prevalence, w) if checks.prevalence else []) + _unmatched(result, w),
         RARE: _gaps(checks.rarity, w) if checks.rarity and w.source.incident else [],
-        FOLLOW: [],
-    }
+    } | {key: [] for key in (FOLLOW, COMPETING, EXCHANGEABLE, FORM)}
     intro = (
         "Each check estimates how far the data depart from an assumption and holds that against a tolerance. "
         "A large p-value alone never counts as support."

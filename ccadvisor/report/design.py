@@ -25,7 +25,7 @@ def subtitle(w: Words) -> str:
 def assumptions_table(w: Words) -> Table:
     """What the reading needs and does not need, with verdicts where there are data and reasons where there are none."""
     rows: list[tuple[Text, ...]] = []
-    for a in (*w.required, *w.not_required):
+    for a in (*w.needed, *w.not_required):
         last: Text = badge(a) if isinstance(a, CheckedAssumption) else a.reason
         rows.append((a.title, Strong("Yes") if a.required else "No", last))
     note = "Every reading also assumes no confounding, selection bias or measurement error; data cannot show these."

@@ -35,8 +35,11 @@ def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
         blocks += [Heading("Notes on the data and the model", 2), Items(notes)]
     blocks += [Heading("Estimates"), *estimate_blocks(result, w)]
     blocks += [Heading("Checks of the assumptions"), *check_blocks(result, w)]
-    if result.measures:
+    if result.measures or result.withheld:
         blocks += [Heading("Further measures"), *(b for measure in result.measures for b in measure_blocks(measure, w))]
+    if result.withheld:
+        reasons = tuple((entry.title, entry.reason) for entry in result.withheld)
+        blocks += [Heading("Measures that are not given", 2), Table((), reasons)]
     blocks += [Heading("Text for the manuscript"), *text_blocks(manuscript)]
     blocks += [Heading("Pre-submission checklist"), *checklist_blocks(manuscript), *reference_blocks(manuscript)]
     blocks += [Heading("Reproducibility"), _provenance(result), *study_file_blocks(w)]

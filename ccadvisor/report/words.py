@@ -1,7 +1,7 @@
 """The names and numbers of one study as its reports spell them. Templates reach this object as `w`."""
 
 from ccadvisor import wording
-from ccadvisor.advice.assumptions import VALIDITY
+from ccadvisor.advice.assumptions import FORM, VALIDITY
 from ccadvisor.advice.design import resolve, source_of
 from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source
 from ccadvisor.facts.advice import COX_MODELS, ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
@@ -18,8 +18,9 @@ class Words:
     def __init__(self, facts: AdviceFacts) -> None:
         self.facts, self.study = facts, facts.study
         self.source = source_of(facts.study)
-        self.design = resolve(facts.study, facts.rule.id) if facts.rule else None
         self.result = facts if isinstance(facts, ResultFacts) else None
+        dates = bool(self.result and self.result.model.dates)
+        self.design = resolve(facts.study, facts.rule.id).with_dates(dates) if facts.rule else None
         self.estimand = ESTIMAND_NAMES.get(str(facts.estimand), "")
         self.own_estimand = ESTIMAND_NAMES.get(str(facts.own_estimand), "")
         if facts.own_estimand == "odds_ratio" and self.source.recurrent:
@@ -28,7 +29,9 @@ class Words:
         self.estimator = ESTIMATOR_NAMES.get(str(facts.estimator), "")
         self.level = wording.level(self.study.confidence)
         self.exposure = self.study.label(self.study.exposure) if self.study.exposure else "the exposure"
-        self.required = [a for a in facts.assumptions if a.required and a.id not in VALIDITY]
+        self.needed = [a for a in facts.assumptions if a.required and a.id not in VALIDITY]
+        # The form of the model is no condition of the design, so the text names it only when it fails.
+        self.required = [a for a in self.needed if a.id != FORM or a in facts.failed]
         self.not_required = [a for a in facts.assumptions if not a.required]
         self.validity = [a for a in facts.assumptions if a.id in VALIDITY]
 

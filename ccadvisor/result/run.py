@@ -11,6 +11,7 @@ from ccadvisor.advice.recommendation import recommend
 from ccadvisor.advice.usage import unused_message
 from ccadvisor.analysis.estimate import Estimated, estimate
 from ccadvisor.checks.assess import assess
+from ccadvisor.checks.context import Context
 from ccadvisor.data.describe import count_rows, describe
 from ccadvisor.data.prepare import prepare
 from ccadvisor.facts.estimates import Finding
@@ -31,8 +32,8 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
     rows = prepared.rows
     with np.errstate(all="ignore"):  # empty groups divide by zero; the records refuse what is not finite
         progress.announce("Fitting the model")
-        estimated = estimate(prepared, advice)
-        assessed = assess(rows, estimated, advice)
+        estimated = estimate(rows, prepared.design)
+        assessed = assess(Context.of(prepared, advice), estimated)
         description = describe(rows)
 
     findings = [*prepared.findings, *estimated.findings, *assessed.findings]
@@ -52,4 +53,4 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
     )
-    return masked_facts(with_measures(facts, prepared, estimated)), estimated
+    return masked_facts(with_measures(facts, prepared, estimated, assessed.unequal_exits)), estimated

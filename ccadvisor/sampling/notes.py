@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 class SamplingWarning(UserWarning):
-    """A sample was drawn, but rows were left out or there were fewer controls than were asked for."""
+    """A sample was drawn, but rows were left out, controls were too few, or the times were too coarse."""
 
 
 @dataclass

@@ -14,6 +14,7 @@ from ccadvisor.sampling.calipers import make_caliper
 from ccadvisor.sampling.cohort import Cohort
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.risk_sets import check_sample_size, draw_risk_sets
+from ccadvisor.sampling.ties import note_coarse_times
 from ccadvisor.sampling.unmatched import draw_moments, draw_people
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
 from ccadvisor.wording import counted
@@ -36,6 +37,7 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
         reason = f"with no value in the matching column '{name}'. To keep them, fill it in."
         cohort = cohort.without(missing[cohort.row], notes, "missing_matching_values", reason)
     cases = _case_rows(cohort, draw, notes)
+    note_coarse_times(cohort, draw.time, notes)
     cases = cases[np.argsort(cohort.end[cases], kind="stable")]
     stratum = np.zeros(len(cohort.row), np.intp)
     for code in codes.values():
@@ -100,6 +102,7 @@ def _name_sets(chosen: Flags) -> str:
 
 def _density(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator, notes: Notes) -> Picked:
     cases = _case_rows(cohort, draw, notes)
+    note_coarse_times(cohort, draw.time, notes)
     size = notes.counts["controls"] = draw.size or (draw.controls or DEFAULT_CONTROLS) * len(cases)
     check_sample_size(size + len(cases))
     controls, moments = draw_moments(cohort.entry, cohort.end, size, rng)

@@ -28,8 +28,9 @@ def test_rows_with_a_missing_covariate_do_not_make_a_common_outcome_rare(samplin
 @pytest.mark.parametrize("person", ["id", None])
 def test_staggered_entry_does_not_add_spells_together(person):
     start = np.random.default_rng(3).integers(0, 3000, len(PEOPLE))
-    result = facts(PEOPLE.assign(start=start, day=start + PEOPLE.day), **COHORT, entry="start", person=person)
-    assert result["checks"]["rarity"]["risk"] == pytest.approx(RISK)
+    data, fields = PEOPLE.assign(start=start, day=start + PEOPLE.day), COHORT | {"entry": "start", "person": person}
+    assert facts(data, **fields, time_scale="calendar")["checks"]["rarity"]["risk"] == pytest.approx(RISK)
+    assert facts(data, **fields)["checks"]["rarity"]["risk"] is None
 
 
 def test_lin_ying_keeps_its_weights_when_rows_are_left_out():
@@ -46,7 +47,7 @@ def test_lin_ying_keeps_its_weights_when_rows_are_left_out():
 
 def test_cases_left_out_before_the_window_do_not_raise_its_rates():
     sample = cc.sample_risk_sets(PEOPLE, person="id", time="day", case="case", seed=1)
-    sample["age"] = sample.age.where(sample.index_time > 150)
+    sample["smoking"] = sample.smoking.where(sample.index_time > 150)
     fields = sample.attrs["study"] | {"population": "fixed", "exposure": "smoking", "covariates": ["age"]}
     found, late = measures(sample, **fields), measures(sample.query("index_time > 150"), **fields)
     assert numbers(found["absolute_rates"]) == pytest.approx(numbers(late["absolute_rates"]))

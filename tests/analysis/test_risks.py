@@ -13,7 +13,10 @@ COHORT = {"population": "fixed", "sampling": "full_cohort", "case": "case", "exp
 def test_kaplan_meier_equals_survfit():
     data, study = sample("wilms_cohort")
     late = data.assign(entry=10 * (data["id"] % 20)).query("entry < days")
-    for found, name in ((measures(data, **study), "cohort"), (measures(late, **study, entry="entry"), "late_entry")):
+    for found, name in (
+        (measures(data, **study), "cohort"),
+        (measures(late, **study | {"time_scale": "calendar"}, entry="entry"), "late_entry"),
+    ):
         assert f"up to {R['until' if name == 'cohort' else 'late_until']:,} days" in found[RISKS]["title"]
         for index, expected in enumerate(R[f"{name}_risks"]):
             assert numbers(found[RISKS], index) == close(expected)
@@ -51,7 +54,7 @@ def test_a_group_without_controls_is_not_overlooked():
 
 def test_no_risks_without_a_closed_and_unmatched_population():
     assert refused(of_table(30, 20, 25, 75, cohort_size=1100, population="dynamic")[RISKS], "dynamic")
-    assert refused(of_table(30, 20, 25, 75, cohort_size=1100, matched_on="age")[RISKS], "unmatched")
+    assert refused(of_table(30, 20, 25, 75, cohort_size=1100, matched_on="age")[RISKS], "were matched")
 
 
 def test_intervals_cover_in_simulated_samples():
@@ -94,10 +97,10 @@ def test_no_risk_when_cases_outside_the_subcohort_lack_their_early_follow_up(spr
     people = people.assign(start=np.random.default_rng(1).uniform(0, spread, len(people)))
     people["day"] += people.start
     fields = {"population": "fixed", "sampling": "case_cohort", "case": "case", "exposure": "smoking", "time": "day"}
-    fields |= {"entry": "start", "subcohort": "subcohort", "cohort_size": 4000}
+    fields |= {"entry": "start", "subcohort": "subcohort", "cohort_size": 4000, "time_scale": "calendar"}
     assert numbers(measures(people, **fields)[RISKS])[0] == pytest.approx(-np.expm1(-0.3), rel=0.15)
     late = people.start.where(people.subcohort == 1, np.maximum(people.start, people.day - 30))
-    assert RISKS not in measures(people.assign(start=late), **fields)
+    assert refused(measures(people.assign(start=late), **fields)[RISKS], "early follow-up")
 
 
 def test_time_strata_do_not_cost_a_sample_of_non_cases_its_risks():

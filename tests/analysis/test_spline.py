@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from ccadvisor.analysis.spline import natural_basis, quantiles
+from ccadvisor.analysis.spline import natural_basis
+from ccadvisor.data.quantiles import quantiles
 
 
 @pytest.mark.parametrize("repeats", [1, 3])

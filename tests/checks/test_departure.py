@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ccadvisor.checks.departure import ByPeriod, degrees_of_freedom, departure
+from ccadvisor.analysis.parts import ByPart, degrees_of_freedom
+from ccadvisor.checks.departure import departure
 
 
 def series(ratios, se, df=np.inf, known=None):
-    return ByPeriod(np.log(ratios), np.eye(len(ratios)) * se**2, np.array(known or [True] * len(ratios)), df)
+    return ByPart(np.log(ratios), np.eye(len(ratios)) * se**2, np.array(known or [True] * len(ratios)), df)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import pytest
 from checking import FOLLOW, ROOT, R, analyse, cohort, found
 from scipy import stats
 
+import ccadvisor as cc
+from ccadvisor.advice.design import resolve
 from ccadvisor.checks.losses import check_losses
 from ccadvisor.data.observations import Factor, Observations
 
@@ -18,7 +20,8 @@ def test_shares_and_log_rank_equal_r():
     data = pd.read_csv(ROOT / "sample_data/wilms_cohort.csv")
     exposure = Factor("x", (data.histology == "unfavourable").to_numpy(float), None)
     losses = check_losses(
-        Observations(case=data.relapse.to_numpy(bool), exposure=exposure, time=data.days.to_numpy(float))
+        Observations(case=data.relapse.to_numpy(bool), exposure=exposure, time=data.days.to_numpy(float)),
+        resolve(cc.Study(population="fixed", sampling="full_cohort", time="days")),
     )
     assert losses.shares == pytest.approx(R["losses"]["shares"])
     assert losses.p_value == pytest.approx(stats.chi2(1).sf(R["losses"]["chisq"]))
@@ -45,7 +48,7 @@ def test_losses_are_no_finding_where_a_rate_is_the_target():
 
 def test_complete_follow_up_from_different_ages_is_no_loss():
     data = sample().assign(entry=np.random.default_rng(1).uniform(40, 70, 2000))
-    result = analyse(data.assign(t=data.t + data.entry), **RISK, entry="entry")
+    result = analyse(data.assign(t=data.t + data.entry), **RISK, entry="entry", time_scale="age")
     assert result.verdict(FOLLOW) == "supported"
 
 

@@ -2,14 +2,12 @@ import subprocess
 import sys
 
 from checking import ROOT
+from simulation_rules import CASES
 
 from ccadvisor.advice.rules import RULES
 
 
-def test_the_simulation_study_covers_every_rule_both_ways(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    from simulation_rules import CASES
-
+def test_the_simulation_study_covers_every_rule_both_ways():
     assert {(case.rule, case.holds) for case in CASES} == {
         (rule.id, holds) for rule in RULES for holds in (True, False)
     }

@@ -9,7 +9,7 @@ from derived import SAMPLES, of_sample
 from reference.measures_simulation import measures
 
 import ccadvisor as cc
-from ccadvisor.measures.derive import FAILED
+from ccadvisor.analysis.withheld import Reason
 
 DESIGNS = [
     {"sampling": "risk_set", "matched_set": "set", "time": "t", "at_risk": "n"},
@@ -81,14 +81,14 @@ def test_odd_data_give_sound_figures_or_a_reason(seed):
     json.dumps(found, allow_nan=False)
     assert set(ASKED) <= set(found)
     for id, measure in found.items():
-        assert (measure["values"] or measure["note"]) and measure["note"] != FAILED, id
+        assert (measure["values"] or measure["note"]) and measure["note"] != Reason.FAILED.value, id
         for value in measure["values"]:
             lower, upper = (value["value"] if limit is None else limit for limit in (value["lower"], value["upper"]))
             assert lower <= value["value"] <= upper and abs(value["value"]) < 1e7, id
 
 
 def test_routine_measures_stay_out_of_the_manuscript():
-    found = of_sample("wilms_nested", at_risk=None)
+    found = of_sample("wilms_nested", at_risk=None, case_fraction=None, population="dynamic", hazard_ratio_tolerance=50)
     assert {"two_by_two", "attributable_fraction", "e_value"} <= set(found)
     assert not any(measure["finding"] or measure["method"] for measure in found.values())
 

@@ -22,5 +22,5 @@ def test_needs_people_whose_exposure_is_fixed():
     data, study = sample("infections")
     data["total"] = data.groupby("id")["infection"].transform("sum")
     data.loc[0, "treatment"] = "placebo"
-    assert refused(measures(data, **study, episodes="total")["episode_trend"], "Exposure changes")
+    assert refused(measures(data, **study, episodes="total")["episode_trend"], "'treatment' changes within people")
     assert "episode_trend" not in of_sample("infections", population="dynamic")

@@ -1,7 +1,10 @@
 import numpy as np
 import pandas as pd
+import pytest
 from derived import COUNTED, R, close, numbers, of_sample, table
 from reference.measures_simulation import measures
+from simulation_assumptions import regions
+from studies import facts
 
 
 def test_an_unmatched_factor_keeps_the_sets_as_clogit_does():
@@ -31,3 +34,45 @@ def test_a_crude_ratio_that_rests_on_a_masked_count_is_withheld():
     data = pd.concat([table(8, 2, 5, 5).assign(z="a"), table(30, 30, 60, 60).assign(z="b")])
     found = measures(data, **COUNTED, subgroups="z", mask_below=5)["subgroups"]
     assert [value["label"] for value in found["values"]] == ["z b"] and "withheld" in found["note"]
+
+
+@pytest.mark.parametrize(
+    ("sampling", "changes", "words"),
+    [
+        ("density", {}, "repeated the analysis"),
+        ("risk_set", {}, "with a spline of"),
+        ("risk_set", {"time": None}, "contradicted a model that kept the sets whole"),
+    ],
+)
+def test_regions_with_their_own_waves_keep_one_ratio(sampling, changes, words):
+    data, fields = regions(np.random.default_rng(1), sampling, cases=8000)
+    found = measures(data, case="case", exposure="x", **fields | changes)["subgroups"]
+    assert [value["value"] for value in found["values"]] == pytest.approx([0.4, 0.4], rel=0.12)
+    assert words in found["method"]
+
+
+@pytest.mark.parametrize("design", [{"sampling": "density"}, {"sampling": "full_cohort"}, {"sampling": "cumulative"}])
+def test_a_subgroup_is_the_main_analysis_of_its_rows(design):
+    data, _ = regions(np.random.default_rng(2), "density", cases=300)
+    data["z"] = np.random.default_rng(3).normal(size=len(data)) + data.x * data.south + data.case
+    fields = {"population": "fixed", "case": "case", "exposure": "x", "time": "t", "covariates": ["z"]} | design
+    found = measures(data, **fields, subgroups="south")["subgroups"]
+    for south in (0, 1):
+        alone = facts(data[data.south == south], **fields)["terms"][0]
+        assert numbers(found, south) == close([alone["ratio"], alone["lower"], alone["upper"]])
+
+
+@pytest.mark.parametrize("matching", [{}, {"matched_set": "set"}])
+def test_no_ratio_against_a_reference_that_a_subgroup_or_a_period_lacks(matching):
+    rng = np.random.default_rng(4)
+    data = pd.DataFrame({"set": np.repeat(np.arange(900), 3), "case": [1, 0, 0] * 900, "old": rng.random(2700) < 0.5})
+    data["x"] = np.where(data.old, rng.choice(["one", "two"], 2700), rng.choice(["no", "one", "two"], 2700))
+    fields = {"population": "dynamic", "sampling": "density", "case": "case", "exposure": "x"} | matching
+    found = measures(data, **fields, subgroups="old")["subgroups"]
+    assert len(found["values"]) == 2 and all("false" in value["label"] for value in found["values"])
+    assert found["p_value"] is None
+
+    late = data.assign(t=data.set, x=data.x.mask((data.set >= 600) & (data.x == "no"), "one"), z=rng.normal(size=2700))
+    for covariates in ([], ["z"]):
+        check = facts(late, **fields, time="t", period_breaks=[299, 599], covariates=covariates)["checks"]
+        assert [series["by_period"][2] for series in check["hazard_ratio"]["series"]] == [None, None]

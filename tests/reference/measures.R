@@ -26,7 +26,7 @@ out$episode_trend <- term(glm(x ~ group + age, binomial, ill, control = tight), 
 nested <- transform(sample("wilms_nested"), x = as.numeric(histology == "unfavourable"))
 mh <- mantelhaen.test(table(nested$x, nested$case, nested$set))
 out$mantel_haenszel <- unname(c(mh$estimate, mh$conf.int))
-fit <- clogit(case ~ factor(stage) + age + factor(stage):x + strata(set), nested)
+fit <- clogit(case ~ factor(stage) + factor(stage):age + factor(stage):x + strata(set), nested)
 names <- grep(":x", names(coef(fit)), value = TRUE)
 out$subgroups <- t(sapply(names, term, fit = fit, USE.NAMES = FALSE))
 contrast <- cbind(-1, diag(3))

@@ -13,6 +13,7 @@ import pandas as pd
 import ccadvisor as cc
 
 RISK_SETS = {"sampling": "risk_set", "case": "case", "exposure": "x", "matched_set": "set", "time": "t"}
+EVERY_CASE = {"population": "fixed", "at_risk": "n", "case_fraction": 1, "time_scale": "calendar"}
 RATIO, RATES, RISKS = "person_time_rate_ratio", "absolute_rates", "absolute_risks"
 WILMS = Path(__file__).parents[2] / "sample_data" / "wilms_cohort.csv"
 
@@ -52,8 +53,8 @@ def nested(rng, people, controls):
 
 
 def risk_sets(rng, size, controls):
-    found = measures(nested(rng, rollout(rng, size), controls), population="fixed", at_risk="n", **RISK_SETS)
-    return [(found[RATIO], 0, 3.346), (found[RATIO], 1, 3.346), (found[RATES], 0, 25), (found[RISKS], 0, 0.07226)]
+    found = measures(nested(rng, rollout(rng, size), controls), **RISK_SETS, **EVERY_CASE, vaccine=True)
+    return [(found[RATIO], 0, 3.346), (found[RATIO], 1, 3.346), (found[RATES], 0, 25), (found.get(RISKS), 0, 0.07226)]
 
 
 def stratified(rng):
@@ -95,7 +96,7 @@ def closed(rng, size):
 
 def case_cohort(rng):
     people = closed(rng, 3000).assign(sub=np.arange(3000) < 400).query("case or sub")
-    study = {"sampling": "case_cohort", "subcohort": "sub", "time": "t", "cohort_size": 3000}
+    study = {"sampling": "case_cohort", "subcohort": "sub", "time": "t", "time_scale": "follow_up", "cohort_size": 3000}
     found = measures(people, population="fixed", case="case", exposure="x", **study)
     risk = -np.expm1(-0.3)
     return [(found[RATIO], 0, 3), (found[RATIO], 1, 3), (found[RATES], 1, 30), (found[RISKS], 1, risk)]
@@ -127,7 +128,7 @@ def episodes(rng, size=300):
 
 def recurrent(rng):
     found = measures(episodes(rng), population="fixed", recurrent=True, person="id", at_risk="n", **RISK_SETS)
-    return [(found[RATIO], 0, 2), (found[RATIO], 1, 2), (found["attributable_fraction"], 0, 0.4 / 1.4)]
+    return [(found[RATIO], 0, 2), (found[RATIO], 1, 2), (found.get("attributable_fraction"), 0, 0.4 / 1.4)]
 
 
 def matched(rng, sets, controls, ratio=3.0):
@@ -176,10 +177,12 @@ def perform(name, runs, seed=1):
     """For each of the study's values: its label, the median estimate over the truth, and the coverage."""
     rng = np.random.default_rng(seed)
     for results in zip(*(STUDIES[name](rng) for _ in range(runs)), strict=True):
-        found = [(measure["values"][index], truth) for measure, index, truth in results if measure["values"]]
+        found = [
+            (measure["values"][index], truth) for measure, index, truth in results if measure and measure["values"]
+        ]
         bias = np.median([value["value"] / truth for value, truth in found])
         covered = np.mean([value["lower"] <= truth <= value["upper"] for value, truth in found])
-        yield f"{results[0][0]['id']}: {found[0][0]['label']}", bias, covered, len(found)
+        yield f"{next(one[0] for one in results if one[0])['id']}: {found[0][0]['label']}", bias, covered, len(found)
 
 
 if __name__ == "__main__":

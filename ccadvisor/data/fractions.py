@@ -1,4 +1,4 @@
-"""The rows that were not left out, with a record of how much of the sample they are."""
+"""The fractions of the cases, the controls and the cohort that are left once rows have been excluded."""
 
 from dataclasses import replace
 

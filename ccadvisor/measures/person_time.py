@@ -4,33 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccadvisor.analysis.risks import number_at_risk, subcohort_share, while_at_risk
+from ccadvisor.analysis.at_risk import number_at_risk, while_at_risk
+from ccadvisor.analysis.risks import require_complete, subcohort_share
+from ccadvisor.analysis.time_scale import time_at_risk
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
-from ccadvisor.measures.basis import Basis, Unavailable
+from ccadvisor.measures.basis import Basis
 
 Logged = tuple[float, float]
 """The logarithm of an estimate, and its variance."""
 
 
 @dataclass(frozen=True, eq=False)
-class Experience:
+class PersonTime:
     """Arrays have one entry for each exposure group. Groups without cases or person-time hold no usable variance.
 
-    `person_time` is in the population's own units when `scaled`, and otherwise only in proportion.
+    `amount` is in the population's own units when `scaled`, and otherwise only in proportion.
     `rate_variance` is that of the log rate, `ratio_variance` that of the log ratio to the first group.
-    `source` and `window` complete the sentence 'We estimated person-time ...'.
+    It is `windowed` when it runs only from the sample's first time to its last.
     It is `uneven` when a few controls stand for most of the person-time.
     """
 
     cases: Floats
-    person_time: Floats
+    amount: Floats
     scaled: bool
     rate_variance: Floats
     ratio_variance: Floats
     standardised: tuple[Logged | None, ...]
-    source: str
-    window: str
+    windowed: bool = False
     uneven: bool = False
 
 
@@ -41,18 +42,13 @@ def by_person(rows: Observations, influence: Floats) -> float:
     return float(totals @ totals)
 
 
-def followed(basis: Basis) -> Experience:
+def followed(basis: Basis) -> PersonTime:
     """From the follow-up of a whole cohort, or of its subcohort."""
     rows, study = basis.rows, basis.study
-    assert rows.time is not None
-    if rows.subcohort is not None and study.matched_on:
-        raise Unavailable("The subcohort was matched, so it does not represent the cohort's person-time.")
-    entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
-    if (rows.dates and rows.entry is None) or not (rows.time >= entry).all():
-        raise Unavailable("The length of follow-up is not known for everyone. Give entry and time in every row.")
-    codes, names = rows.exposure.groups
+    require_complete(rows, basis.design)
+    codes, names = rows.groups
     member = np.ones(len(rows)) if rows.subcohort is None else rows.subcohort.astype(float)
-    spent = member * (rows.time - entry)
+    spent = member * time_at_risk(rows, basis.design)
     cases, person_time = basis.cells[0], np.bincount(codes, rows.weight * spent, len(names))
     rate_variance, ratio_variance = 1 / cases, 1 / cases + 1 / cases[0]
     members, fraction = (1.0, 1.0) if rows.subcohort is None else subcohort_share(rows, study)
@@ -64,22 +60,20 @@ def followed(basis: Basis) -> Experience:
             here = own * (codes == code)
             rate_variance[code] = max(rate_variance[code], by_person(rows, here) - known_size)
             ratio_variance[code] = max(ratio_variance[code], by_person(rows, here - own * (codes == 0)))
-    return Experience(
+    return PersonTime(
         cases=cases,
-        person_time=person_time / (fraction or 1.0),
+        amount=person_time / (fraction or 1.0),
         scaled=fraction is not None,
         rate_variance=rate_variance,
         ratio_variance=ratio_variance,
         standardised=tuple(_standardised(rows, member, code, robust) for code in range(1, len(names))),
-        source=f"from the follow-up of the {'cohort' if rows.subcohort is None else 'subcohort'}",
-        window="",
     )
 
 
 def _standardised(rows: Observations, member: Floats, code: int, robust: bool) -> Logged | None:
     """Cases in a group over those expected at the reference group's rates, while that group has anyone at risk."""
     assert rows.time is not None
-    codes = rows.exposure.groups[0]
+    codes = rows.groups[0]
     moments, index = np.unique(rows.time[rows.case], return_inverse=True)
     reference, group = codes == 0, codes == code
     at_risk0, at_risk1 = (number_at_risk(rows, rows.weight * member * side, moments) for side in (reference, group))

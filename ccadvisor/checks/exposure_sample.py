@@ -1,4 +1,4 @@
-"""Who was seen in which period, and which sightings may be alike."""
+"""Who was seen in which period, and which observations may be alike."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,14 +15,14 @@ _CONTROLS_PER_BIN, _ONSETS_COVERED = 10, 0.7
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """A code for each sighting, or None if each stands alone, and the number of identical copies of its cluster."""
+    """A code for each observation, or None if each stands alone, and the number of identical copies of its cluster."""
 
     codes: Ints | None
     copies: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class ExposureSample:
     """Rows seen in `size` periods, with their weights. The variance is the largest that the `clusterings` give."""
 
     among: Literal["controls", "at_risk", "subcohort", "cases"]
@@ -38,7 +38,7 @@ class Sightings:
         return self.among in ("at_risk", "subcohort")
 
 
-def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> Sightings:
+def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> ExposureSample:
     """Controls, or cases, each seen once. A reused control and the members of a matched set may be alike."""
     row = np.flatnonzero((rows.case == cases) & ~np.isnan(time))
     weight = rows.weight[row]
@@ -49,10 +49,10 @@ def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> Sigh
     if rows.sets is not None and np.bincount(rows.sets, count * rows.case).max() == 1:
         clusterings.append(Clustering(rows.sets[row], weight / count[row]))
     period = np.searchsorted(cuts, time[row])
-    return Sightings("cases" if cases else "controls", row, period, len(cuts) + 1, weight, tuple(clusterings))
+    return ExposureSample("cases" if cases else "controls", row, period, len(cuts) + 1, weight, tuple(clusterings))
 
 
-def at_onsets(rows: Observations, width: float) -> Sightings | None:
+def at_onsets(rows: Observations, width: float) -> ExposureSample | None:
     """Control periods twice over: as they are, then weighted to fall when onsets do, in bins of about this width.
 
     None if too few onsets have any control period near them.
@@ -69,7 +69,7 @@ def at_onsets(rows: Observations, width: float) -> Sightings | None:
     weight, shift = rows.weight[row], (onsets / np.where(controls > 0, controls, 1))[slot[row]]
     twice = np.tile(row, 2)
     clusterings = (Clustering(rows.people[twice], rows.weight[twice]), *shared_series(rows, twice))
-    return Sightings("controls", twice, np.repeat([0, 1], len(row)), 2, np.r_[weight, weight * shift], clusterings)
+    return ExposureSample("controls", twice, np.repeat([0, 1], len(row)), 2, np.r_[weight, weight * shift], clusterings)
 
 
 def shared_series(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
@@ -80,7 +80,7 @@ def shared_series(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
     return (Clustering(codes, np.ones(len(row))),) if shared else ()
 
 
-def at_risk(rows: Observations, periods: Periods) -> Sightings:
+def at_risk(rows: Observations, periods: Periods) -> ExposureSample:
     """A cohort or subcohort, each row weighted by the share of the period's case times at which it was at risk."""
     assert rows.time is not None
     order = np.argsort(rows.time[rows.case])
@@ -95,4 +95,4 @@ def at_risk(rows: Observations, periods: Periods) -> Sightings:
     row, period = np.nonzero((dose > 0) & (True if rows.subcohort is None else rows.subcohort[:, None]))
     among: Literal["at_risk", "subcohort"] = "at_risk" if rows.subcohort is None else "subcohort"
     people = Clustering(rows.people[row], rows.weight[row])
-    return Sightings(among, row, period, len(periods), rows.weight[row] * dose[row, period], (people,))
+    return ExposureSample(among, row, period, len(periods), rows.weight[row] * dose[row, period], (people,))

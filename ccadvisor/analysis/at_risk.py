@@ -1,0 +1,54 @@
+"""Who is at risk when, in rows that are spans of follow-up."""
+
+import numpy as np
+
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.data.observations import Observations
+
+UNSEEN = 0.05
+"""The share of cases that may fall at times that a risk does not cover."""
+
+
+def cases_cut_short(rows: Observations) -> bool:
+    """Whether the cases outside a subcohort lack their early follow-up, so that their first row is not their entry.
+
+    They then start later than a subcohort that starts together, or are followed for less time than its own cases.
+    """
+    if rows.subcohort is None or rows.entry is None or rows.time is None:
+        return False
+    outside, inside = rows.case & ~rows.subcohort, rows.case & rows.subcohort
+    if not outside.any():
+        return False
+    starts = rows.began[rows.subcohort]
+    if np.ptp(starts) == 0:
+        return bool(np.average(rows.began[outside] > starts[0], weights=rows.weight[outside]) > UNSEEN)
+    if not inside.any():
+        return False
+    followed = rows.time - rows.began
+    short, whole = (np.average(followed[side], weights=rows.weight[side]) for side in (outside, inside))
+    spread = np.average((followed[outside] - short) ** 2, weights=rows.weight[outside])
+    return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
+
+
+def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:
+    """The weight of the rows with entry < t <= time at each of the sorted moments."""
+    first, last = spans(rows, moments)
+    size = len(moments) + 1
+    change = np.bincount(first, weight, size) - np.bincount(last, weight, size)
+    present = np.cumsum(np.bincount(first, weight > 0, size) - np.bincount(last, weight > 0, size)) > 0
+    return np.where(present, np.cumsum(change), 0)[:-1]
+
+
+def while_at_risk(rows: Observations, values: Floats, moments: Floats) -> Floats:
+    """For each row, the sum of the values of the moments at which it was at risk."""
+    first, last = spans(rows, moments)
+    totals = np.concatenate([[0], np.cumsum(values)])
+    return totals[last] - totals[first]
+
+
+def spans(rows: Observations, moments: Floats) -> tuple[Ints, Ints]:
+    """For each row, the first of the moments at which it is at risk, and the one after its last."""
+    assert rows.time is not None
+    last = np.searchsorted(moments, rows.time, side="right")
+    first = np.zeros_like(last) if rows.entry is None else np.searchsorted(moments, rows.entry, side="right")
+    return np.minimum(first, last), last

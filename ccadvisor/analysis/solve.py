@@ -1,0 +1,90 @@
+"""The one path from a model to its ratios. Every ratio that is reported, main or not, comes from `solve`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ccadvisor.analysis.dependence import allow_for_dependence
+from ccadvisor.analysis.inference import profiled, wald, wald_test
+from ccadvisor.analysis.model import Model
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.models.fitting import Fit, fit
+from ccadvisor.models.glm import fit_glm
+from ccadvisor.models.layouts import Rows
+from ccadvisor.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`fit` holds the covariance behind the intervals, and `usual` that of the standard errors.
+
+    `separated` flags the columns whose ordinary estimates are infinite, whether or not the fit was then penalised.
+    """
+
+    model: Model
+    fit: Fit
+    usual: Floats
+    separated: Flags
+    study: Study
+
+    @cached_property
+    def known(self) -> Flags:
+        """Which coefficients mean what their columns say, and are finite. A level needs its reference for that."""
+        return self.fit.identified & ~self.fit.separated
+
+    @property
+    def widened(self) -> bool:
+        """Whether any interval is wider than its standard error implies."""
+        return bool((self.fit.cov.diagonal() > self.usual.diagonal() * (1 + 1e-6)).any())
+
+    @property
+    def by_profile(self) -> bool:
+        """Whether intervals are from the profile likelihood."""
+        return self.study.interval == "profile" or (self.fit.firth and self.study.interval is None)
+
+    def design_effect(self, index: int = 0) -> float:
+        """The factor by which dependent rows raise a variance; never below 1."""
+        return max(float(self.fit.cov[index, index] / self.fit.model_cov[index, index]), 1.0)
+
+    def estimate(self, index: int, profile: bool | None = None) -> Estimate | None:
+        """A column's ratio with its interval; None if the data do not give it."""
+        if not self.known[index]:
+            return None
+        if self.by_profile if profile is None else profile:
+            return profiled(self.model.layout, self.model.x, self.fit, index, self.study.confidence)
+        return wald(self.fit.coef[index], self.fit.cov[index, index], self.study.confidence)
+
+    def estimates(self) -> list[Estimate | None]:
+        """The exposure's ratios."""
+        return [self.estimate(index) for index in range(self.model.exposure_width)]
+
+    def p_value(self, columns: slice) -> float:
+        """The Wald test that these columns have no effect."""
+        return wald_test(self.fit.coef[columns], self.fit.cov[columns, columns])
+
+
+def solve(
+    model: Model,
+    study: Study,
+    *,
+    watched: int | None = None,
+    firth: bool = False,
+    start: Floats | None = None,
+    glm: bool = False,
+) -> Solution:
+    """Fit the model, with Firth's penalty if asked or if any of the first `watched` columns is separated.
+
+    By default those are the exposure's. With `glm`, statsmodels has the last word on a model that it can fit.
+    """
+    layout, x = model.layout, model.x
+    fitted = fit(layout, x, start=start)
+    separated = fitted.separated
+    if firth or study.firth or separated[: model.exposure_width if watched is None else watched].any():
+        fitted = fit(layout, x, firth=True)
+    elif glm and isinstance(layout, Rows):
+        fitted = fit_glm(layout, x, fitted)
+    with np.errstate(all="ignore"):
+        usual, wide = allow_for_dependence(model, fitted)
+    return Solution(model, wide, usual, separated, study)

@@ -1,0 +1,110 @@
+"""The main analysis within each level of a column."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.model import Model, build_model, time_spline
+from ccadvisor.analysis.parts import ByPart, across, heterogeneity, within
+from ccadvisor.analysis.solve import Solution, solve
+from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.arrays import Ints
+from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.sets import condition, varies
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.files.limits import MAX_MODEL_COLUMNS
+from ccadvisor.models.normal import normal_quantile
+
+MOST_SUBGROUPS = 20
+_DOUBTED, _CONTRADICTED = 0.05, 0.01  # p-values
+_MOVED = 0.3  # standard errors: a bias that costs an interval a point of its coverage
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroups:
+    """`estimates` has a row for each of the exposure's terms and a column for each of the `codes` that could be fitted.
+
+    They were fitted `apart`; or in `whole_sets`, with each subgroup's rate free to follow its own course if `by_time`;
+    or in sets that were `split` because the data contradicted the model of whole ones.
+    """
+
+    codes: Ints
+    estimates: list[list[Estimate | None]]
+    found: ByPart
+    penalised: bool
+    how: Literal["apart", "whole_sets", "split"]
+    by_time: bool = False
+
+    @property
+    def p_value(self) -> float | None:
+        """For no difference between the subgroups."""
+        return heterogeneity(self.found, len(self.codes))
+
+
+def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgroups:
+    """Each subgroup has its own covariate coefficients and time strata. `rows` include sets that say nothing."""
+    names, study = factor.levels or (), design.study
+    if factor.column in (study.exposure, study.case):
+        raise Withheld(Reason.OWN_SUBGROUP)
+    if not 2 <= len(names) <= MOST_SUBGROUPS:
+        raise Withheld(Reason.SUBGROUP_LEVELS, column=factor.column, levels=len(names), most=MOST_SUBGROUPS)
+    model = build_model(condition(rows, design, factor.groups[0]), design)
+    part, case = model.of_rows(factor.groups[0]), model.layout.case
+    cases, others = (np.bincount(part + 1, side, len(names) + 1)[1:] for side in (case, ~case))
+    codes = np.flatnonzero((cases > 0) & ((others > 0) | design.whole))
+    if len(codes) < 2:
+        raise Withheld(Reason.ONE_SUBGROUP, column=factor.column)
+    width = model.exposure_width
+    fits = [solve(model.take(np.flatnonzero(part == code)), study) for code in codes]
+    apart = Subgroups(
+        codes=codes,
+        estimates=[[one.estimate(term) for one in fits] for term in range(width)],
+        found=across(fits, model.layout, range(width)),
+        penalised=any(one.fit.firth for one in fits),
+        how="apart",
+    )
+    used = np.flatnonzero(np.isin(part, codes))
+    if rows.sets is None or rows.time_control == "strata" or not varies(part[used], rows.sets[used]).any():
+        return apart
+    if len(codes) * (len(model.columns) + 1) > MAX_MODEL_COLUMNS:
+        raise Withheld(Reason.SUBGROUP_TERMS, column=factor.column)
+    whole, by_time = _in_whole_sets(rows, design, model.take(used), part[used, None] == codes)
+    found = within(whole, slice(width * len(codes)))
+    if _contradict(apart.found, found):
+        return replace(apart, how="split")
+    estimates = [[whole.estimate(term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
+    return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", by_time)
+
+
+def _in_whole_sets(rows: Observations, design: Design, model: Model, member: np.ndarray) -> tuple[Solution, bool]:
+    """One model with every term crossed with the subgroup, so that no matched set is broken up."""
+    crossed = model.crossed(member, np.ones(len(model.columns), dtype=bool), mains=True)
+    steady = solve(crossed, design.study)
+    if rows.time is None or rows.time_control == "spline" or not design.shows_time:
+        return steady, False
+    time = rows.set_time
+    if np.isnan(time).any() or np.ptp(time) == 0:
+        return steady, False
+    # Sets matched on time hold only one course of the rate constant. Each subgroup may have had its own waves.
+    basis = model.of_rows(time_spline(rows, time, member.shape[1]))
+    courses = (member[:, 1:, None] * basis[:, None, :]).reshape(len(member), -1)
+    free = solve(crossed.adding(courses), design.study)
+    gain, df = 2 * (free.fit.loglik - steady.fit.loglik), np.count_nonzero(~free.fit.aliased[len(crossed.columns) :])
+    own = np.flatnonzero(steady.known[: crossed.exposure_width] & free.known[: crossed.exposure_width])
+    moved = np.abs(free.fit.coef[own] - steady.fit.coef[own]) > _MOVED * np.sqrt(steady.fit.cov[own, own])
+    return (free, True) if df and moved.any() and chdtrc(df, max(gain, 0)) < _DOUBTED else (steady, False)
+
+
+def _contradict(split: ByPart, whole: ByPart) -> bool:
+    """Hausman's test. Split sets lose information, but do not take a subgroup's own ratio to be the same in all."""
+    lost = split.cov.diagonal() - whole.cov.diagonal()
+    both = split.known & whole.known
+    if not both.any():
+        return False
+    error = np.sqrt(np.maximum(lost, whole.cov.diagonal() / 4))[both]
+    return bool(
+        (np.abs(split.values - whole.values)[both] > normal_quantile(1 - _CONTRADICTED / both.sum()) * error).any()
+    )

@@ -1,0 +1,1 @@
+"""The sentences and labels of the derived measures. Nothing here computes."""
