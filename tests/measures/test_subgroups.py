@@ -8,7 +8,7 @@ from studies import facts
 
 
 def test_an_unmatched_factor_keeps_the_sets_as_clogit_does():
-    found = of_sample("wilms_nested", subgroups="stage")["subgroups"]
+    found = of_sample("wilms_nested", subgroups="stage", time=None, time_scale=None)["subgroups"]
     for index, expected in enumerate(R["subgroups"]):
         assert numbers(found, index) == close(expected)
     assert found["p_value"] == close(R["interaction"])
