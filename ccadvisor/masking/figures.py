@@ -52,7 +52,7 @@ def printed(figure: Figure, kind: str = "ratio") -> Figure:
     texts = spelt(figure, kind)
     return Figure(
         *(
-            part and (read(text) if text[-1] in "0123456789%" else part)
+            part and (read(text) if text.lstrip("-")[0].isdigit() else part)
             for part, text in zip(figure, texts, strict=True)
         )
     )

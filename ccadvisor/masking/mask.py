@@ -15,6 +15,7 @@ from ccadvisor.facts.checks import (
     RarityCheck,
     RatioSeries,
     Share,
+    Shift,
 )
 from ccadvisor.facts.estimates import Estimate, Finding, Term
 from ccadvisor.facts.measures import CountTable, Measure, Value
@@ -93,7 +94,9 @@ class _Pass:
             case Term():
                 return self.noted(record, self.ratios.term(record))
             case Departure():
-                return self.departure(record, False, self.ratios.adjusted)
+                return self.departure(record, False, self.ratios.adjusted or self.ratios.exact)
+            case Shift():
+                return self.shift(record)
             case Estimate():
                 return self.estimate(record)
             case Measure():
@@ -154,7 +157,8 @@ class _Pass:
         else:
             shown = self.ratios.modelled(ratio, kind or "categorical", adjusted=bool(kind) and self.ratios.adjusted)
         if not self.ratios.decide(ratio, shown):
-            rest = rest.model_copy(update={name: None for name, value in rest if isinstance(value, float)})
+            optional = [name for name, field in type(rest).model_fields.items() if _may_be_absent(field.annotation)]
+            rest = rest.model_copy(update=dict.fromkeys(optional))
         return self.noted(estimate, with_figure(rest, shown))
 
     def unmatched(self, estimates: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
@@ -190,6 +194,13 @@ class _Pass:
             shown = figures.printed(ratio) if adjusted else figures.coarse(ratio, _Z_OF_CHECKS)
             shown = shown.within(ratio, departure.tolerance)
         return self.noted(departure, with_figure(departure, shown).model_copy(update=update))
+
+    def shift(self, shift: Shift) -> Shift:
+        """One model's ratio over another's shows no count, but the other model's own ratio may."""
+        hidden = any(self.ratios.rests_on_hidden(t) for t in self.facts.exposure_terms if t.level == shift.level)
+        other = shift.other and self.estimate(shift.other, hidden, self.ratios.kind)
+        shown = with_figure(shift, figures.printed(figure_of(shift)))
+        return self.noted(shift, shown.model_copy(update={"other": other}))
 
     def prevalence(self, check: PrevalenceCheck) -> PrevalenceCheck:
         columns = [self.shares(shares) for shares in zip(*(series.by_period for series in check.series), strict=True)]
@@ -306,6 +317,11 @@ class _Pass:
         ]
         serious = changed or terms[0].column in lost
         return Finding(id="masked", message=" ".join(filter(None, sentences)), columns=lost, serious=serious)
+
+
+def _may_be_absent(annotation: Any) -> bool:
+    """Whether the type is a number or None, as that of a p-value beside a ratio is."""
+    return set(get_args(annotation)) == {float, type(None)}
 
 
 def _is_count(record: Record, name: str) -> bool:

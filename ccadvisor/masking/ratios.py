@@ -58,7 +58,7 @@ class Ratios:
                 se, interval_se = (shown or own).log_se(self.z), None
         update: dict[str, object] = dict.fromkeys(("coef", "se", "interval_se", "p_value")) | {"crude": crude}
         if self.decide(own, shown) and shown:
-            coef = math.log(shown.value) if shown.value else term.coef
+            coef = math.log(shown.value) if shown.value and self.kinds[term.column] != "continuous" else term.coef
             se = se if math.isfinite(se) else figures.significant(term.se, 1)
             if p is not None and not as_estimated:
                 p = math.erfc(abs(coef) / max(se, 1e-300) / math.sqrt(2))

@@ -4,7 +4,7 @@ import re
 
 from ccadvisor import wording
 
-_NUMBER = r"(?:minus )?infinity|-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[-+]\d+)?%?"
+_NUMBER = r"(?:minus )?infinity|(?:over |under )?-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[-+]\d+)?%?"
 _FIGURES = re.compile(
     rf"(?<![\w.,])(?:(?P<value>{_NUMBER}) \((?P<name>[\d.]+% (?:CI|interval) )(?P<lower>{_NUMBER}) to "
     rf"(?P<upper>{_NUMBER})(?P<rest>[^()]*\))|(?P<alone>p [=<] [\d.]*\d|{_NUMBER}))"

@@ -107,3 +107,9 @@ def test_sentences_follow_the_figures():
         edits.apply("Of 1,203 rows, 1 person had fewer than 7 cases, with 4 controls per case.")
         == "Of 1,205 rows, fewer than 5 people had fewer than 7 cases, with 4 controls per case."
     )
+
+
+def test_a_ratio_that_overflows_is_not_taken_for_a_withheld_one():
+    data = cohort_rows().assign(x=lambda rows: (rows.age + 10 * rows.case) / 1e7)
+    term = facts(data, **COUNTED | {"count": None}, mask_below=5)["terms"][0]
+    assert term["ratio"] is None and term["lower"] > 1e299 and term["coef"] > 1e5

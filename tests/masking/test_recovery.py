@@ -102,6 +102,14 @@ def test_no_figure_is_given_for_a_hidden_count():
     assert numbers_in(masked.to_dict()["checks"]["hazard_ratio"]["series"][0]) == []
 
 
+def test_a_second_model_does_not_give_the_ratio_that_was_withheld(tmp_path):
+    data = sampled_rows(120).assign(smoking="no")
+    data.loc[[0, 30, 60, *range(1, 120, 6)], "smoking"] = "yes"
+    cc.analyze(data, cc.Study(**MATCHED, covariates="age", mask_below=5)).save(tmp_path / "a.json")
+    assert facts(data, **MATCHED, covariates="age")["checks"]["form"]["shift"]["other"]["ratio"]
+    assert numbers_in(cc.Result.load(tmp_path / "a.json").to_dict()["checks"]["form"]["shift"]["other"]) == []
+
+
 def test_the_ratio_without_the_matching_is_that_of_the_rounded_table():
     data = sampled_rows(87, controls=1, seed=2)
     masked, exact = facts(data, **MATCHED, mask_below=5), facts(data, **MATCHED)
