@@ -61,11 +61,11 @@ def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> So
         # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
         cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(rows), _FEWEST_SLICES, _MOST_SLICES)))
         (model, period), of_case = split(timed, cuts), np.searchsorted(cuts, time)
-        basis = natural_basis(np.bincount(of_case, weight * time) / np.bincount(of_case, weight), knots)[period]
+        at = (np.bincount(of_case, weight * time) / np.bincount(of_case, weight))[period]
     else:
         # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
-        basis = natural_basis(rows.set_time if rows.time_control == "strata" else timed.time, knots)
-    return over_time(timed, model, basis, varying, study)
+        at = rows.set_time if rows.time_control == "strata" else timed.time
+    return over_time(timed, model, natural_basis(at, knots), varying, study)
 
 
 def _with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:

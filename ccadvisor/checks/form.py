@@ -8,7 +8,7 @@ from ccadvisor.analysis.model import Model
 from ccadvisor.analysis.parts import ByPart
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.spline import natural_basis
-from ccadvisor.arrays import Floats
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
@@ -25,7 +25,7 @@ CLEAR = 0.01
 """The p-value below which a bend is clear. The covariates share it, and the exposure has its own."""
 
 _KNOTS, _GRID = np.array([0.05, 0.35, 0.65, 0.95]), np.linspace(0.05, 0.95, 7)
-_MANY_CELLS, _ENOUGH_CASES = 2_000_000, 10_000
+_MANY_CELLS, _ENOUGH_CASES = 2_000_000, 5_000
 
 
 def straight_columns(rows: Observations, model: Model) -> list[int]:
@@ -70,8 +70,9 @@ def _on_a_part(context: Context, main: Solution, columns: list[int]) -> FormChec
 
 def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
     model = main.model
-    weight = model.of_rows(context.rows.weight) * (True if context.design.whole else ~model.layout.case)
-    knots = {index: _knots(model.x[:, index], weight) for index in columns}
+    among = np.flatnonzero(~model.layout.case | context.design.whole)
+    weight = model.of_rows(context.rows.weight)[among]
+    knots = {index: _knots(model.x[:, index], among, weight) for index in columns}
     bends = {index: natural_basis(model.x[:, index], at)[:, 1:-1] for index, at in knots.items()}
     covariates = [index for index in columns if index > 0]
     bent, moved, own, curved = [], None, None, main
@@ -82,16 +83,16 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
         bent = [index for index, p in zip(covariates, p_values, strict=True) if p < CLEAR / len(covariates)]
         moved = shift(main, curved, variance_added(main, curved), contrast_of(context.rows, 0), clear=bool(bent))
     if columns[0] == 0:
-        grid = np.unique([*quantiles(model.x[:, 0], weight, _GRID), *knots[0]])
+        grid = np.unique([*quantiles(model.x[among, 0], weight, _GRID), *knots[0]])
         own = _own_bend(with_terms(curved, bends[0]), slice(len(curved.model.columns), None), grid, knots[0])
         bent = [0] * bool(own and own.p_value < CLEAR) + bent
     names = [[str(model.columns[index].name) for index in chosen] for chosen in (columns, bent)]
     return FormCheck(columns=names[0], bent=names[1], shift=moved, own=own)
 
 
-def _knots(values: Floats, weight: Floats) -> Floats:
+def _knots(values: Floats, among: Ints, weight: Floats) -> Floats:
     """At percentiles of the controls; of the different values where most people share one, as non-smokers do."""
-    knots = np.unique(quantiles(values, weight, _KNOTS))
+    knots = np.unique(quantiles(values[among], weight, _KNOTS))
     if len(knots) < len(_KNOTS):
         distinct = np.unique(values)
         knots = np.unique(quantiles(distinct, np.ones(len(distinct)), np.array([0, *_KNOTS[1:]])))

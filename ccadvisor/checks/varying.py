@@ -70,6 +70,7 @@ def over_time(timed: Timed, model: Model, basis: np.ndarray, varying: Flags, stu
     if start is not None:
         start = np.concatenate([np.repeat(start[varying], basis.shape[1]), start[~varying]])
         start = np.pad(start, (0, len(crossed.columns) - len(start)))
+    del basis  # the fit needs its memory
     return solve(crossed, study, start=start)
 
 
