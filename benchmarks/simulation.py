@@ -69,7 +69,7 @@ def main() -> None:
         rows = pool.map(partial(run_row, runs=options.runs, seed=options.seed), tasks)
         for (title, _), (row, seconds) in zip(tasks, rows, strict=True):
             if title != shown:
-                print(f"\n### {title}\n\n| {' | '.join(row)} |\n|{'---|' * len(row)}")
+                print(f"\n## {title}\n\n| {' | '.join(row)} |\n|{'---|' * len(row)}")
             print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
             shown, spent = title, spent + seconds
     print(f"\n{spent:.0f} s of processor time.", file=sys.stderr)
