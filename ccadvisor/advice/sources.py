@@ -1,19 +1,21 @@
-"""The publications that the rules rest on."""
+"""The publications that reports cite. A `Source` in this module is in the references of any text that cites it."""
 
+import re
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Source:
-    """A journal article. Authors are written 'Surname, Initials'."""
+    """A journal article, or a book with its publisher as `journal` and no volume. Authors are 'Surname, Initials'."""
 
     key: str
     authors: tuple[str, ...]
     title: str
     journal: str
     year: int
-    volume: str
-    pages: str
+    volume: str = ""
+    pages: str = ""
+    doi: str = ""
 
     @property
     def citation(self) -> str:
@@ -26,20 +28,23 @@ class Source:
         """The entry in a reference list, in Vancouver style."""
         names = [author.replace(",", "").replace(". ", "").replace(".", "") for author in self.authors]
         shown = ", ".join(names if len(names) <= 6 else [*names[:6], "et al"])
-        return f"{shown}. {self.title}. {self.journal} {self.year};{self.volume}:{self.pages}."
+        where = f" {self.year};{self.volume}:{self.pages}" if self.volume else f"; {self.year}"
+        return f"{shown}. {self.title}. {self.journal}{where}." + f" doi:{self.doi}" * bool(self.doi)
 
     @property
     def bibtex(self) -> str:
         """The entry in a BibTeX file."""
         fields = {
-            "author": " and ".join(self.authors),
+            "author": " and ".join("others" if author == "et al" else author for author in self.authors),
             "title": "{" + self.title + "}",
-            "journal": self.journal,
+            "journal" if self.volume else "publisher": self.journal,
             "year": self.year,
             "volume": self.volume,
             "pages": self.pages.replace("-", "--"),
+            "doi": self.doi,
         }
-        return f"@article{{{self.key},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields.items()) + "}\n"
+        lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
+        return f"@{'article' if self.volume else 'book'}{{{self.key},\n{lines}}}\n"
 
 
 GREENLAND = Source(
@@ -50,6 +55,7 @@ GREENLAND = Source(
     1982,
     "116",
     "547-553",
+    "10.1093/oxfordjournals.aje.a113439",
 )
 RODRIGUES = Source(
     "rodrigues1990",
@@ -82,5 +88,152 @@ KERR = Source(
     "13",
     "04101",
 )
+JACKSON = Source(
+    "jackson2013",
+    ("Jackson, M. L.", "Nelson, J. C."),
+    "The test-negative design for estimating influenza vaccine effectiveness",
+    "Vaccine",
+    2013,
+    "31",
+    "2165-2168",
+    "10.1016/j.vaccine.2013.02.053",
+)
+MACLURE = Source(
+    "maclure1991",
+    ("Maclure, M.",),
+    "The case-crossover design: a method for studying transient effects on the risk of acute events",
+    "Am J Epidemiol",
+    1991,
+    "133",
+    "144-153",
+    "10.1093/oxfordjournals.aje.a115853",
+)
+PRENTICE = Source(
+    "prentice1986",
+    ("Prentice, R. L.",),
+    "A case-cohort design for epidemiologic cohort studies and disease prevention trials",
+    "Biometrika",
+    1986,
+    "73",
+    "1-11",
+    "10.1093/biomet/73.1.1",
+)
+LIN_YING = Source(
+    "lin1993",
+    ("Lin, D. Y.", "Ying, Z."),
+    "Cox regression with incomplete covariate measurements",
+    "J Am Stat Assoc",
+    1993,
+    "88",
+    "1341-1349",
+)
+SCHOUTEN = Source(
+    "schouten1993",
+    ("Schouten, E. G.", "Dekker, J. M.", "Kok, F. J.", "et al"),
+    "Risk ratio and rate ratio estimation in case-cohort designs: hypertension and cardiovascular mortality",
+    "Stat Med",
+    1993,
+    "12",
+    "1733-1745",
+)
+BRESLOW_DAY = Source(
+    "breslow1980",
+    ("Breslow, N. E.", "Day, N. E."),
+    "Statistical methods in cancer research. Volume I: The analysis of case-control studies",
+    "Lyon: International Agency for Research on Cancer",
+    1980,
+)
+COX = Source(
+    "cox1972",
+    ("Cox, D. R.",),
+    "Regression models and life-tables",
+    "J R Stat Soc Series B",
+    1972,
+    "34",
+    "187-202",
+    "10.1111/j.2517-6161.1972.tb00899.x",
+)
+EFRON = Source(
+    "efron1977",
+    ("Efron, B.",),
+    "The efficiency of Cox's likelihood function for censored data",
+    "J Am Stat Assoc",
+    1977,
+    "72",
+    "557-565",
+    "10.1080/01621459.1977.10480613",
+)
+ANDERSEN_GILL = Source(
+    "andersen1982",
+    ("Andersen, P. K.", "Gill, R. D."),
+    "Cox's regression model for counting processes: a large sample study",
+    "Ann Stat",
+    1982,
+    "10",
+    "1100-1120",
+    "10.1214/aos/1176345976",
+)
+ZOU = Source(
+    "zou2004",
+    ("Zou, G.",),
+    "A modified Poisson regression approach to prospective studies with binary data",
+    "Am J Epidemiol",
+    2004,
+    "159",
+    "702-706",
+    "10.1093/aje/kwh090",
+)
+FIRTH = Source(
+    "firth1993",
+    ("Firth, D.",),
+    "Bias reduction of maximum likelihood estimates",
+    "Biometrika",
+    1993,
+    "80",
+    "27-38",
+    "10.1093/biomet/80.1.27",
+)
+KAPLAN_MEIER = Source(
+    "kaplan1958",
+    ("Kaplan, E. L.", "Meier, P."),
+    "Nonparametric estimation from incomplete observations",
+    "J Am Stat Assoc",
+    1958,
+    "53",
+    "457-481",
+    "10.1080/01621459.1958.10501452",
+)
+ZHANG_YU = Source(
+    "zhang1998",
+    ("Zhang, J.", "Yu, K. F."),
+    "What's the relative risk? A method for correcting the odds ratio in cohort studies of common outcomes",
+    "JAMA",
+    1998,
+    "280",
+    "1690-1691",
+    "10.1001/jama.280.19.1690",
+)
+VANDERWEELE_DING = Source(
+    "vanderweele2017",
+    ("VanderWeele, T. J.", "Ding, P."),
+    "Sensitivity analysis in observational research: introducing the E-value",
+    "Ann Intern Med",
+    2017,
+    "167",
+    "268-274",
+    "10.7326/M16-2607",
+)
 
-SOURCES = {source.key: source for source in (GREENLAND, RODRIGUES, VANDENBROUCKE, KERR)}
+SOURCES = {source.key: source for source in list(globals().values()) if isinstance(source, Source)}
+
+
+def cite(*keys: str) -> str:
+    """'(Cox 1972; Efron 1977)', or nothing for no keys."""
+    sources = sorted((SOURCES[key] for key in dict.fromkeys(keys)), key=lambda source: source.year)
+    return f"({'; '.join(source.citation for source in sources)})" if sources else ""
+
+
+def cited_in(text: str) -> list[Source]:
+    """The works that a text cites, in the order of a reference list."""
+    found = (source for source in SOURCES.values() if re.search(rf"(?<!and )\b{re.escape(source.citation)}\b", text))
+    return sorted(found, key=lambda source: (source.authors[0].casefold(), source.year))

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from ccadvisor import wording
+from ccadvisor.advice.sources import Source, cited_in
 from ccadvisor.facts.advice import AdviceFacts, Assumption
 from ccadvisor.report.templating import Folder, Macros, check_folder, macros, paragraphs, prose
 from ccadvisor.report.words import Words
@@ -53,10 +54,16 @@ class Manuscript:
         return macros("strobe.j2", self._templates, **self._context)
 
     def references(self) -> list[str]:
-        return [source.reference for source in self.words.sources]
+        return [source.reference for source in self._sources]
 
     def bibtex(self) -> str:
-        return "\n".join(source.bibtex for source in self.words.sources)
+        return "\n".join(source.bibtex for source in self._sources)
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        texts = [text for section in self.sections().values() for text in section]
+        texts += [measure.note for measure in self.words.result.measures] if self.words.result else []
+        return cited_in(" ".join([*texts, *(source.citation for source in self.words.sources)]))
 
     @cached_property
     def _sentences(self) -> Macros:

@@ -3,7 +3,7 @@
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FORM, VALIDITY
 from ccadvisor.advice.design import resolve, source_of
-from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source
+from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source, cite
 from ccadvisor.facts.advice import COX_MODELS, ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
@@ -83,17 +83,18 @@ class Words:
 
     @property
     def sources(self) -> list[Source]:
-        """The publications that the report cites."""
+        """The publications behind the rule and the recommendation."""
         cited = {*(self.facts.rule.sources if self.facts.rule else ())}
         return [s for key, s in SOURCES.items() if key in cited or (s is RODRIGUES and self.facts.recommendation)]
 
     @property
     def citation(self) -> str:
         """The rule's sources in brackets, or nothing."""
-        sources = (
-            sorted((SOURCES[key] for key in self.facts.rule.sources), key=lambda s: s.year) if self.facts.rule else []
-        )
-        return f"({'; '.join(source.citation for source in sources)})" if sources else ""
+        return cite(*self.facts.rule.sources) if self.facts.rule else ""
+
+    def cite(self, *keys: str) -> str:
+        """'(Cox 1972)'. The references list whatever the text cites."""
+        return cite(*keys)
 
     def sampling(self, scheme: str | None = None) -> str:
         """The name of a sampling scheme; by default the study's own."""
