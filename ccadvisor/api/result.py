@@ -12,7 +12,7 @@ from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.stored import load_facts
 from ccadvisor.paths import real
 from ccadvisor.report.document import Document
-from ccadvisor.report.frames import periods_frame, terms_frame
+from ccadvisor.report.frames import estimates_frame, periods_frame, terms_frame
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.result import result_document, result_summary
 from ccadvisor.report.saving import Paths
@@ -41,6 +41,10 @@ class Result(Advised[ResultFacts]):
     def summary(self) -> "pd.DataFrame":
         """One row for each term, the exposure first. `note` says what the exposure's ratio may be taken for."""
         return shown_frame(terms_frame(self._facts))
+
+    def estimates(self) -> "pd.DataFrame":
+        """Every ratio reported, one to a row: by analysis, exposure, form, model, group and level."""
+        return shown_frame(estimates_frame(self._facts))
 
     def by_period(self) -> "pd.DataFrame":
         """The exposure's ratio in each period; empty where the data cannot give it."""

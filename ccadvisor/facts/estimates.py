@@ -1,5 +1,7 @@
 """Estimates and the model that gave them."""
 
+import math
+from statistics import NormalDist
 from typing import Literal
 
 from ccadvisor.facts.base import Maskable, Record
@@ -16,6 +18,13 @@ class Estimate(Record):
     def withheld(self) -> bool:
         """Whether `mask_below` took it out."""
         return self.ratio is None and self.lower is None and self.upper is None
+
+    def wald_p_value(self, confidence: float) -> float | None:
+        """The p-value that goes with these limits, if they are Wald's."""
+        if not (self.ratio and self.lower and self.upper and self.upper > self.lower):
+            return None
+        error = (math.log(self.upper) - math.log(self.lower)) / (2 * NormalDist().inv_cdf((1 + confidence) / 2))
+        return math.erfc(abs(math.log(self.ratio)) / error / math.sqrt(2))
 
 
 class Term(Estimate):

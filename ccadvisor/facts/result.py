@@ -4,7 +4,9 @@ from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
 from ccadvisor.facts.measures import Measure, NotGiven
+from ccadvisor.facts.ratios import DoseCurve, Ratio, Variation
 from ccadvisor.facts.rows import Counts, Described, Provenance
+from ccadvisor.facts.tidy import tidy_ratios
 
 
 class ResultFacts(AdviceFacts):
@@ -21,7 +23,15 @@ class ResultFacts(AdviceFacts):
     measures: tuple[Measure, ...] = ()
     withheld: tuple[NotGiven, ...] = ()
     findings: tuple[Finding, ...] = ()
+    estimates: tuple[Ratio, ...] = ()
+    curves: tuple[DoseCurve, ...] = ()
+    variations: tuple[Variation, ...] = ()
     provenance: Provenance
+
+    @property
+    def ratios(self) -> tuple[Ratio, ...]:
+        """Every ratio reported. Read this and not `estimates`, which lacks the periods and may be empty."""
+        return tidy_ratios(self)
 
     @property
     def exposure_terms(self) -> tuple[Term, ...]:

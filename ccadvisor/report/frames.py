@@ -10,6 +10,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LIMITS = ("ratio", "lower", "upper")
+_TESTS = ("p_value", "p_overall", "p_nonlinear", "p_trend", "p_heterogeneity", "q_value")
+_TIDY = [
+    *("analysis", "kind", "by", "group", "exposure", "form", "level", "model", "cases", "controls", *_LIMITS, *_TESTS),
+    *("reference", "per", "adjusted_for", "interval", "penalised", "note"),
+]
 
 
 def terms_frame(result: ResultFacts) -> "pd.DataFrame":
@@ -55,6 +60,19 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
         for period, value in zip(check.periods, series.by_period, strict=True)
     ]
     return pd.DataFrame(rows, columns=["level", "period", "cases", *_LIMITS, "note"])
+
+
+def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
+    """Every ratio reported. What is absent is NaN, and an unbounded limit is infinite."""
+    import pandas as pd
+
+    rows = []
+    for ratio in result.ratios:
+        limits = [1.0, float("nan"), float("nan")] if ratio.reference else _parts(ratio)
+        note = ratio.note or "withheld" * ratio.withheld
+        more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
+        rows.append(dict(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
+    return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))
 
 
 def _parts(estimate: Estimate | None) -> list[float]:
