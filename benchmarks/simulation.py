@@ -19,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import simulation_assumptions as more
+import simulation_averaging as averaging
 import simulation_checks as checks
 import simulation_rules as rules
 
@@ -26,6 +27,8 @@ TABLES: dict[str, tuple[Any, Any]] = {
     "Rules whose assumptions hold": (rules.run, [case for case in rules.CASES if case.holds]),
     "Rules whose assumptions fail": (rules.run, [case for case in rules.CASES if not case.holds]),
     "Hazard ratio check": (checks.run_hazard_ratio, checks.SETTINGS),
+    "Check of averaging": (averaging.run, averaging.SETTINGS),
+    "Size of study": (averaging.run_size, averaging.SIZES),
     "Covariate check": (checks.run_covariates, checks.COVARIATE_SETTINGS),
     "Prevalence check": (checks.run_prevalence, checks.SETTINGS),
     "Rarity check": (checks.run_rarity, checks.RISK_SETTINGS),

@@ -8,6 +8,7 @@ from ccadvisor.advice import assumptions as ids
 from ccadvisor.advice.engine import given_data
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.checks import evidence
+from ccadvisor.checks.averaging import assess_averaging
 from ccadvisor.checks.competing import assess_competing_events
 from ccadvisor.checks.context import Checked, Context, Outcome
 from ccadvisor.checks.design import design_findings
@@ -63,6 +64,7 @@ def assess(context: Context, estimated: Estimated) -> Assessment:
         unmatched=unmatched_ratios(context, estimated),
         form=form.record,
         referents=referents.record,
+        averaging=assess_averaging(context, estimated, ratio.record),
     )
     findings = design_findings(rows, context.design, largest_ratio(rows, estimated)[0])
     findings += [finding for one in checked.values() for finding in one.findings]

@@ -54,7 +54,7 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
 def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> Solution:
     """The model in which each `varying` column's log ratio is a natural spline in time."""
     if timed.model.x.size > _MANY_CELLS:
-        timed, varying = _with_score(timed, varying)
+        timed, varying = with_score(timed, varying)
     rows, model = timed.rows, timed.model
     if timed.follow_up:
         time, weight = timed.time[rows.case], rows.weight[rows.case]
@@ -68,7 +68,7 @@ def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> So
     return over_time(timed, model, natural_basis(at, knots), varying, study)
 
 
-def _with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:
+def with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:
     """For speed in large data, the steady covariates enter as one column: their part of the fitted log ratio."""
     model = timed.model
     if timed.start is None or timed.spline or varying.all():

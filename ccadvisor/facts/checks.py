@@ -10,9 +10,25 @@ from ccadvisor.wording import Count
 Verdict = Literal["supported", "violated", "inconclusive", "not_checkable"]
 
 
+Tipping = Literal[
+    "highest_risk",
+    "exposure_odds",
+    "odds_between_halves",
+    "odds_and_rate",
+    "odds_and_ratio",
+    "share_leaving",
+    "factor",
+    "confounder",
+]
+
+
 class CheckedAssumption(Assumption):
+    """`tipping_point` is the departure that would move the estimate by 10%; `tipping_scale` is what it measures."""
+
     verdict: Verdict
     evidence: str
+    tipping_point: float | None = None
+    tipping_scale: Tipping | None = None
 
 
 class Departure(Estimate):
@@ -68,6 +84,19 @@ class HazardRatioCheck(Record):
     penalised: bool = False
     covariates: tuple[CovariateCheck, ...] = ()
     varying: tuple[str, ...] = ()
+
+
+class AveragingCheck(Record):
+    """The rate ratio `standardised` over time to the exposed, and the `gap`: the overall ratio over it.
+
+    The gap's interval is 90%. With several levels of exposure, both are those of the `level` that decided the verdict.
+    """
+
+    level: str | None
+    standardised: Estimate
+    gap: Estimate
+    tolerance: float
+    verdict: Verdict
 
 
 class Share(Record):
@@ -171,3 +200,4 @@ class Checks(Record):
     unmatched: tuple[Estimate, ...] = ()
     form: FormCheck | None = None
     referents: ReferentCheck | None = None
+    averaging: AveragingCheck | None = None

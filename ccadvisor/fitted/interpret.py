@@ -15,6 +15,7 @@ from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.duration import assess_duration
 from ccadvisor.checks.rarity import check_rarity
+from ccadvisor.checks.tipping import with_tipping_points
 from ccadvisor.facts.advice import COX_MODELS
 from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
@@ -98,7 +99,7 @@ def interpret_model(fitted: Any, study: Study) -> ResultFacts:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=Provenance(software=software_versions()),
     )
-    return masked_facts(without_ids(facts))
+    return with_tipping_points(masked_facts(without_ids(facts)))
 
 
 def _read(fitted: Any) -> Supplied:

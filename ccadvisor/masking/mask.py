@@ -7,6 +7,7 @@ from ccadvisor import wording
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.base import Record
 from ccadvisor.facts.checks import (
+    AveragingCheck,
     Checks,
     Departure,
     HazardRatioCheck,
@@ -113,6 +114,8 @@ class _Pass:
                 return self.fields(
                     record, series=series, departure=self.departure(record.departure, gaps, self.ratios.exact)
                 )
+            case AveragingCheck():
+                return self.averaging(record)
             case PrevalenceCheck():
                 return self.prevalence(record)
             case RarityCheck():
@@ -201,6 +204,12 @@ class _Pass:
         other = shift.other and self.estimate(shift.other, hidden, self.ratios.kind)
         shown = with_figure(shift, figures.printed(figure_of(shift)))
         return self.noted(shift, shown.model_copy(update={"other": other}))
+
+    def averaging(self, check: AveragingCheck) -> AveragingCheck:
+        """The gap times the standardised ratio is the main one, so it has figures only where that is shown as it is."""
+        standardised = self.estimate(check.standardised, self.ratios.hidden, self.ratios.kind)
+        gap = with_figure(check.gap, figures.printed(figure_of(check.gap)) if self.ratios.exact else None)
+        return check.model_copy(update={"standardised": standardised, "gap": self.noted(check.gap, gap)})
 
     def prevalence(self, check: PrevalenceCheck) -> PrevalenceCheck:
         columns = [self.shares(shares) for shares in zip(*(series.by_period for series in check.series), strict=True)]

@@ -12,6 +12,7 @@ from ccadvisor.advice.usage import unused_message
 from ccadvisor.analysis.estimate import Estimated, estimate
 from ccadvisor.checks.assess import assess
 from ccadvisor.checks.context import Context
+from ccadvisor.checks.tipping import with_tipping_points
 from ccadvisor.data.describe import count_rows, describe
 from ccadvisor.data.prepare import prepare
 from ccadvisor.facts.estimates import Finding
@@ -53,4 +54,5 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
     )
-    return masked_facts(with_measures(facts, prepared, estimated, assessed.unequal_exits)), estimated
+    facts = masked_facts(with_measures(facts, prepared, estimated, assessed.unequal_exits))
+    return with_tipping_points(facts), estimated

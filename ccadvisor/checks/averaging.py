@@ -1,0 +1,192 @@
+"""Does averaging over time matter? The overall ratio is held against the rate ratio standardised to the exposed.
+
+The standardised ratio is the exposed cases over those expected at the rates of the unexposed. The expected number
+comes from a fit in which the log ratio is a broken line in time, so a stretch without exposed cases still counts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.inference import exp, exp_lower, wald
+from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.solve import Solution, solve
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.checks.context import Context
+from ccadvisor.checks.curves import with_score
+from ccadvisor.checks.departure import ALPHA
+from ccadvisor.checks.influence import scores, variance_by_unit
+from ccadvisor.checks.periods import equal_shares
+from ccadvisor.checks.shift import TOLERANCE, worst
+from ccadvisor.checks.varying import Timed, split, timed_model
+from ccadvisor.errors import DataError
+from ccadvisor.facts.checks import AveragingCheck, HazardRatioCheck, Verdict
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.models.layouts import Sets
+from ccadvisor.models.likelihood import totals
+
+SIMULATED = (
+    *("risk_set_matched", "later_cases_excluded_matched", "density_timed", "test_negative_timed"),
+    *("case_cohort_timed", "case_crossover", "cohort_timed"),
+)
+"""The rules under which the check has been calibrated."""
+
+FEWEST_CASES = 10  # at each level of exposure
+_MORE_KNOTS = (40, 200, 600, 2000)  # cases at the rarest level of exposure that earn a third knot, a fourth and so on
+_MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 18, 6, 500_000
+_MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
+_STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
+
+
+@dataclass(frozen=True)
+class _Level:
+    """The logs of one level's standardised ratio and gap, their variances, and the gap's degrees of freedom."""
+
+    standardised: float
+    standardised_variance: float
+    gap: float
+    gap_variance: float
+    df: float
+
+    def reach(self, tail: float) -> float:
+        return float(stdtrit(self.df, 1 - tail) * np.sqrt(self.gap_variance))
+
+    def verdict(self, levels: int) -> Verdict:
+        size, limit = abs(self.gap), np.log(TOLERANCE)
+        if size + self.reach(ALPHA) <= limit:
+            return "supported"
+        return "violated" if size > max(limit, self.reach(ALPHA / 2 / levels)) else "inconclusive"
+
+
+def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioCheck | None) -> AveragingCheck | None:
+    """None without times for all the rows, an exposure in groups, and cases enough in each group."""
+    rows, main, width = context.rows, estimated.solution, estimated.model.exposure_width
+    if ratio is None or context.design.rule.id not in SIMULATED or rows.exposure.kind == "continuous":
+        return None
+    timed, exposure = timed_model(context, estimated), main.model.x[:, :width]
+    if timed is None or timed.model is not main.model or width > _MOST_LEVELS or not np.isin(exposure, (0, 1)).all():
+        return None
+    cases = rows.weight * rows.case
+    exposed = cases @ exposure
+    fewest = min(exposed.min(), cases.sum() - exposed.sum())
+    if fewest < FEWEST_CASES or main.separated[:width].any():
+        return None
+    changing = [one.column for one in ratio.covariates if one.departure and one.departure.verdict == "violated"]
+    varying = np.array([at < width or column.name in changing for at, column in enumerate(main.model.columns)])
+    try:
+        found = _levels(main, timed, varying, 2 + int(np.searchsorted(_MORE_KNOTS, fewest, side="right")))
+    except DataError:
+        return None
+    if not found:
+        return None
+    verdicts = [one.verdict(width) for one in found]
+    verdict = worst(verdicts)
+    at = max(range(width), key=lambda at: (verdicts[at] == verdict, abs(found[at].gap)))
+    shown, reach = found[at], found[at].reach(ALPHA)
+    return AveragingCheck(
+        level=main.model.columns[at].level if width > 1 else None,
+        standardised=wald(shown.standardised, shown.standardised_variance, context.study.confidence),
+        gap=Estimate(ratio=exp(shown.gap), lower=exp_lower(shown.gap - reach), upper=exp(shown.gap + reach)),
+        tolerance=TOLERANCE,
+        verdict=verdict,
+    )
+
+
+def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_Level]:
+    """Each level's figures; none if the data do not give the line."""
+    overall = scores(main.model, main.fit.coef)
+    if timed.model.x.size > _MANY_CELLS:
+        timed, varying = with_score(timed, varying)
+    pieces, basis = _broken_line(timed, knots)
+    size, width = basis.shape[1], main.model.exposure_width
+    if size < 2:
+        return []
+    crossed, start = pieces.crossed(basis, varying, mains=timed.spline), timed.start
+    if start is not None:
+        start = np.concatenate([np.repeat(start[varying], size), start[~varying]])
+        start = np.pad(start, (0, len(crossed.columns) - len(start)))
+    free = solve(crossed, main.study, firth=main.fit.firth, start=start)
+    if not free.known[: width * size].all() or np.abs(free.fit.coef[: width * size]).max() > _STEEPEST:
+        return []
+    found = []
+    for at in range(width):
+        # Under a penalty the fitted cases are not quite those observed, and the gap must be 1 for a level line.
+        exposed = float(timed.rows.weight * timed.rows.case @ main.model.x[:, at] - overall.total[at])
+        influence = overall.combined(main.fit.model_cov[at])
+        found.append(_level(main, free, at, basis, pieces.x[:, at], exposed, influence, timed.rows.weight))
+    return found
+
+
+def _level(
+    main: Solution, free: Solution, at: int, basis: Floats, x: Floats, exposed: float, overall: Floats, weight: Floats
+) -> _Level:
+    """`x` flags the level among the rows of `free`, and `overall` is each observation's influence on its log ratio."""
+    model, coef, size = free.model, free.fit.coef, basis.shape[1]
+    block, own, case = slice(at * size, (at + 1) * size), slice(len(coef)), model.layout.case
+    # A column's fitted total is its total among the cases less its score. That of 1 / ratio is the expected number.
+    inverse = basis * (x * np.exp(-basis @ coef[block]))[:, None]
+    found = scores(model.adding(inverse), np.pad(coef, (0, size)))
+    by_knot = model.of_rows(weight) * case @ inverse - found.total[len(coef) :]
+    expected = by_knot.sum()
+    slope = -found.information[len(coef) :, own].sum(axis=0) / expected  # of the log standardised ratio
+    slope[block] += by_knot / expected
+
+    standardised = found.combined(np.concatenate([free.fit.model_cov @ slope, np.full(size, 1 / expected)]))
+    standardised += case * (x / exposed - inverse.sum(axis=1) / expected)
+    unseen = _unseen(model, basis, x, np.exp(basis @ coef[block]), exposed, expected)
+    if model.source is not None:
+        standardised = totals(model.source, standardised, len(overall))
+    variance = variance_by_unit(standardised, main.model.layout)[0]
+    gap_variance, df = variance_by_unit(overall - standardised, main.model.layout)
+
+    # The design's own covariance, which knows of shared days and cannot collapse in sparse data, sets a floor.
+    unit = np.eye(len(coef))
+    flat = np.column_stack([unit[block].sum(axis=0), np.delete(unit, block, axis=1)])  # the model with a level line
+    information = flat.T @ found.information[own, own]
+    level = np.linalg.pinv(information @ flat, hermitian=True)[0] @ information
+    counted = slope + found.information[own, block].sum(axis=1) / exposed  # as the exposed cases vary too
+    floor = (level - counted) @ free.fit.cov @ (level - counted)
+    log_ratio = float(np.log(exposed / expected))
+    return _Level(
+        standardised=log_ratio,
+        standardised_variance=max(variance, counted @ free.fit.cov @ counted) + unseen,
+        gap=main.fit.coef[at] - log_ratio,
+        gap_variance=max(gap_variance, floor) + unseen,
+        df=df,
+    )
+
+
+def _unseen(model: Model, basis: Floats, x: Floats, ratio: Floats, exposed: float, expected: float) -> float:
+    """The variance that a sandwich misses if fewer sets than expected are wholly exposed.
+
+    Where the ratio is near 0 such sets are rare, but each would add much to the expected number.
+    """
+    layout = model.layout
+    if not isinstance(layout, Sets):
+        return 0.0
+    weight = np.ones(len(x)) * (1 if layout.count is None else layout.count)
+    weight *= 1 if layout.set_count is None else layout.set_count
+    controls = weight * ~layout.case
+    odds = basis @ ((controls * x) @ basis / ((controls * (1 - x)) @ basis + 0.5))
+    cases = weight * layout.case * (np.bincount(layout.sets, controls * (1 - x)) == 0)[layout.sets]
+    return max(float(cases * ((1 - x) * odds * ratio - x) @ np.square(1 / exposed - 1 / ratio / expected)), 0.0)
+
+
+def _broken_line(timed: Timed, knots: int) -> tuple[Model, Floats]:
+    """The model in rows that each have one time, and a broken line in the share of the cases that came before it."""
+    rows, model = timed.rows, timed.model
+    # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
+    time, weight = rows.set_time if rows.time_control == "strata" else timed.time, rows.weight[rows.case]
+    of_case = time[rows.case]
+    if timed.follow_up:
+        cuts = equal_shares(of_case, weight, int(np.clip(_SLICED_ROWS // len(rows), _FEWEST_SLICES, _MOST_SLICES)))
+        model, period = split(timed, cuts)
+        time, of_case = period.astype(float), np.searchsorted(cuts, of_case).astype(float)
+    moments, moment = np.unique(of_case, return_inverse=True)
+    cases = np.bincount(moment, weight)
+    ranks = np.cumsum(cases) - cases / 2
+    nodes = np.unique(ranks[np.abs(ranks[:, None] - np.linspace(0, cases.sum(), knots)).argmin(axis=0)])
+    rank = np.interp(time, moments, ranks)
+    return model, np.column_stack([np.interp(rank, nodes, unit) for unit in np.eye(len(nodes))])

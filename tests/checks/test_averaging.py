@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulation_averaging as simulation
+from simulation_people import steps
+
+import ccadvisor as cc
+
+SETS = {"population": "fixed", "sampling": "risk_set", "case": "y", "exposure": "x", "matched_set": "set", "time": "t"}
+
+
+def pairs(*periods):
+    """Each period gives its pairs with both, the case alone, the control alone and neither exposed."""
+    kinds = ((1, 1), (1, 0), (0, 1), (0, 0))
+    rows = [
+        {"set": 4 * t + k, "t": t + 1, "y": 1 - member, "x": kinds[k][member], "n": n}
+        for t, counts in enumerate(periods)
+        for k, n in enumerate(counts)
+        for member in (0, 1)
+        if n
+    ]
+    return pd.DataFrame(rows)
+
+
+def averaging(data, **fields):
+    return cc.analyze(data, cc.Study(**SETS, set_count="n", **fields)).to_dict()["checks"]["averaging"]
+
+
+EARLY, LATE = (10, 60, 60, 300), (400, 200, 40, 20)
+
+
+def by_hand(counts):
+    """The logs of the standardised ratio and the gap, from the ratios of discordant pairs."""
+    exposed, ratios = counts[:, 0] + counts[:, 1], counts[:, 1] / counts[:, 2]
+    standardised = exposed.sum() / (exposed / ratios).sum()
+    return np.log([standardised, counts[:, 1].sum() / counts[:, 2].sum() / standardised])
+
+
+def test_two_periods_of_pairs_agree_with_the_formula_and_the_delta_method():
+    counts = np.array([EARLY, LATE], dtype=float)
+    slopes = [(by_hand(counts + 1e-5 * unit.reshape(2, 4)) - by_hand(counts)) / 1e-5 for unit in np.eye(8)]
+    errors = np.sqrt(counts.ravel() @ np.square(slopes))
+    check = averaging(pairs(EARLY, LATE))
+    assert np.log([check["standardised"]["ratio"], check["gap"]["ratio"]]) == pytest.approx(by_hand(counts), abs=1e-6)
+    for name, z, error in zip(("standardised", "gap"), (1.96, 1.645), errors, strict=True):
+        assert np.log(check[name]["upper"] / check[name]["ratio"]) == pytest.approx(z * error, rel=0.02)
+    assert check["verdict"] == "violated"
+
+
+def test_counted_sets_equal_the_sets_written_out():
+    data = pairs(EARLY, (30, 70, 30, 90), LATE)
+    long = data.loc[data.index.repeat(data.n)]
+    long = long.assign(set=long.set * 1000 + long.groupby(level=0).cumcount(), n=1)
+    counted, written = averaging(data), averaging(long)
+    assert counted["gap"] == pytest.approx(written["gap"]) and counted["standardised"] == pytest.approx(
+        written["standardised"]
+    )
+
+
+def test_a_period_without_exposed_cases_still_adds_to_the_expected_number():
+    # Its 500 unexposed cases, at exposure odds of 1 to 24, stand for 21 expected. The other period's stand for 100.
+    check = averaging(pairs((0, 0, 20, 480), (50, 50, 50, 50)))
+    assert check["standardised"]["ratio"] == pytest.approx(100 / 121, rel=0.02)
+
+
+def test_pairs_that_cannot_show_the_expected_number_give_no_verdict():
+    # At even odds, half of the first period's expected number would lie in pairs that a ratio of 0 never yields.
+    check = averaging(pairs((0, 0, 50, 50), (50, 50, 50, 50)))
+    assert check["standardised"]["lower"] < 100 / 200 and check["verdict"] == "inconclusive"
+
+
+def test_nothing_is_given_for_few_exposed_cases_or_a_number():
+    assert averaging(pairs((1, 3, 20, 50), (1, 4, 20, 50))) is None
+    data = pairs(EARLY, LATE)
+    assert averaging(data.assign(x=data.x + data.set / 7 + data.y * (data.set % 3 - 1) / 5)) is None
+
+
+def test_masking_keeps_the_verdict_and_no_exact_figure():
+    exact, masked = averaging(pairs(EARLY, LATE)), averaging(pairs(EARLY, LATE), mask_below=5)
+    assert masked["verdict"] == exact["verdict"] and masked["gap"]["ratio"] is None
+    assert masked["standardised"]["ratio"] == round(masked["standardised"]["ratio"], 2)
+    assert averaging(pairs((10, 60, 1, 300), (400, 200, 2, 20)), mask_below=5)["standardised"]["ratio"] is None
+
+
+@pytest.mark.parametrize("label", ["Time strata", "Full cohort", "Case-cohort, Prentice", "Sets that span time"])
+def test_the_standardised_ratio_is_that_counted_in_the_population(label):
+    setting, rng = next(one for one in simulation.SETTINGS if one.label == label), np.random.default_rng(3)
+    world = replace(setting.world, size=16_000, drift=steps(-1.5, 0, 1.5), ratio=steps(1, 2, 4))
+    check, truth = simulation.run_once(setting, world, rng).check, simulation.standardised(world, rng, 1, False)
+    assert check.standardised.ratio == pytest.approx(truth, rel=0.12) and check.gap.upper < 1
