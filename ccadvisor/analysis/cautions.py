@@ -63,15 +63,42 @@ def _entangled(model: Model, lost: list[int]) -> list[int]:
     return [index for index in lost if without_exposure[index - width]]
 
 
-def separation(model: Model, separated: Flags) -> Finding:
-    """Names the terms whose ordinary estimates are infinite."""
-    indices = np.flatnonzero(separated)
+def separation(main: Solution) -> list[Finding]:
+    """Names the terms whose ordinary estimates are infinite. Only an exposure among them brings Firth's penalty."""
+    indices = np.flatnonzero(main.separated)
+    if not len(indices):
+        return []
+    columns = _columns(main.model.columns[i] for i in indices)
     message = (
-        f"The data are separated on {_named(model, indices)}: some pattern of values occurs only among cases or "
-        "only among the others, so the ordinary estimate is zero or infinite. All estimates are Firth-penalised. "
-        "For a separated term, rely on the confidence limit nearer 1; the estimate itself owes much to the penalty."
+        f"The data are separated on {_named(main.model, indices)}: some pattern of values occurs only among cases or "
+        "only among the others, so the ordinary estimate is zero or infinite."
     )
-    return Finding(id="separation", message=message, columns=_columns(model.columns[i] for i in indices))
+    if main.exact:
+        message += " Rely on the exact confidence limit nearer 1."
+        return [Finding(id="empty_cell", message=message, columns=columns)]
+    if main.fit.firth:
+        message += (
+            " All estimates are Firth-penalised. For a separated term, rely on the confidence limit nearer 1; the "
+            "estimate itself owes much to the penalty."
+        )
+        return [Finding(id="separation", message=message, columns=columns)]
+    message += (
+        " Those terms are not reported. The exposure's ratio is finite and adjusted for them: the rows with that "
+        "pattern add nothing to it. For penalised ratios of all terms, give firth = true."
+    )
+    return [Finding(id="separated_covariate", message=message, columns=columns, serious=False)]
+
+
+def inexact(main: Solution, crude: Solution) -> list[Finding]:
+    """Says so where exact intervals were asked for and cannot be had."""
+    if main.study.interval != "exact" or main.exact:
+        return []
+    message = (
+        "Exact intervals need groups of exposure in one table or in matched pairs, with no covariates and independent "
+        f"rows. {'Only the crude ratio has one' if crude.exact else 'They were not used'}; the main ratio has a "
+        f"{'profile-likelihood' if main.by_profile else 'Wald'} interval."
+    )
+    return [Finding(id="not_exact", message=message, serious=False)]
 
 
 def dependence(main: Solution, rows: Observations, design: Design) -> list[Finding]:

@@ -25,6 +25,7 @@ class Estimated:
     terms: tuple[Term, ...]
     facts: ModelFacts
     findings: tuple[Finding, ...]
+    crude: Solution | None = None
 
     @property
     def model(self) -> Model:
@@ -38,21 +39,21 @@ class Estimated:
 def estimate(rows: Observations, design: Design) -> Estimated:
     """Fit the advised model, setting aside what cannot be estimated and penalising what would be infinite."""
     study, model = design.study, build_model(rows, design)
-    main = solve(model, study, watched=len(model.columns), glm=True)
+    main = solve(model, study, glm=True)
     aliased = main.fit.aliased
     findings = cautions.set_aside(model, aliased, rows, study)
     if aliased.any():
         model = model.keeping(~aliased)
-        main = solve(model, study, watched=len(model.columns), start=main.fit.coef[~aliased], glm=True)
+        main = solve(model, study, start=main.fit.coef[~aliased], glm=True)
     crude_model = model.crude()
     crude = main if crude_model is model else solve(crude_model, study, firth=main.fit.firth)
     terms = _terms(main, crude)
 
-    if main.separated.any():
-        findings.append(cautions.separation(model, main.separated))
+    findings += cautions.separation(main) + cautions.inexact(main, crude)
     findings += cautions.dependence(main, rows, design)
     findings += cautions.thin_data(model, main.fit, rows, design) + cautions.awkward_units(terms, rows)
     findings += cautions.unused_units(study)
+    ordinary = not (main.fit.firth or main.separated.any() or main.exact)
     modelled = {column.name for column in model.columns}
     facts = ModelFacts(
         predictors=[
@@ -63,22 +64,22 @@ def estimate(rows: Observations, design: Design) -> Estimated:
         variance=_variance(model, design),
         time_control=rows.time_control,
         dates=rows.dates,
-        penalised=main.fit.firth,
-        crude_penalised=crude.fit.firth,
-        software="statsmodels" if isinstance(model.layout, Rows) and not main.fit.firth else "ccadvisor",
+        penalised=main.penalised,
+        crude_penalised=crude.penalised,
+        software="statsmodels" if isinstance(model.layout, Rows) and ordinary else "ccadvisor",
         stratified=rows.strata is not None,
     )
-    return Estimated(main, tuple(terms), facts, tuple(findings))
+    return Estimated(main, tuple(terms), facts, tuple(findings), crude)
 
 
 def _terms(main: Solution, crude: Solution) -> list[Term]:
     model, width = main.model, main.model.exposure_width
     by_profile = np.full(len(model.columns), main.by_profile)
-    if main.study.interval is None and model.x.size * len(model.columns) > _PROFILE_ALL_UP_TO:
+    if main.study.interval in (None, "exact") and model.x.size * len(model.columns) > _PROFILE_ALL_UP_TO:
         by_profile[width:] &= main.separated[width:]
     terms: list[Term] = []
     for index, column in enumerate(model.columns):
-        if column.name is None:
+        if column.name is None or main.fit.separated[index]:
             continue
         profile = bool(by_profile[index])
         adjusted, unadjusted = main.estimate(index, profile), None
@@ -89,11 +90,11 @@ def _terms(main: Solution, crude: Solution) -> list[Term]:
             **dict(adjusted),
             column=column.name,
             level=column.level,
-            coef=main.fit.coef[index],
+            coef=np.log(adjusted.ratio) if main.exact and adjusted.ratio else main.fit.coef[index],
             se=np.sqrt(main.usual[index, index]),
             interval_se=np.sqrt(main.fit.cov[index, index]) if main.widened else None,
-            interval="profile" if profile else "wald",
-            p_value=None if profile else main.p_value(slice(index, index + 1)),
+            interval=main.interval(profile),
+            p_value=main.p_of(index, profile),
             crude=unadjusted,
         )
         terms.append(term)

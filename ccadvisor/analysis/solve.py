@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ccadvisor.analysis.dependence import allow_for_dependence
+from ccadvisor.analysis.exact import Exact, exact_ratios
 from ccadvisor.analysis.inference import profiled, wald, wald_test
 from ccadvisor.analysis.model import Model
 from ccadvisor.arrays import Flags, Floats
@@ -13,6 +16,7 @@ from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.glm import fit_glm
 from ccadvisor.models.layouts import Rows
+from ccadvisor.models.profile import likelihood_ratio
 from ccadvisor.study.study import Study
 
 
@@ -42,7 +46,21 @@ class Solution:
     @property
     def by_profile(self) -> bool:
         """Whether intervals are from the profile likelihood."""
-        return self.study.interval == "profile" or (self.fit.firth and self.study.interval is None)
+        return self.study.interval == "profile" or (self.fit.firth and self.study.interval != "wald")
+
+    @cached_property
+    def exact(self) -> list[Exact] | None:
+        """The exposure's exact ratios, if they were asked for and the model allows them."""
+        return exact_ratios(self.model, self.study.confidence) if self.study.interval == "exact" else None
+
+    @property
+    def penalised(self) -> bool:
+        """Whether the ratios that are reported are Firth's."""
+        return self.fit.firth and not self.exact
+
+    def interval(self, profile: bool | None = None) -> Literal["wald", "profile", "exact"]:
+        """The kind of interval that `estimate` gives."""
+        return "exact" if self.exact else "profile" if (self.by_profile if profile is None else profile) else "wald"
 
     def design_effect(self, index: int = 0) -> float:
         """The factor by which dependent rows raise a variance; never below 1."""
@@ -52,6 +70,8 @@ class Solution:
         """A column's ratio with its interval; None if the data do not give it."""
         if not self.known[index]:
             return None
+        if self.exact:
+            return self.exact[index].estimate
         if self.by_profile if profile is None else profile:
             return profiled(self.model.layout, self.model.x, self.fit, index, self.study.confidence)
         return wald(self.fit.coef[index], self.fit.cov[index, index], self.study.confidence)
@@ -63,6 +83,31 @@ class Solution:
     def p_value(self, columns: slice) -> float:
         """The Wald test that these columns have no effect."""
         return wald_test(self.fit.coef[columns], self.fit.cov[columns, columns])
+
+    def p_of(self, index: int, profile: bool | None = None) -> float:
+        """The p-value that agrees with a column's interval."""
+        if self.exact:
+            return self.exact[index].p_value
+        if self.interval(profile) == "wald":
+            return self.p_value(slice(index, index + 1))
+        inflation = self.fit.cov[index, index] / self.fit.model_cov[index, index]
+        return float(chdtrc(1, self._lost(slice(index, index + 1)) / inflation))
+
+    def test(self, columns: slice) -> float | None:
+        """That these columns have no effect: by likelihood ratio if the variance is the model's own, else by Wald."""
+        size, block = np.count_nonzero(~self.fit.aliased[columns]), (columns, columns)
+        if not size:
+            return None
+        if self.exact and len(self.exact) == 1:
+            return self.exact[0].p_value
+        if self.model.layout.robust or not np.allclose(self.fit.cov[block], self.fit.model_cov[block], 1e-6, 0):
+            return self.p_value(columns)
+        return float(chdtrc(size, self._lost(columns)))
+
+    def _lost(self, columns: slice) -> float:
+        held = np.zeros(len(self.model.columns), dtype=bool)
+        held[columns] = True
+        return likelihood_ratio(self.model.layout, self.model.x, self.fit, held)
 
 
 def solve(
@@ -83,7 +128,7 @@ def solve(
     separated = fitted.separated
     if firth or study.firth or separated[: model.exposure_width if watched is None else watched].any():
         fitted = fit(layout, x, firth=True)
-    elif glm and isinstance(layout, Rows):
+    elif glm and isinstance(layout, Rows) and not separated.any():
         fitted = fit_glm(layout, x, fitted)
     with np.errstate(all="ignore"):
         usual, wide = allow_for_dependence(model, fitted)

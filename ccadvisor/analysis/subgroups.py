@@ -63,7 +63,7 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         codes=codes,
         estimates=[[one.estimate(term) for one in fits] for term in range(width)],
         found=across(fits, model.layout, range(width)),
-        penalised=any(one.fit.firth for one in fits),
+        penalised=any(one.penalised for one in fits),
         how="apart",
     )
     used = np.flatnonzero(np.isin(part, codes))

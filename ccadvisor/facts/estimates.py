@@ -28,7 +28,7 @@ class Estimate(Record):
 
 
 class Term(Estimate):
-    """One coefficient. `level` is None for a numeric column; `p_value` is given beside Wald intervals only.
+    """One coefficient. `level` is None for a numeric column; `p_value` is that of the interval's own test.
 
     `se` is the model's usual one. Where that is known to be too small, the interval comes from `interval_se`.
     """
@@ -38,7 +38,7 @@ class Term(Estimate):
     coef: Maskable
     se: Maskable
     interval_se: float | None = None
-    interval: Literal["wald", "profile"] = "wald"
+    interval: Literal["wald", "profile", "exact"] = "wald"
     p_value: float | None = None
     crude: Estimate | None = None
 

@@ -91,6 +91,6 @@ class Basis:
     def terms(self) -> tuple[Term, ...]:
         """The exposure's terms, provided that they are of a size to work with."""
         terms = self.facts.exposure_terms
-        if not all(abs(term.coef) < math.log(LARGEST_RATIO) for term in terms):
+        if not all(term.ratio and abs(term.coef) < math.log(LARGEST_RATIO) for term in terms):
             raise Withheld(Reason.EXTREME)
         return terms

@@ -97,7 +97,7 @@ def _unmatched(basis: Basis) -> TwoByTwo:
     crude, penalised = basis.facts.exposure_terms[0].crude, basis.facts.model.crude_penalised
     if basis.rows is not basis.analysed:
         solution = solve(build_model(replace(basis.rows, covariates=()), basis.design), basis.study)
-        crude, penalised = solution.estimate(0), solution.fit.firth
+        crude, penalised = solution.estimate(0), solution.penalised
     found = TwoByTwo(crude=crude, penalised=penalised)
     if basis.design.estimator != "logistic" or basis.analysed.groups[1] != basis.rows.groups[1]:
         return found

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals."""
+"""Profile-likelihood intervals, and the tests that go with them."""
 
 import numpy as np
 
@@ -49,6 +49,18 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
         target *= np.sqrt(fitted.cov[column, column] / fitted.model_cov[column, column])
         centre, stride = best.point.coef, along / np.sqrt(along[j]) * target
         return profile.crossing(centre, -stride, target), profile.crossing(centre, stride, target)
+
+
+def likelihood_ratio(layout: Layout, x: Floats, fitted: Fit, columns: Flags) -> float:
+    """Twice the log likelihood that is lost by holding these columns at zero, penalised if the fit was."""
+    with np.errstate(all="ignore"):
+        likelihood, null, free = prepare(layout, x)
+        held = np.concatenate([np.zeros(likelihood.intercepts, dtype=bool), columns])
+        start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef * ~fitted.separated])
+        penalised = free if fitted.firth else None
+        top = maximise(likelihood, null, free, start, penalised).point.height if fitted.firth else fitted.loglik
+        rest = maximise(likelihood, null, free & ~held, start * ~held, penalised).point.height
+    return max(2 * (top - rest), 0.0)
 
 
 class _Profile:

@@ -96,7 +96,7 @@ def estimate_blocks(result: ResultFacts, w: Words) -> list[Block]:
 
 
 def _interval_name(term: Term) -> str:
-    return "profile-likelihood confidence intervals" if term.interval == "profile" else "Wald confidence intervals"
+    return {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}[term.interval] + " confidence intervals"
 
 
 def _forest(result: ResultFacts, w: Words) -> Figure | None:

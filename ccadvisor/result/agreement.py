@@ -13,6 +13,11 @@ AGREEMENT = 1e-3
 
 def agreement(estimated: Estimated) -> pd.DataFrame:
     """One row for each reported term."""
+    if estimated.solution.exact or estimated.fit.separated.any():
+        raise CcadvisorError(
+            "Neither lifelines nor statsmodels gives exact estimates, or the limit of a fit with a separated "
+            "covariate, so this fit has no counterpart to compare with. Cross-check the analysis without them."
+        )
     if estimated.fit.firth:
         raise CcadvisorError(
             "Neither lifelines nor statsmodels has Firth's penalty, so this fit has no counterpart to compare with. "

@@ -112,7 +112,7 @@ class Study(LayoutFields, DesignFields):
 
     confidence: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals, such as 0.95.")
     firth: bool = Field(False, description="Use Firth's penalty even where the data are not separated.")
-    interval: Literal["wald", "profile"] | None = Field(
+    interval: Literal["wald", "profile", "exact"] | None = Field(
         None, description="Kind of interval; profile likelihood for penalised fits and Wald otherwise when left out."
     )
     time_strata: int | None = Field(
