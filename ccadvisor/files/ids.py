@@ -13,7 +13,7 @@ from ccadvisor.files.damage import doubt_lookalikes, doubt_rounded_ids
 from ccadvisor.files.labels import non_answers
 from ccadvisor.files.text import spell
 
-_MISSING = (missing_codes.UNLESS_DECLARED | {"unknown"}) - {"nat"}
+MISSING_IDS = (missing_codes.UNLESS_DECLARED | {"unknown"}) - {"nat"}
 _MOST_PLACES = 1000
 """Up to this many ids may be names, of hospitals or towns, that are spelt in several ways."""
 _SCIENTIFIC = re.compile(r"^\d(?:[.,](\d+))?[eE]\+(\d+)$", re.MULTILINE)
@@ -26,7 +26,7 @@ def read_ids(column: Column) -> Ints:
         _refuse_rounded(column)
     if column.kind in "iuf" and not column.missing.words and not non_answers(column.labels):
         return _from_numbers(column)
-    cells = column.cells(_MISSING if column.source.from_file else _MISSING - {"na"})
+    cells = column.cells(MISSING_IDS if column.source.from_file else MISSING_IDS - {"na"})
     texts = np.array([None if value is None else spell(value) for value in cells.values], dtype=object)
     codes, distinct = pd.factorize(texts)
     if len(distinct) < (codes >= 0).sum():

@@ -27,16 +27,21 @@ class Caliper(NamedTuple):
 
 
 def make_caliper(values: Floats, width: float, case_rows: Ints) -> Caliper:
-    """A difference of exactly `width` is accepted, also where rounding puts it a hair over (0.4 - 0.1 > 0.3)."""
+    """The caliper of this width around each case."""
     distinct, rank = np.unique(values, return_inverse=True)
-    centre = values[case_rows]
     with np.errstate(over="ignore"):
-        size = np.maximum(np.abs(centre), width)
         single = (distinct % 1).any() and (distinct.astype(np.float32) == distinct).all()  # as Stata stores numbers
-        reach = width + (2**-22 if single else 2**-50) * size
-        low, high = np.searchsorted(distinct, centre - reach), np.searchsorted(distinct, centre + reach, side="right")
+        lowest, highest = caliper_bounds(values[case_rows], width, bool(single))
+        low, high = np.searchsorted(distinct, lowest), np.searchsorted(distinct, highest, side="right")
         bins = np.floor(distinct / width) if width else distinct
     return Caliper(rank, low, high, np.concatenate([[0], np.cumsum(bins[1:] != bins[:-1])]))
+
+
+def caliper_bounds(centre: Floats, width: float, single: bool) -> tuple[Floats, Floats]:
+    """A difference of exactly `width` is accepted, also where rounding puts it a hair over (0.4 - 0.1 > 0.3)."""
+    with np.errstate(over="ignore"):
+        reach = width + (2**-22 if single else 2**-50) * np.maximum(np.abs(centre), width)
+        return centre - reach, centre + reach
 
 
 def grid(stratum: Ints, case_rows: Ints, calipers: Sequence[Caliper]) -> tuple[Ints, Ints]:

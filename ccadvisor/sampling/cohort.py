@@ -13,6 +13,13 @@ from ccadvisor.sampling.notes import Notes
 from ccadvisor.study.draw import Draw
 from ccadvisor.wording import counted
 
+# Why rows are left out: the key in the counts, and the words that continue 'Left out 3 rows'.
+NO_LENGTH = "empty_follow_up", "whose follow-up has no length. To keep them, start their follow-up a little earlier."
+AFTER_DISEASE = (
+    "after_disease",
+    "of follow-up after the person had become a case. If cases return to risk, set recurrent.",
+)
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -47,10 +54,19 @@ class Cohort:
         """The other rows, with a caution that counts those left out. `reason` continues 'Left out 3 rows'."""
         if not unwanted.any():
             return self
-        rows, cases = int(unwanted.sum()), int(self.case[unwanted].sum())
-        notes.counts[key] = notes.counts.get(key, 0) + rows
-        notes.cautions.append(f"Left out {counted(rows, 'row')} ({counted(cases, 'case')}) {reason}")
+        note_left_out(int(unwanted.sum()), int(self.case[unwanted].sum()), notes, key, reason)
         return self.take(~unwanted)
+
+
+def note_left_out(rows: int, cases: int, notes: Notes, key: str, reason: str) -> None:
+    """Count these rows, with a caution."""
+    notes.counts[key] = notes.counts.get(key, 0) + rows
+    notes.cautions.append(f"Left out {counted(rows, 'row')} ({counted(cases, 'case')}) {reason}")
+
+
+def unmatchable(name: str) -> tuple[str, str]:
+    """The key and the reason for rows that a matching column leaves out."""
+    return "missing_matching_values", f"with no value in the matching column '{name}'. To keep them, fill it in."
 
 
 def read_cohort(table: Table, draw: Draw, notes: Notes) -> Cohort:
@@ -61,11 +77,9 @@ def read_cohort(table: Table, draw: Draw, notes: Notes) -> Cohort:
         _refuse_overlaps(cohort, starts, draw)
         cohort = _with_earliest_exposure(cohort, starts)
     previous = cohort.previous_episode()[~empty]  # a case with no follow-up has still had the disease
-    reason = "whose follow-up has no length. To keep them, start their follow-up a little earlier."
-    cohort = cohort.without(empty, notes, "empty_follow_up", reason)
+    cohort = cohort.without(empty, notes, *NO_LENGTH)
     if not draw.recurrent:
-        reason = "of follow-up after the person had become a case. If cases return to risk, set recurrent."
-        return cohort.without(~np.isnan(previous), notes, "after_disease", reason)
+        return cohort.without(~np.isnan(previous), notes, *AFTER_DISEASE)
     if not draw.gap:
         return cohort
     back = previous + draw.gap
@@ -137,13 +151,17 @@ def _refuse_overlaps(cohort: Cohort, starts: Flags, draw: Draw) -> None:
         return
     people = counted(len(np.unique(cohort.person[overlapping])), "person", "people")
     one, other = np.sort(cohort.row[overlapping[0] : overlapping[0] + 2]) + 1
-    example = f"for {people} in column '{draw.person}', such as data rows {one} and {other}"
+    raise overlap_error(f"for {people} in column '{draw.person}', such as data rows {one} and {other}", draw)
+
+
+def overlap_error(example: str, draw: Draw) -> DataError:
+    """`example` says for whom."""
     if draw.entry:
-        raise DataError(
+        return DataError(
             f"Rows overlap in time {example}, so that person would count twice in a risk set. "
             f"Make each '{draw.entry}' no earlier than the person's previous '{draw.time}'."
         )
-    raise DataError(f"There are several rows {example}. Keep one row a person, or give entry and time for each row.")
+    return DataError(f"There are several rows {example}. Keep one row a person, or give entry and time for each row.")
 
 
 def _refuse(bad: Flags, problem: str, remedy: str) -> None:

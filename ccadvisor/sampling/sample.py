@@ -1,6 +1,8 @@
 """Draws a sample from a table and lays it out as a DataFrame."""
 
 import secrets
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files.limits import within_memory
+from ccadvisor.files.source import Source
 from ccadvisor.files.table import Table
 from ccadvisor.files.text import quote_list
 from ccadvisor.progress import announce
@@ -21,20 +24,17 @@ from ccadvisor.study.draw import Draw
 @within_memory
 def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
     """The sample. Its `attrs` hold the seed, counts, notes, warnings and Study fields, in plain JSON types."""
-    seed = secrets.randbelow(10**9) if draw.seed is None else draw.seed
+    seed = seed_for(draw)
     notes = Notes(counts={"rows_read": table.n_rows})
     announce("Checking the cohort")
     picked = SCHEMES[draw.sampling](read_cohort(table, draw, notes), table, draw, np.random.default_rng(seed), notes)
     rows, added = picked.rows, dict(picked.columns)
-    study = {"sampling": draw.sampling, "recurrent": draw.recurrent, "case": "is_case", "person": draw.person}
+    study = {}
     if rows.first_exposed is not None:
         added["exposed_at_index"] = exposed_at(np.asarray(added["index_time"], float), rows.first_exposed, draw)
         study["exposure"] = "exposed_at_index"
         notes.steps.append(_exposure_rule(draw, " days" if rows.dates else ""))
-    if taken := [name for name in added if name in table.names]:
-        raise DataError(
-            f"The sample adds its own {quote_list(taken)}, which the cohort already has. Rename the cohort's column."
-        )
+    check_added_names(added, table.names)
 
     announce("Collecting the sample")
     frame = table.frame(draw.person).take(rows.row).reset_index(drop=True)
@@ -42,13 +42,34 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
         ends = frame.iloc[:, table.names.index(table.resolve(draw.time))]
         added["index_time"] = in_type_of(ends, np.asarray(added["index_time"], float), rows.dates)
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1)
+    return add_record(frame, table, draw, seed, notes, study | picked.study)
+
+
+def seed_for(draw: Draw) -> int:
+    """The seed given, or a new one."""
+    return secrets.randbelow(10**9) if draw.seed is None else draw.seed
+
+
+def check_added_names(added: Iterable[str], names: Collection[str]) -> None:
+    """Refuse a cohort that has a column of the same name as one that the sample adds."""
+    if taken := [name for name in added if name in names]:
+        raise DataError(
+            f"The sample adds its own {quote_list(taken)}, which the cohort already has. Rename the cohort's column."
+        )
+
+
+def add_record(
+    frame: pd.DataFrame, table: Table | Source, draw: Draw, seed: int, notes: Notes, study: dict[str, Any]
+) -> pd.DataFrame:
+    """The sample with its `attrs`. `study` has the fields that the scheme settles."""
+    common = {"sampling": draw.sampling, "recurrent": draw.recurrent, "case": "is_case", "person": draw.person}
     notes.steps.append(f"The seed was {seed}. Give it again, with the same data, for the same sample.")
     frame.attrs = {
         "seed": seed,
         "counts": notes.counts,
         "notes": [*table.steps, *notes.steps],
         "warnings": [*(doubt.message for doubt in table.doubts), *notes.cautions],
-        "study": study | picked.study,
+        "study": common | study,
     }
     return frame
 

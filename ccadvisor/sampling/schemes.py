@@ -11,7 +11,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files.table import Table
 from ccadvisor.sampling.calipers import make_caliper
-from ccadvisor.sampling.cohort import Cohort
+from ccadvisor.sampling.cohort import Cohort, unmatchable
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.risk_sets import check_sample_size, draw_risk_sets
 from ccadvisor.sampling.ties import note_coarse_times
@@ -30,12 +30,11 @@ class Picked:
 
 
 def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator, notes: Notes) -> Picked:
-    codes = {name: _matching_codes(table, name) for name in draw.match}
+    codes = {name: matching_codes(table, name) for name in draw.match}
     measures = {name: table.times(name)[0][0] for name in sorted(draw.caliper)}
     unknown = {name: code < 0 for name, code in codes.items()} | {n: ~np.isfinite(v) for n, v in measures.items()}
     for name, missing in unknown.items():
-        reason = f"with no value in the matching column '{name}'. To keep them, fill it in."
-        cohort = cohort.without(missing[cohort.row], notes, "missing_matching_values", reason)
+        cohort = cohort.without(missing[cohort.row], notes, *unmatchable(name))
     cases = _case_rows(cohort, draw, notes)
     note_coarse_times(cohort, draw.time, notes)
     cases = cases[np.argsort(cohort.end[cases], kind="stable")]
@@ -45,7 +44,7 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
     calipers = [make_caliper(values[cohort.row], draw.caliper[name], cases) for name, values in measures.items()]
     wanted = draw.controls or DEFAULT_CONTROLS
     sets = draw_risk_sets(cohort.entry, cohort.end, stratum, cases, calipers, wanted, rng)
-    _note_sets(np.bincount(sets.control_set, minlength=len(cases)), wanted, draw, notes)
+    note_sets(np.bincount(sets.control_set, minlength=len(cases)), wanted, draw, notes)
 
     number = np.concatenate([np.arange(len(cases)), sets.control_set])
     order = np.argsort(number, kind="stable")
@@ -55,19 +54,25 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
         "is_case": (order < len(cases)).astype(np.intp),
         "index_time": cohort.end[cases][number],
     }
-    study: dict[str, Any] = {"matched_set": "matched_set", "time": "index_time"}
     if sets.at_risk is not None:
         columns["at_risk"] = sets.at_risk[number]
-    else:
-        notes.steps.append("The sample has no at_risk column: with several calipers, risk sets are not counted.")
-    if unknown:
-        study["matched_on"] = list(unknown)
-    if not calipers:
-        study |= {"at_risk": "at_risk", "at_risk_by_stratum": bool(codes), "case_fraction": 1.0}
+    study = risk_set_study(draw, notes)
     return Picked(cohort.take(np.concatenate([cases, sets.control_row])[order]), columns, study)
 
 
-def _matching_codes(table: Table, name: str) -> Ints:
+def risk_set_study(draw: Draw, notes: Notes) -> dict[str, Any]:
+    """The Study fields of a risk-set sample."""
+    study: dict[str, Any] = {"matched_set": "matched_set", "time": "index_time"}
+    if len(draw.caliper) > 1:
+        notes.steps.append("The sample has no at_risk column: with several calipers, risk sets are not counted.")
+    if matched_on := list(dict.fromkeys([*draw.match, *sorted(draw.caliper)])):
+        study["matched_on"] = matched_on
+    if not draw.caliper:
+        study |= {"at_risk": "at_risk", "at_risk_by_stratum": bool(draw.match), "case_fraction": 1.0}
+    return study
+
+
+def matching_codes(table: Table, name: str) -> Ints:
     """Levels as the analysis reads them, so that 'Male' matches 'male'; -1 where missing."""
     try:
         return np.nan_to_num(table.variable(name, categorical=True).values, nan=-1).astype(np.intp)
@@ -75,7 +80,8 @@ def _matching_codes(table: Table, name: str) -> Ints:
         return table.ids(name)
 
 
-def _note_sets(sizes: Ints, wanted: int, draw: Draw, notes: Notes) -> None:
+def note_sets(sizes: Ints, wanted: int, draw: Draw, notes: Notes) -> None:
+    """Say how many controls the sets got."""
     empty, short = sizes == 0, (sizes > 0) & (sizes < wanted)
     notes.counts |= {"controls": int(sizes.sum()), "short_sets": int(short.sum()), "empty_sets": int(empty.sum())}
     notes.steps.append(
@@ -131,7 +137,7 @@ def _cumulative(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generat
         raise DataError(
             f"Everyone in column '{draw.case}' became a case, so no one is left to be a control. Use risk_set sampling."
         )
-    controls = _draw_share(others, len(cases), "non-case", draw, rng, notes)
+    controls = draw_share(others, len(cases), "non-case", draw, rng, notes)
     if cohort.entry[first].min() < cohort.entry[first].max():
         notes.cautions.append(
             "People entered at different times, and all count alike here. That suits a closed cohort followed for "
@@ -155,19 +161,30 @@ def _cumulative(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generat
 def _case_cohort(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator, notes: Notes) -> Picked:
     cases = _case_rows(cohort, draw, notes)
     people = cohort.person[cohort.starts_person()]
-    if len(people) < 2:
-        raise DataError(f"Column '{draw.person}' holds one person, too few to draw a subcohort from. Check the column.")
-    member = np.isin(cohort.person, _draw_share(people, len(cases), "cohort member", draw, rng, notes))
+    check_cohort_size(len(people), draw)
+    member = np.isin(cohort.person, draw_share(people, len(cases), "cohort member", draw, rng, notes))
     kept = member | np.isin(cohort.person, cohort.person[cases])
     return Picked(
         cohort.take(kept),
         {"is_case": cohort.case[kept].astype(np.intp), "in_subcohort": member[kept].astype(np.intp)},
-        {"subcohort": "in_subcohort", "cohort_size": len(people)}
-        | {role: column for role in ("time", "entry") if (column := getattr(draw, role))},
+        subcohort_study(len(people), draw),
     )
 
 
-def _draw_share(people: Ints, n_cases: int, noun: str, draw: Draw, rng: np.random.Generator, notes: Notes) -> Ints:
+def check_cohort_size(people: int, draw: Draw) -> None:
+    """Refuse a cohort too small to have a subcohort."""
+    if people < 2:
+        raise DataError(f"Column '{draw.person}' holds one person, too few to draw a subcohort from. Check the column.")
+
+
+def subcohort_study(people: int, draw: Draw) -> dict[str, Any]:
+    """The Study fields of a case-cohort sample."""
+    times = {role: column for role in ("time", "entry") if (column := getattr(draw, role))}
+    return {"subcohort": "in_subcohort", "cohort_size": people} | times
+
+
+def draw_share(people: Ints, n_cases: int, noun: str, draw: Draw, rng: np.random.Generator, notes: Notes) -> Ints:
+    """A simple random sample of `people`, of the size that the draw asks for."""
     if draw.fraction:
         wanted = max(1, round(draw.fraction * len(people)))
     else:
@@ -184,11 +201,16 @@ def _draw_share(people: Ints, n_cases: int, noun: str, draw: Draw, rng: np.rando
 
 def _case_rows(cohort: Cohort, draw: Draw, notes: Notes) -> Ints:
     cases = np.flatnonzero(cohort.case)
-    if not len(cases):
+    count_cases(len(cohort.row), len(cases), draw, notes)
+    return cases
+
+
+def count_cases(rows: int, cases: int, draw: Draw, notes: Notes) -> None:
+    """Record the rows and cases that are left to draw from, and refuse if no case is."""
+    if not cases:
         remedy = " ".join(notes.cautions) or "Check the column, or give case_value."
         raise DataError(f"Column '{draw.case}' has no cases to draw controls for. {remedy}")
-    notes.counts |= {"rows_used": len(cohort.row), "cases": len(cases)}
-    return cases
+    notes.counts |= {"rows_used": rows, "cases": cases}
 
 
 SCHEMES: dict[str, Callable[[Cohort, Table, Draw, np.random.Generator, Notes], Picked]] = {

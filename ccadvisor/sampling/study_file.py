@@ -12,9 +12,14 @@ from ccadvisor.study.draw import DrawForStudy
 from ccadvisor.study.study import Study
 
 
-def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[Study, list[str]]:
-    """The study, and a sentence for each thing that the user should confirm or add."""
-    population, steps = _population(table, draw)
+def study_for(
+    sample: pd.DataFrame, table: Table, draw: DrawForStudy, staggered: bool | None = None
+) -> tuple[Study, list[str]]:
+    """The study, and a sentence for each thing that the user should confirm or add.
+
+    `staggered` says whether people enter at different times, where `table` is not the whole cohort.
+    """
+    population, steps = _population(table, draw, staggered)
     fields = sample.attrs["study"] | {"population": population, "covariates": draw.covariates}
     if draw.exposure:
         fields["exposure"] = draw.exposure
@@ -28,11 +33,13 @@ def study_for(sample: pd.DataFrame, table: Table, draw: DrawForStudy) -> tuple[S
     return study, steps
 
 
-def _population(table: Table, draw: DrawForStudy) -> tuple[str, list[str]]:
+def _population(table: Table, draw: DrawForStudy, staggered: bool | None) -> tuple[str, list[str]]:
     if draw.population:
         return draw.population, []
-    entries = pd.Series(table.times(draw.entry)[0][0]).groupby(table.ids(draw.person)).min() if draw.entry else None
-    if entries is None or entries.min() == entries.max():
+    if staggered is None and draw.entry:
+        entries = pd.Series(table.times(draw.entry)[0][0]).groupby(table.ids(draw.person)).min()
+        staggered = entries.min() < entries.max()
+    if not staggered:
         population, reason = "fixed", "all follow-up starts together"
     elif draw.has_index_times:
         population, reason = "dynamic", "people enter at different times"
