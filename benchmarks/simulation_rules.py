@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import simulation_designs as designs
+import simulation_weights as weighted
 from simulation_people import People, World, census, line, peak, roll_out, steps
 
 import ccadvisor as cc
@@ -210,6 +211,49 @@ def _cases() -> list[Case]:
         ("common outcome", COMMON, None),
         ("!read as a rate ratio, exposure doubles duration", COMMON, {"target": "rate_ratio"}),
     )
+    surrogate = {"sampling_strata": ["v"], "stratum_size": "size"}
+    falling = ("!falling ratio", replace(WANING, size=2500, rate=0.1), {"covariates": []}, None)
+    add(
+        "case_cohort_stratified",
+        SUBCOHORT | Z | surrogate,
+        weighted.stratified_subcohort,
+        ("by a surrogate", CONFOUNDED),
+        ("by a surrogate, late entry", LATE),
+        ("by a surrogate, roll-out", ROLL_OUT),
+        falling,
+    )
+    add(
+        "counter_matched",
+        SETS | Z | {"counter_matched_on": "v", "at_risk": "n"},
+        weighted.counter_matched(1),
+        ("1:1, roll-out", ROLL_OUT),
+        ("1:3, late entry", LATE, weighted.counter_matched(2)),
+        ("!1:1, rising ratio in a roll-out", RISING, {"covariates": []}, None),
+    )
+    add(
+        "weighted_timed",
+        COHORT | Z | {"sampling": "weighted", "weight": "w"},
+        weighted.reused_controls(2),
+        ("reused controls, 1:2", CONFOUNDED),
+        ("reused controls, 1:2, late entry", LATE),
+        ("half the cases, others by a surrogate, roll-out", ROLL_OUT, weighted.two_phase),
+        falling,
+    )
+    add(
+        "weighted_untimed",
+        study_of("weighted", weight="w"),
+        weighted.two_phase,
+        ("half the cases, others by a surrogate", replace(COMMON, size=3000), None),
+        ("!loss related to exposure", LOSING, None),
+    )
+    add(
+        "daily_series",
+        study_of("case_crossover", "dynamic", case=None, case_count="case", time="t"),
+        weighted.daily_series(places=1, deaths=20),
+        ("one place, overdispersed, in seasons", PLAIN, 1.1),
+        ("five places, a case every other day", PLAIN, weighted.daily_series(5, 0.5), {"strata": ["site"]}, 1.1),
+        ("!cases and exposure both rise within months", PLAIN, weighted.daily_series(1, 20, within=0.3), 1.1),
+    )
     return found
 
 
@@ -218,7 +262,10 @@ CASES = _cases()
 
 def frame(table: designs.Columns, study: dict[str, Any]) -> pd.DataFrame:
     """The columns that the study names."""
-    named = [*study.values(), *study.get("covariates", ())]
+    named = [
+        *study.values(),
+        *(name for field in ("covariates", "strata", "sampling_strata") for name in study.get(field, ())),
+    ]
     return pd.DataFrame({name: values for name, values in table.items() if name in named})
 
 

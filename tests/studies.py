@@ -69,6 +69,47 @@ def cohort_rows(people=600, ratios=(2, 2), rate=0.001, loss=(0, 0), seed=0):
     )
 
 
+def stratified_rows(cohort):
+    """The cases, and a subcohort that takes more of the smokers. `weight` is what Borgan's estimator gives each."""
+    smokes, rng = cohort.smoking == "yes", np.random.default_rng(1)
+    member = pd.Series(rng.random(len(cohort)) < np.where(smokes, 0.6, 0.3))
+    others = cohort.case == 0
+    weight = others.groupby(smokes).transform("sum") / (others & member).groupby(smokes).transform("sum")
+    sized = cohort.assign(subcohort=member * 1, size=smokes.groupby(smokes).transform("size"))
+    return sized.assign(weight=weight.where(others, 1.0), stratum=smokes * 1)[member | ~others].reset_index(drop=True)
+
+
+def counter_matched_rows(cohort):
+    """For each case, two people from each level of a surrogate of smoking, the case being one of them."""
+    rng, sets = np.random.default_rng(1), []
+    proxy = (cohort.smoking == "yes").to_numpy() ^ (rng.random(len(cohort)) < 0.2)
+    for case in np.flatnonzero(cohort.case):
+        for level in (False, True):
+            at_risk = np.flatnonzero((cohort.day.to_numpy() >= cohort.day[case]) & (proxy == level))
+            own = [case] * int(proxy[case] == level)
+            drawn = rng.permutation(at_risk[at_risk != case])[: 2 - len(own)]
+            sets += [(row, case, int(level), len(at_risk)) for row in (*own, *drawn)]
+    row, case, level, at_risk = np.array(sets).T
+    drawn = cohort.iloc[row].reset_index(drop=True)
+    return drawn.assign(set=case, case=(row == case) * 1, day=cohort.day.to_numpy()[case], proxy=level, n=at_risk)
+
+
+def series_rows(days=730, ratios=(1.5, 1.5), rate=4, places=1, seed=0):
+    """Overdispersed daily deaths, whose ratio on `smoking` days goes from a first to a last value."""
+    rng, size = np.random.default_rng(seed), days * places
+    day = np.tile(np.arange(days), places)
+    exposed, ratio = rng.random(size) < 0.3, np.exp(np.interp(day, [0, days], np.log(ratios)))
+    return pd.DataFrame(
+        {
+            "day": (np.datetime64("2019-12-20") + day).astype(str),
+            "place": np.repeat(np.arange(places), days),
+            "smoking": np.where(exposed, "yes", "no"),
+            "age": rng.normal(50, 10, size).round(),
+            "deaths": rng.poisson(rate * ratio**exposed * rng.gamma(10, 0.1, size)),
+        }
+    )
+
+
 MATCHED = {
     "population": "dynamic",
     "sampling": "risk_set",
@@ -101,6 +142,11 @@ RULE_STUDIES = {
     "cohort_risk": COHORT | {"time": None},
     "survey": COHORT | {"time": None, "cases": "prevalent"},
     "prevalent_cases": MATCHED | _UNTIMED | {"sampling": "density", "cases": "prevalent"},
+    "case_cohort_stratified": _CASE_COHORT | {"sampling_strata": ["stratum"], "stratum_size": "size"},
+    "counter_matched": MATCHED | {"population": "fixed", "counter_matched_on": "proxy", "at_risk": "n"},
+    "weighted_timed": COHORT | {"sampling": "weighted", "weight": "weight"},
+    "weighted_untimed": COHORT | {"sampling": "weighted", "weight": "weight", "time": None},
+    "daily_series": MATCHED | {"sampling": "case_crossover", "case": None, "matched_set": None, "case_count": "deaths"},
 }
 
 # Each pushes every check that can run towards one verdict.
@@ -114,13 +160,18 @@ MOODS = {
 def rule_study(rule, mood="inconclusive", **more):
     """Data and fields for a rule."""
     fields = RULE_STUDIES[rule] | MOODS[mood] | {"covariates": ["age"]}
-    if fields["sampling"] in ("full_cohort", "case_cohort"):
+    if rule == "daily_series":
+        return series_rows(ratios=(0.5, 4) if mood == "violated" else (1.5, 1.5)), fields | more
+    if fields["sampling"] in ("full_cohort", "case_cohort", "weighted") or rule == "counter_matched":
         settings = {
             "supported": {"people": 4000, "rate": 0.00005},
             "violated": {"people": 1500, "ratios": (5, 0.7), "loss": (0, 0.5)},
             "inconclusive": {"rate": 0.00015, "loss": (0.2, 0.2)},
         }
-        return cohort_rows(**settings[mood]), fields | more
+        rows = cohort_rows(**settings[mood])
+        if fields.keys() & {"weight", "stratum_size"}:
+            rows = stratified_rows(rows)
+        return counter_matched_rows(rows) if rule == "counter_matched" else rows, fields | more
     changing = {"sets": 400, "ratios": (0.3, 8), "prevalence": (0.1, 0.6)} if mood == "violated" else {}
     risk = {"supported": {"risk": 0.01}, "inconclusive": {"risk": 0.07}}.get(mood, {})
     return sampled_rows(**changing), fields | risk | more

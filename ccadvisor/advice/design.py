@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ccadvisor.advice.rules import RULES, Controls, Rule, Unit, matching_rules
+from ccadvisor.advice.rules import RULES, Controls, Rule, Unit, Weighting, matching_rules
 from ccadvisor.advice.schemes import PREVALENT, SCHEMES, Drawn, Scheme
 from ccadvisor.advice.traits import Traits
 from ccadvisor.errors import StudyError
@@ -27,6 +27,7 @@ class Design(Source):
     """`estimand` is what the design gives exactly, whatever the target. `units` are what ties rows together.
 
     `time_scale` is None where neither the study nor the kind of its times says what they count from.
+    `doubted` is set when the data suggest unequal chances of being drawn that the study does not declare.
     """
 
     study: Study
@@ -38,6 +39,7 @@ class Design(Source):
     units: tuple[Unit, ...]
     time_scale: TimeScale | None
     later_cases_barred: bool
+    doubted: bool = False
 
     @property
     def controls(self) -> Controls:
@@ -62,7 +64,27 @@ class Design(Source):
     @property
     def cohort(self) -> bool:
         """Whether rows are people followed for new cases, so that a time is the end of someone's follow-up."""
-        return self.incident and (self.whole or self.subcohort)
+        return self.incident and (self.whole or self.subcohort or self.controls == "weighted_cohort")
+
+    @property
+    def weighting(self) -> Weighting | None:
+        """Where the weights come from, if people had unequal chances of being drawn."""
+        return self.rule.weighting
+
+    @property
+    def counter_matched(self) -> bool:
+        """Whether each set was filled from the levels of a surrogate."""
+        return self.weighting == "counter_matching"
+
+    @property
+    def series(self) -> bool:
+        """Whether the data are numbers of cases by day."""
+        return self.rule.estimator == "conditional_poisson"
+
+    @property
+    def equal_chances(self) -> bool:
+        """Whether the controls may be counted as they are, as a random sample of what they stand for."""
+        return not (self.weighting or self.series or self.doubted)
 
     @property
     def self_matched(self) -> bool:

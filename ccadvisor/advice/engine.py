@@ -72,7 +72,7 @@ def _refuse_unusable_sets(design: Design) -> None:
             f"matched_set is given, but this design is fitted by {ESTIMATOR_NAMES[design.estimator]}, which has no "
             "matched form. Leave matched_set out and list the matching factors in covariates."
         )
-    if study.strata and design.conditions_on != "risk_sets":
+    if study.strata and design.conditions_on != "risk_sets" and not design.series:
         raise StudyError(
             "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
             "matched_set to condition on them, or list them in covariates."

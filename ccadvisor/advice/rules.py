@@ -5,21 +5,34 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ccadvisor.advice.assumptions import EXCHANGEABLE, FOLLOW, HR, RARE, STABLE, TRANSIENT
-from ccadvisor.advice.sources import GREENLAND, KERR, RODRIGUES, VANDENBROUCKE, Source
+from ccadvisor.advice.sources import (
+    ARMSTRONG,
+    BORGAN,
+    BRESLOW,
+    GREENLAND,
+    KERR,
+    LANGHOLZ,
+    RODRIGUES,
+    SAMUELSEN,
+    VANDENBROUCKE,
+    Source,
+)
 from ccadvisor.advice.traits import Condition, Traits
 from ccadvisor.facts.advice import Estimand, Estimator
 
-Controls = Literal["person_time", "tested", "cohort_at_start", "non_cases", "own_time", "everyone"]
+Controls = Literal["person_time", "tested", "cohort_at_start", "non_cases", "own_time", "everyone", "weighted_cohort"]
+Weighting = Literal["sampling_strata", "counter_matching", "given"]
 Unit = Literal["person", "moment"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
-    """A design meets the rule when it meets any condition in `when`; cases are incident unless one says otherwise.
+    """A design meets the rule when it meets any condition in `when`; unless one says otherwise, `_UNLESS_NAMED` holds.
 
     `controls` is what the controls stand for. The model `conditions_on` time, in whatever way the controls were drawn,
     on any matched sets, on a cohort's risk sets, or on nothing. Rows that share one of the `units` are not independent.
-    `notes` replaces the usual reason why an assumption is, or is not, needed.
+    `notes` replaces the usual reason why an assumption is, or is not, needed. With a `weighting`, people had unequal
+    chances of being drawn, and the controls stand for what they do only once they are weighted.
     """
 
     id: str
@@ -34,6 +47,7 @@ class Rule:
     reason: str
     sources: tuple[Source, ...]
     notes: Mapping[str, str] = field(default_factory=dict)
+    weighting: Weighting | None = None
 
 
 _OVER_TIME = ("density", "test_negative")
@@ -325,9 +339,86 @@ RULES = (
         "ratio only in a steady state, and if exposure does not change how long the disease lasts.",
         sources=(),
     ),
+    Rule(
+        id="case_cohort_stratified",
+        design="Case-cohort sampling with a stratified subcohort",
+        when=({"sampling": "case_cohort", "stratified": True},),
+        controls="cohort_at_start",
+        conditions_on="risk_sets",
+        units=("person",),
+        estimand="rate_ratio",
+        estimator="case_cohort_cox",
+        needs=(HR,),
+        reason="Weighted up to the size of their stratum, the subcohort's non-cases stand for all the cohort's "
+        "non-cases. With the cases they rebuild each risk set, so the comparison gives the cohort's hazard ratio.",
+        sources=(BORGAN,),
+        weighting="sampling_strata",
+    ),
+    Rule(
+        id="counter_matched",
+        design="Risk-set sampling with counter-matching",
+        when=({"sampling": "risk_set", "counter_matched": True},),
+        controls="person_time",
+        conditions_on="time",
+        units=(),
+        estimand="rate_ratio",
+        estimator="conditional_logistic",
+        needs=(HR,),
+        reason="Each set is a stratified sample of those at risk at its case's time. With every member weighted up to "
+        "the number at risk in their level, the odds ratio within a set is the hazard ratio at that moment.",
+        sources=(LANGHOLZ,),
+        weighting="counter_matching",
+    ),
+    Rule(
+        id="weighted_timed",
+        design="Known sampling probabilities, with follow-up times",
+        when=({"sampling": "weighted", "time": True},),
+        controls="weighted_cohort",
+        conditions_on="risk_sets",
+        units=("person",),
+        estimand="rate_ratio",
+        estimator="weighted_cox",
+        needs=(HR,),
+        reason="Weighted by one over their chance of being drawn, the people sampled stand for the whole cohort. Each "
+        "serves in every risk set that they belong to, so the comparison gives the cohort's hazard ratio.",
+        sources=(SAMUELSEN,),
+        weighting="given",
+    ),
+    Rule(
+        id="weighted_untimed",
+        design="Known sampling probabilities in a fixed cohort, without times",
+        when=({"sampling": "weighted", "population": "fixed", "time": False},),
+        controls="non_cases",
+        conditions_on="nothing",
+        units=("person",),
+        estimand="odds_ratio",
+        estimator="weighted_logistic",
+        needs=(FOLLOW,),
+        reason="Weighted by one over their chance of being drawn, the people sampled stand for the cohort's cases and "
+        "non-cases, so the odds ratio is the cohort's ratio of the odds of disease.",
+        sources=(BRESLOW,),
+        weighting="given",
+    ),
+    Rule(
+        id="daily_series",
+        design="Time-stratified case-crossover design on a daily series",
+        when=({"sampling": "case_crossover", "series": True},),
+        controls="own_time",
+        conditions_on="sets",
+        units=(),
+        estimand="rate_ratio",
+        estimator="conditional_poisson",
+        needs=(HR, TRANSIENT, EXCHANGEABLE),
+        reason="Each day is compared with the other days of its weekday, month, year and place. The strata are fixed "
+        "beforehand and the population hardly changes within them, so the ratio of their counts is the rate ratio.",
+        sources=(ARMSTRONG,),
+        notes={STABLE: "The strata are fixed beforehand, so a trend in exposure alone does no harm."},
+    ),
 )
+
+_UNLESS_NAMED = {"cases": "incident", "stratified": False, "counter_matched": False, "series": False}
 
 
 def matching_rules(traits: Traits) -> list[Rule]:
     """The rules whose conditions the design meets."""
-    return [rule for rule in RULES if any(traits.meet({"cases": "incident", **when}) for when in rule.when)]
+    return [rule for rule in RULES if any(traits.meet({**_UNLESS_NAMED, **when}) for when in rule.when)]

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ccadvisor.facts.advice import SAMPLING_NAMES
 
-Drawn = Literal["at_case_times", "over_time", "at_start", "at_end", "around_onset", "once", "never"]
+Drawn = Literal["at_case_times", "over_time", "at_start", "at_end", "around_onset", "once", "by_chances", "never"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ SCHEMES = {
     "case_cohort": Scheme("at_start", SAMPLING_NAMES["case_cohort"], "case-cohort study"),
     "case_crossover": Scheme("around_onset", SAMPLING_NAMES["case_crossover"], "case-crossover study"),
     "full_cohort": Scheme("never", SAMPLING_NAMES["full_cohort"], "cohort study"),
+    "weighted": Scheme("by_chances", SAMPLING_NAMES["weighted"]),
 }
 PREVALENT = {
     "everyone": Scheme("never", "a survey", "cross-sectional study"),

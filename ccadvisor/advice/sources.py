@@ -223,6 +223,51 @@ VANDERWEELE_DING = Source(
     "268-274",
     "10.7326/M16-2607",
 )
+BORGAN = Source(
+    "borgan2000",
+    ("Borgan, O.", "Langholz, B.", "Samuelsen, S. O.", "Goldstein, L.", "Pogoda, J."),
+    "Exposure stratified case-cohort designs",
+    "Lifetime Data Anal",
+    2000,
+    "6",
+    "39-58",
+)
+LANGHOLZ = Source(
+    "langholz1995",
+    ("Langholz, B.", "Borgan, O."),
+    "Counter-matching: a stratified nested case-control sampling method",
+    "Biometrika",
+    1995,
+    "82",
+    "69-79",
+)
+SAMUELSEN = Source(
+    "samuelsen1997",
+    ("Samuelsen, S. O.",),
+    "A pseudolikelihood approach to analysis of nested case-control studies",
+    "Biometrika",
+    1997,
+    "84",
+    "379-394",
+)
+BRESLOW = Source(
+    "breslow1999",
+    ("Breslow, N. E.", "Chatterjee, N."),
+    "Design and analysis of two-phase studies with binary outcome applied to Wilms tumour prognosis",
+    "Appl Stat",
+    1999,
+    "48",
+    "457-468",
+)
+ARMSTRONG = Source(
+    "armstrong2014",
+    ("Armstrong, B. G.", "Gasparrini, A.", "Tobias, A."),
+    "Conditional Poisson models: a flexible alternative to conditional logistic case cross-over analysis",
+    "BMC Med Res Methodol",
+    2014,
+    "14",
+    "122",
+)
 
 SOURCES = {source.key: source for source in list(globals().values()) if isinstance(source, Source)}
 

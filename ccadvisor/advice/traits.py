@@ -11,7 +11,10 @@ Condition = Mapping[str, object]
 
 @dataclass(frozen=True)
 class Traits:
-    """`time_matched`: sets or times say which controls belong to which case. `risk_wanted`: see `of`."""
+    """`time_matched`: sets or times say which controls belong to which case. `risk_wanted`: see `of`.
+
+    `stratified` is said of the subcohort. `some_cases`: the data are declared to hold only a share of the cases.
+    """
 
     population: str
     sampling: str | None
@@ -22,6 +25,13 @@ class Traits:
     time: bool
     time_matched: bool
     risk_wanted: bool
+    stratified: bool = False
+    counter_matched: bool = False
+    weight: bool = False
+    series: bool = False
+    sets: bool = False
+    counts: bool = False
+    some_cases: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Traits":
@@ -37,6 +47,13 @@ class Traits:
             time=study.time is not None,
             time_matched=study.matched_set is not None or study.time is not None,
             risk_wanted=study.target == "risk_ratio" or (all_or_nothing and study.target != "rate_ratio"),
+            stratified=bool(study.sampling_strata or study.stratum_size),
+            counter_matched=study.counter_matched_on is not None,
+            weight=study.weight is not None,
+            series=study.daily_series,
+            sets=study.matched_set is not None,
+            counts=bool(study.count or study.set_count),
+            some_cases=(study.case_fraction or 1) < 1,
         )
 
     def meet(self, condition: Condition) -> bool:

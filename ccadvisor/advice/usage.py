@@ -10,19 +10,24 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
     """The given fields that change nothing in this analysis."""
     study, incident, cohort = design.study, design.incident, design.cohort
     timed = incident and study.time is not None
+    by_design = bool(design.weighting) or design.series
     used = {
+        **dict.fromkeys(("cohort_size", "control_fraction", "case_fraction"), not by_design),
+        "person": not design.series,
+        "matched_on": not design.series,
         "entry": cohort and study.time is not None,
         "time": incident,
         "subcohort": design.subcohort,
         "time_scale": timed,
-        "method": design.estimator == "case_cohort_cox",
+        "method": design.estimator == "case_cohort_cox" and not design.weighting,
         "time_strata": design.conditions_on == "time_strata",
-        "at_risk": incident and not cohort,
-        "at_risk_by_stratum": study.at_risk is not None and bool(study.matched_on),
+        "at_risk": incident and not cohort and (design.counter_matched or not by_design),
+        "at_risk_by_stratum": study.at_risk is not None and bool(study.matched_on) and not by_design,
         "periods": timed and not study.period_breaks,
         "period_breaks": timed,
         "hazard_ratio_tolerance": timed,
-        "prevalence_tolerance": timed or bool(study.prevalence_series),
+        "prevalence_tolerance": (timed and not (design.series or design.counter_matched))
+        or bool(study.prevalence_series),
         "duration_ratio": not incident,
         "control_source": not (design.whole or design.self_matched),
     }

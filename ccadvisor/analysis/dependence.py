@@ -8,7 +8,8 @@ from ccadvisor.analysis.model import Model
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.sets import varies
 from ccadvisor.models.fitting import Fit, fit
-from ccadvisor.models.layouts import Sets
+from ccadvisor.models.layouts import Series, Sets
+from ccadvisor.models.series import dispersion
 
 _FEWEST_MOMENTS = 10
 _FLAT, _RUN = 3, 7  # covariances between moments count in full up to the first lag, and not from the second
@@ -18,6 +19,9 @@ _BEYOND_CHANCE = 2.58  # standard errors of a variance
 def allow_for_dependence(model: Model, fitted: Fit) -> tuple[Floats, Fit]:
     """The covariance that other programs report, and the fit with the covariance that intervals need."""
     layout = model.layout
+    if isinstance(layout, Series):
+        scaled = replace(fitted, cov=fitted.cov * max(dispersion(layout, model.x, fitted.coef, fitted.aliased), 1.0))
+        return scaled.cov, scaled
     usual = fitted.cov if model.sandwich else fitted.model_cov
     wide = fitted
     if isinstance(layout, Sets) and layout.cluster is not None and varies(layout.cluster, layout.sets).any():

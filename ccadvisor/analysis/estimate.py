@@ -8,6 +8,7 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis import cautions
 from ccadvisor.analysis.model import Model, build_model
 from ccadvisor.analysis.solve import Solution, solve
+from ccadvisor.analysis.weight_cautions import series_scale, weight_facts, weight_findings
 from ccadvisor.data.observations import Observations
 from ccadvisor.facts.estimates import Finding, ModelFacts, Predictor, Term
 from ccadvisor.models.fitting import Fit
@@ -52,8 +53,8 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     findings += cautions.separation(main) + cautions.inexact(main, crude)
     findings += cautions.dependence(main, rows, design)
     findings += cautions.thin_data(model, main.fit, rows, design) + cautions.awkward_units(terms, rows)
-    findings += cautions.unused_units(study)
     ordinary = not (main.fit.firth or main.separated.any() or main.exact)
+    findings += cautions.unused_units(study) + weight_findings(main, rows, design)
     modelled = {column.name for column in model.columns}
     facts = ModelFacts(
         predictors=[
@@ -68,6 +69,8 @@ def estimate(rows: Observations, design: Design) -> Estimated:
         crude_penalised=crude.penalised,
         software="statsmodels" if isinstance(model.layout, Rows) and ordinary else "ccadvisor",
         stratified=rows.strata is not None,
+        weights=weight_facts(rows, design),
+        scale=series_scale(main),
     )
     return Estimated(main, tuple(terms), facts, tuple(findings), crude)
 
@@ -102,6 +105,8 @@ def _terms(main: Solution, crude: Solution) -> list[Term]:
 
 
 def _variance(model: Model, design: Design) -> str:
+    if design.series:
+        return "quasi_poisson"
     if design.subcohort:
         return "case_cohort"
     if design.clustered:

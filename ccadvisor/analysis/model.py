@@ -6,6 +6,7 @@ import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.spline import natural_basis
+from ccadvisor.analysis.weighted import weighted_layout
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.quantiles import quantiles
@@ -128,6 +129,8 @@ def people_recur(rows: Observations, design: Design) -> bool:
 
 
 def _layout(rows: Observations, design: Design) -> Layout:
+    if design.weighting or design.series:
+        return weighted_layout(rows, design)
     study, cluster = design.study, None
     if design.clustered:
         cluster = rows.person

@@ -11,7 +11,7 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis.at_risk import UNSEEN, cases_cut_short, number_at_risk, spans, while_at_risk
 from ccadvisor.analysis.time_scale import since_entry, starts_at_zero
 from ccadvisor.analysis.timeline import timeline
-from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations, people_or_rows
 from ccadvisor.data.quantiles import quantiles
@@ -57,6 +57,7 @@ def group_risks(rows: Observations, design: Design, together: bool = False) -> t
     """
     if design.scheme.tested or design.self_matched:
         raise Withheld(Reason.TESTED if design.scheme.tested else Reason.OWN_TIME)
+    require_equal_chances(design)
     if design.matched:
         raise Withheld(Reason.MATCHED)
     require_complete(rows, design)

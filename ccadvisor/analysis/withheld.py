@@ -2,6 +2,7 @@
 
 from enum import Enum
 
+from ccadvisor.advice.design import Design
 from ccadvisor.study.study import Study
 
 _DECLARE = "If controls were matched, give matched_on, with at_risk counted within strata and at_risk_by_stratum."
@@ -19,6 +20,11 @@ class Reason(Enum):
     BARRED = "Later cases could not be controls, so the controls do not represent the person-time."
     ONE_MOMENT = "The controls were drawn at one moment, so they do not show the population's person-time."
     MATCHED = "The controls were matched, or may have been drawn by stratum, so they do not represent the population."
+    WEIGHTED = "People had unequal chances of being drawn, and this is worked out only for samples without weights."
+    SERIES = "A daily series shows its cases by day, and neither people nor the population at risk."
+    DOUBTED = (
+        "The data suggest that people had unequal chances of being drawn, so they may not represent the population."
+    )
     NO_NON_CASES = "The controls show neither the people at the start of a cohort nor its non-cases at the end."
     NOT_CONTROLS = "The correction is made for cases and controls, not for a cohort or a subcohort."
     NOT_CASE_COHORT = "It needs a case-cohort sample of a fixed cohort, with follow-up times."
@@ -132,6 +138,12 @@ class Reason(Enum):
         "It needs controls with no episode, and two groups of at least {fewest} cases with different numbers of "
         "episodes."
     )
+
+
+def require_equal_chances(design: Design) -> None:
+    """Withholds whatever would count the controls as a random sample, unless they are one."""
+    if not design.equal_chances:
+        raise Withheld(Reason.SERIES if design.series else Reason.WEIGHTED if design.weighting else Reason.DOUBTED)
 
 
 class Withheld(Exception):

@@ -55,6 +55,8 @@ class Context:
     @cached_property
     def placing(self) -> Placing | None:
         """Where a case-crossover study's control periods lie."""
+        if self.design.series:
+            return "windows"
         return placing(self.rows) if self.design.self_matched else None
 
     @cached_property

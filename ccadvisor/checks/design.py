@@ -8,6 +8,7 @@ from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.later_cases import expected_later_cases, tied_share
+from ccadvisor.checks.overlap import overlap_bias
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.estimates import Finding
@@ -20,7 +21,7 @@ SURPRISING = 5.0
 def design_findings(rows: Observations, design: Design, log_ratio: float) -> list[Finding]:
     """Every disagreement between the data and the declared design."""
     findings = [*_set_times(rows, design), *_matching(rows, design), *_subcohort(rows, design, log_ratio)]
-    findings += [*_episode_strata(rows, design), *_coarse_times(rows, design)]
+    findings += [*_episode_strata(rows, design), *_coarse_times(rows, design), *overlap_bias(rows, design)]
     if rows.person is not None and design.incident:
         known = rows if rows.person.min() >= 0 else rows.take(np.flatnonzero(rows.person >= 0))
         if known.case.any():
@@ -48,7 +49,7 @@ def _set_times(rows: Observations, design: Design) -> Iterator[Finding]:
 
 
 def _coarse_times(rows: Observations, design: Design) -> Iterator[Finding]:
-    if not design.drawn_over_time or design.estimand != "rate_ratio" or rows.time is None:
+    if not design.drawn_over_time or design.estimand != "rate_ratio" or rows.time is None or design.counter_matched:
         return
     if (share := tied_share(rows, design)) > _COARSE:
         message = (
@@ -177,7 +178,7 @@ def _overlap(rows: Observations, design: Design, log_ratio: float) -> Iterator[F
             "control, but the declared design bars cases from being controls. Check sampling and later_cases_excluded."
         )
         yield Finding(id="cases_among_controls", message=message)
-    elif not barred and not both and design.controls == "person_time":
+    elif not barred and not both and design.controls == "person_time" and design.equal_chances:
         expected = expected_later_cases(rows, design, log_ratio)
         if expected >= SURPRISING:
             message = (

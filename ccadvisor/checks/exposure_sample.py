@@ -81,10 +81,16 @@ def shared_series(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
 
 
 def at_risk(rows: Observations, periods: Periods) -> ExposureSample:
-    """A cohort or subcohort, each row weighted by the share of the period's case times at which it was at risk."""
+    """A cohort or subcohort, each row weighted by the share of the period's case times at which it was at risk.
+
+    With sampling weights, all the rows together stand for the cohort.
+    """
     assert rows.time is not None
+    weight, members = rows.weight, rows.subcohort
+    if rows.sampling_weight is not None:
+        weight, members = weight * rows.sampling_weight, None
     order = np.argsort(rows.time[rows.case])
-    moments, so_far = rows.time[rows.case][order], np.concatenate([[0], np.cumsum(rows.weight[rows.case][order])])
+    moments, so_far = rows.time[rows.case][order], np.concatenate([[0], np.cumsum(weight[rows.case][order])])
 
     def cases_by(time: Floats) -> Floats:
         return so_far[np.searchsorted(moments, time, side="right")]
@@ -92,7 +98,7 @@ def at_risk(rows: Observations, periods: Periods) -> ExposureSample:
     first, last = np.zeros(len(rows)) if rows.entry is None else cases_by(rows.entry), cases_by(rows.time)
     edges = np.concatenate([[0], cases_by(periods.cuts), so_far[-1:]])
     dose = (np.minimum(last[:, None], edges[1:]) - np.maximum(first[:, None], edges[:-1])) / np.diff(edges)
-    row, period = np.nonzero((dose > 0) & (True if rows.subcohort is None else rows.subcohort[:, None]))
-    among: Literal["at_risk", "subcohort"] = "at_risk" if rows.subcohort is None else "subcohort"
+    row, period = np.nonzero((dose > 0) & (True if members is None else members[:, None]))
+    among: Literal["at_risk", "subcohort"] = "at_risk" if members is None else "subcohort"
     people = Clustering(rows.people[row], rows.weight[row])
-    return ExposureSample(among, row, period, len(periods), rows.weight[row] * dose[row, period], (people,))
+    return ExposureSample(among, row, period, len(periods), weight[row] * dose[row, period], (people,))

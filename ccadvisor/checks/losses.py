@@ -9,7 +9,7 @@ from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.at_risk import cases_cut_short
 from ccadvisor.analysis.time_scale import since_entry
-from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
@@ -94,6 +94,7 @@ def _changed_exposure(rows: Observations, study: Study) -> Checked[Losses] | Non
 
 def check_losses(rows: Observations, design: Design) -> Losses:
     """Treats loss as the event, so that a group with many cases does not seem to lose fewer."""
+    require_equal_chances(design)
     if cases_cut_short(rows):
         raise Withheld(Reason.CUT_SHORT)
     if seem_split(rows, design, np.ones(len(rows), dtype=bool)):

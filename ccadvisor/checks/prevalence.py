@@ -27,6 +27,9 @@ _BALANCED = 0.2  # mean distance of control periods from onset, over the mean of
 def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     """From the controls or those at risk if they show it, else from an outside series; the cases may add a hint."""
     study, checked = context.study, None
+    if context.design.series or context.design.counter_matched or context.design.doubted:
+        checked = Checked("not_checkable", "The controls are not a random sample of those at risk at each time.")
+        return _with_series(checked, study) if study.prevalence_series else checked
     if context.design.shows_time and context.rows.time is not None:
         checked = _in_crossover(context) if context.design.self_matched else _over_time(context)
     if checked:
@@ -108,6 +111,8 @@ def _with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[Pre
 def _with_case_trend(checked: Checked[PrevalenceCheck], context: Context) -> Checked[PrevalenceCheck]:
     """A trend among cases gives no verdict: it cannot say which of the two assumptions failed."""
     rows, periods = context.rows, context.periods
+    if context.design.weighting:
+        return checked
     if rows.time is None or periods is None or (context.design.shows_time and not context.design.cohort):
         return checked
     check = _check(context, sampled(rows, True, rows.time, periods.cuts), periods)

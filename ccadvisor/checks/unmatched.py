@@ -15,7 +15,7 @@ from ccadvisor.facts.estimates import Estimate
 def unmatched_ratios(context: Context, estimated: Estimated) -> list[Estimate]:
     """The exposure's odds ratios by logistic regression on the same rows, adjusted for the other matching factors."""
     rows, study = context.rows, context.study
-    if rows.time_control in (None, "risk_sets"):
+    if rows.time_control in (None, "risk_sets") or not context.design.equal_chances:
         return []
     covariates = (*rows.covariates, *(f for f in context.matching if f.column not in study.covariates))
     pooled = replace(rows, covariates=covariates, sets=None, time_control=None)

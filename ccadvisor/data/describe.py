@@ -13,7 +13,7 @@ def count_rows(prepared: Prepared) -> Counts:
     rows = prepared.rows
     totals = {
         "rows_read": prepared.rows_read,
-        "rows_used": len(rows),
+        "rows_used": len(rows) if rows.day is None else rows.day.max() + 1,
         "cases": rows.weight[rows.case].sum(),
         "controls": rows.weight[~rows.case].sum(),
         "people": count_people(rows) if rows.person is not None else None,
@@ -21,7 +21,9 @@ def count_rows(prepared: Prepared) -> Counts:
     if rows.subcohort is not None:
         totals["subcohort"] = people_or_rows(rows, rows.subcohort)
     controls_per_case = None
-    if rows.sets is not None:
+    if rows.sets is not None and rows.day is not None:
+        totals["sets"] = np.count_nonzero(np.bincount(rows.sets))
+    elif rows.sets is not None:
         count = np.ones(len(rows)) if rows.count is None else rows.count
         cases, everyone = np.bincount(rows.sets, count * rows.case), np.bincount(rows.sets, count)
         used = everyone > 0

@@ -13,6 +13,8 @@ from ccadvisor.facts.rows import LeftOut
 REASONS = {
     "zero_count": "standing for no one",
     "outside_sample": "of people who were neither cases nor in the subcohort",
+    "drawn_again": "repeating a person who was drawn more than once",
+    "uninformative_days": "of days whose stratum held no case or no other day",
     "missing_values": "with missing values",
     "empty_follow_up": "with follow-up of no length",
     "incomplete_sets": "in sets without a case or without a control",

@@ -28,7 +28,7 @@ _CASES_ONLY = ("subtype",)
 
 def open_study_table(data: Any, study: Study, wanted: Mapping[str, str], optional: Iterable[str] = ()) -> Table:
     """As `open_table`, with the columns that the study's layout makes."""
-    made = made_columns(study.given()).values()
+    made = () if study.daily_series else made_columns(study.given()).values()
     stored = {column: field for column, field in wanted.items() if column not in made}
     if study.control_file or study.control_sheet:
         source = _two_inputs(data, study, stored)

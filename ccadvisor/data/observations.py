@@ -72,6 +72,10 @@ class Observations:
     `time_control` says.
     `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
     of the cohort that they stand for. `cases_outside` is the share of cases before or after all rows kept.
+    `sampling_weight` is how many of the population a person stands for; `weight` never includes it. It comes from the
+    `sampling_stratum`, which under counter-matching is the level of the surrogate. `stratum_drawn` is the number of
+    non-cases drawn from a non-case's stratum, and 0 for a case.
+    A daily series is read with the `events` of each row, and analysed with up to two counted rows for each `day`.
     """
 
     case: Flags
@@ -91,6 +95,12 @@ class Observations:
     set_count: Floats | None = None
     at_risk: Floats | None = None
     episodes: Floats | None = None
+    sampling_weight: Floats | None = None
+    sampling_stratum: Ints | None = None
+    stratum_size: Floats | None = None
+    stratum_drawn: Floats | None = None
+    events: Floats | None = None
+    day: Ints | None = None
     dates: bool = False
     cases_kept: float = 1.0
     others_kept: float = 1.0

@@ -14,7 +14,10 @@ from ccadvisor.data.fractions import keep_rows
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
+from ccadvisor.data.series import as_periods, calendar_strata
 from ccadvisor.data.sets import condition, form_sets, varies
+from ccadvisor.data.unequal_chances import with_doubts
+from ccadvisor.data.weights import with_weights
 from ccadvisor.errors import DataError
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding
@@ -54,6 +57,8 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
         ledger.drop(rows.weight == 0, "zero_count")
     if rows.subcohort is not None:
         ledger.drop(_outside_sample(read, study), "outside_sample")
+    rows = with_weights(rows, design, ledger, read.missing)
+    design = with_doubts(rows, design, ledger, read.missing)
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
     sampled = ledger.kept & ~_lacking(read, _crude_columns(design))
     missing = _drop_missing(read, design, ledger)
@@ -64,13 +69,15 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
         check_follow_up(rows, study, ledger)
     _require_comparison(rows, design, ledger)
     whole = ledger.kept.copy()
-    every = form_sets(rows, design, ledger)
+    every = calendar_strata(rows, study, ledger) if design.series else form_sets(rows, design, ledger)
 
     rows = _select(every, drawn, ledger.kept, study)
     complete = rows if whole.sum() == len(rows) else _select(every, drawn, whole, study)
     sample = complete
     if sampled.sum() > len(complete):
         sample = condition(_select(every, drawn, sampled, study), design)
+    if design.series:
+        rows = complete = sample = as_periods(rows)
     if np.ptp(rows.exposure.values) == 0:
         raise DataError(
             f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
@@ -188,7 +195,7 @@ def _require_comparison(rows: Observations, design: Design, ledger: Ledger) -> N
     if rows.subcohort is not None:
         if not (rows.subcohort & ledger.kept).any():
             raise DataError(f"Column '{study.subcohort}' (subcohort) marks no one.{ledger.so_far()} Check it.")
-    elif design.estimator != "cox" and not (~rows.case & ledger.kept).any():
+    elif design.estimator not in ("cox", "conditional_poisson") and not (~rows.case & ledger.kept).any():
         raise DataError(
             f"Column '{study.case}' (case) marks every row as a case, so there are no controls.{ledger.so_far()} "
             "Check it, and case_value."
@@ -216,7 +223,7 @@ def _check_people(rows: Observations, design: Design) -> None:
     study = design.study
     if rows.repeats_people and rows.person is not None:
         person = rows.person + 1
-        if design.estimator in ("case_base_logistic", "robust_poisson") and not design.recurrent:
+        if design.estimator in ("case_base_logistic", "robust_poisson", "weighted_logistic") and not design.recurrent:
             raise DataError(
                 f"Column '{study.person}' (person) repeats, but this design needs one row for each person, with "
                 "exposure as it was at the start. Merge each person's rows; a case in the subcohort is one row with "

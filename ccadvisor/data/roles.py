@@ -11,6 +11,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.identifiers import levels_hint, refuse_ids
 from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
 from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.weights import NEEDED_FIELDS, read_weights
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.files.limits import MAX_LEVELS
@@ -35,7 +36,10 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
     named = {field: getattr(study, field) for field in COLUMN_FIELDS if field not in advice.unused_fields}
     named = {field: column for field, column in named.items() if column}
     wanted = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
+    wanted |= dict.fromkeys(study.sampling_strata, "sampling_strata")
     wanted |= {column: field for field, column in named.items()}
+    if study.daily_series:
+        wanted[named["case"]] = "case_count"
     table = open_study_table(data, study, wanted, optional=study.matched_on)
     _check_options(table, study, study.columns())
     reader = _Reader(table, study)
@@ -51,8 +55,14 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         for field in ("count", "set_count", "at_risk", "episodes")
         if field in named
     }
+    numbers |= read_weights(table, study)
+    if study.daily_series:
+        numbers["events"] = reader.counts(named["case"], "case_count", whole=True)
+        case = np.ones(table.n_rows)
+    else:
+        case = reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value"))
     rows = Observations(
-        case=reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value")) == 1,
+        case=case == 1,
         exposure=reader.factor(named["exposure"]),
         covariates=tuple(reader.factor(column) for column in study.covariates),
         matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if table.has(column)),
@@ -78,9 +88,12 @@ def require_columns(advice: AdviceFacts) -> None:
     design, needed = resolve(study), ["case", "exposure"]
     if design.subcohort:
         needed.append("subcohort")
-    if design.self_matched or study.set_count:
+    if design.series:
+        needed.append("time")
+    elif design.self_matched or study.set_count:
         needed.append("matched_set")
-    if study.method == "lin_ying" and advice.estimator == "case_cohort_cox":
+    needed += NEEDED_FIELDS[design.weighting]
+    if study.method == "lin_ying" and "method" not in advice.unused_fields:
         needed.append("cohort_size")
     _require(study, needed)
     if study.entry and not study.time:
@@ -91,7 +104,7 @@ def require_columns(advice: AdviceFacts) -> None:
 
 def _require(study: Study, fields: list[str]) -> None:
     for field in fields:
-        if getattr(study, field) is None:
+        if getattr(study, field) in (None, ()):
             meaning = Study.model_fields[field].description
             meaning = f"{meaning} {LAYOUTS_HINT}" if field == "case" else meaning
             raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")

@@ -16,11 +16,14 @@ Estimator = Literal[
     "case_cohort_cox",
     "case_base_logistic",
     "robust_poisson",
+    "weighted_cox",
+    "weighted_logistic",
+    "conditional_poisson",
     "poisson",
     "log_binomial",  # only in models that the analyst fitted
 ]
 
-COX_MODELS = ("cox", "case_cohort_cox")
+COX_MODELS = ("cox", "case_cohort_cox", "weighted_cox")
 
 ESTIMAND_NAMES: dict[str, str] = {
     "rate_ratio": "incidence rate ratio",
@@ -36,6 +39,9 @@ ESTIMATOR_NAMES: dict[str, str] = {
     "case_cohort_cox": "case-cohort Cox regression",
     "case_base_logistic": "case-base logistic regression",
     "robust_poisson": "Poisson regression with a robust variance",
+    "weighted_cox": "weighted Cox regression",
+    "weighted_logistic": "weighted logistic regression",
+    "conditional_poisson": "conditional Poisson regression",
     "poisson": "Poisson regression",
     "log_binomial": "log-binomial regression",
 }
@@ -47,6 +53,7 @@ SAMPLING_NAMES: dict[str, str] = {
     "case_crossover": "a case-crossover design",
     "test_negative": "a test-negative design",
     "full_cohort": "the full cohort",
+    "weighted": "sampling with known probabilities",
 }
 
 

@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import Literal
 
 from ccadvisor.facts.base import Maskable, Record
+from ccadvisor.wording import Count
 
 
 class Estimate(Record):
@@ -51,6 +52,18 @@ class Predictor(Record):
     levels: tuple[str, ...] = ()
 
 
+class Weights(Record):
+    """The sampling weights of the people analysed, or for counter-matching those of the rows.
+
+    An effective number is Kish's: the square of the sum of the weights over the sum of their squares. Counter-matching
+    has none, since its weights act only within sets.
+    """
+
+    largest: float
+    effective_cases: Count | None = None
+    effective_controls: Count | None = None
+
+
 class ModelFacts(Record):
     """`predictors` start with the exposure and leave out what was set aside.
 
@@ -58,10 +71,11 @@ class ModelFacts(Record):
     by fine time `strata`, by a `spline` within sets, or by the `risk_sets` of a Cox model.
     A model is `supplied` when the analyst fitted it; `mismatch` then says, in a sentence for a manuscript, why it
     does not give the design's estimand, if it does not.
+    `scale` is the Pearson dispersion of a daily series, even if under 1.
     """
 
     predictors: tuple[Predictor, ...]
-    variance: Literal["model", "robust", "clustered", "case_cohort"]
+    variance: Literal["model", "robust", "clustered", "case_cohort", "quasi_poisson"]
     time_control: Literal["sets", "index_times", "strata", "spline", "risk_sets"] | None = None
     dates: bool = False
     penalised: bool = False
@@ -70,6 +84,8 @@ class ModelFacts(Record):
     supplied: bool = False
     stratified: bool = False
     mismatch: str | None = None
+    weights: Weights | None = None
+    scale: float | None = None
 
 
 class Finding(Record):

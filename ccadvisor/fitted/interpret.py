@@ -9,13 +9,14 @@ from scipy.special import logit
 from ccadvisor import wording
 from ccadvisor.advice import assumptions as ids
 from ccadvisor.advice.design import Design, resolve
-from ccadvisor.advice.engine import given_data
+from ccadvisor.advice.engine import advice_for, given_data
 from ccadvisor.analysis.cautions import unused_units
 from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
 from ccadvisor.checks.duration import assess_duration
 from ccadvisor.checks.rarity import check_rarity
 from ccadvisor.checks.tipping import with_tipping_points
+from ccadvisor.errors import StudyError
 from ccadvisor.facts.advice import COX_MODELS
 from ccadvisor.facts.checks import Checks, RarityCheck
 from ccadvisor.facts.estimates import Finding, ModelFacts
@@ -47,6 +48,11 @@ _USED_WITHOUT_DATA = {
 
 def interpret_model(fitted: Any, study: Study) -> ResultFacts:
     """What the model's own coefficients estimate under the study's design, and on what assumptions."""
+    if advice_for(study).rule and not resolve(study).equal_chances:
+        raise StudyError(
+            "A fitted model does not show whether its weights, offset and variance are those that this design needs. "
+            "Give the data to analyze."
+        )
     with np.errstate(all="ignore"):
         model = _read(fitted)
     refuse_reversed_outcome(model, study)

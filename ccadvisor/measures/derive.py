@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ccadvisor.analysis.estimate import Estimated
-from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.errors import CcadvisorError
@@ -51,6 +51,8 @@ def with_measures(facts: ResultFacts, prepared: Prepared, estimated: Estimated, 
 def _attempt(derived: Derived, basis: Basis, item: tuple[Any, ...]) -> Measure | str:
     """A record refuses a figure that is not finite with a ValueError, as NumPy does a singular matrix."""
     try:
+        if not derived.ratios_alone:
+            require_equal_chances(basis.design)
         require(derived.design, basis)
         with np.errstate(all="ignore"):
             return derived.make(basis, *item)

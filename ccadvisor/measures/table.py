@@ -30,13 +30,15 @@ class Derived:
     """`design` needs say whether the measure applies at all; `needs` could be met by a field, or by other data.
 
     It is tried when `asked`, or always if `routine`. `rows` names those of `Prepared` that it uses. With `each`, it is
-    made once for each item, which `compute` and `word` are then given too.
+    made once for each item, which `compute` and `word` are then given too. Only a measure that rests on `ratios_alone`,
+    all made by `solve`, is given where people had unequal chances of being drawn.
     """
 
     id: str
     title: str
     asked: Callable[[Basis], object] = lambda b: False
     routine: bool = False
+    ratios_alone: bool = False
     design: tuple[Need, ...] = ()
     needs: tuple[Need, ...] = ()
     rows: Literal["rows", "complete", "sample"]
@@ -73,6 +75,7 @@ PERSON_TIME = (INCIDENT, UNTESTED, OTHER_PEOPLE, UNBARRED, MATCHING_UNDONE)
 MEASURES = (
     Derived(
         id="vaccine_effectiveness",
+        ratios_alone=True,
         title="Vaccine effectiveness",
         asked=lambda b: b.study.vaccine,
         design=(GROUPS,),
@@ -83,7 +86,7 @@ MEASURES = (
     Derived(
         id="person_time_rate_ratio",
         title="Person-time rate ratio",
-        asked=lambda b: b.study.at_risk,
+        asked=lambda b: b.study.at_risk and not b.design.counter_matched,
         routine=True,
         design=(*PERSON_TIME, (lambda b: b.design.cohort or b.design.controls == "person_time", Reason.ONE_MOMENT)),
         needs=(
@@ -139,6 +142,7 @@ MEASURES = (
     ),
     Derived(
         id="risk_ratio",
+        ratios_alone=True,
         title="Risk ratio at the baseline risk",
         asked=lambda b: b.study.baseline_risk,
         design=(
@@ -158,6 +162,7 @@ MEASURES = (
     ),
     Derived(
         id="incidence_ratio",
+        ratios_alone=True,
         title="Incidence rate ratio from prevalent cases",
         asked=lambda b: b.study.duration_ratio,
         design=((lambda b: not b.design.incident, Reason.INCIDENT), BINARY),
@@ -167,6 +172,7 @@ MEASURES = (
     ),
     Derived(
         id="subgroups",
+        ratios_alone=True,
         title="Subgroups",
         asked=lambda b: b.study.subgroups,
         each=lambda b: b.rows.subgroups,
@@ -227,6 +233,7 @@ MEASURES = (
     ),
     Derived(
         id="e_value",
+        ratios_alone=True,
         title="E-value",
         routine=True,
         rows="rows",

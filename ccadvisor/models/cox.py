@@ -43,8 +43,8 @@ class Cox(Likelihood):
                 column -= column[first][stratum]
         self.span = largest(self.z)
         self.observed = np.zeros(len(sets.rows))
-        self.observed[sets.cases] = sets.count[sets.cases]
-        self.cases = float(sets.tied.sum())
+        self.observed[sets.cases] = sets.case_weight
+        self.cases = float(sets.case_weight.sum())
 
     def _hazards(self, coef: Floats) -> tuple[Hazards, Floats]:
         """The hazards, and the mean of each column in each term's risk set."""
@@ -73,12 +73,13 @@ class Cox(Likelihood):
         """Without `events`, only the part of each residual that comes from being at risk."""
         sets = self.sets
         hazards, means = self._hazards(coef)
+        tied, each = totals(sets.case_time, sets.case_weight, len(sets.tied)), sets.case_weight / sets.count[sets.cases]
 
         def residual(column: Floats, mean: Floats) -> Floats:
             result = (hazards.accrued(mean) - column * hazards.expected) / sets.count
             if events:
-                by_time = totals(sets.term_time, sets.term_count * mean, len(sets.tied)) / sets.tied
-                result[sets.cases] += column[sets.cases] - by_time[sets.case_time]
+                by_time = totals(sets.term_time, sets.term_count * mean, len(tied)) / tied
+                result[sets.cases] += each * (column[sets.cases] - by_time[sets.case_time])
             return result
 
         return sets.rows, map(residual, self.z, means)

@@ -1,19 +1,21 @@
 """Refits a model with another library, as a check on the coefficients."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.models.fitting import estimable
-from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, Sets
+from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, Series, Sets
 from ccadvisor.models.risk_sets import sampling_weights
 from ccadvisor.models.standard import standardised
 
 _MOST_ROWS = {"statsmodels": 2_000_000, "lifelines": 300_000}
 _LARGEST_SET = 800  # statsmodels recurses once for each row of a set
 _MOST_RECURSION = 400_000  # rows times cases, summed over sets, at some microseconds each in every iteration
+_MOST_STRATA = 20_000
 _MOST_SCANNING = 4e8  # rows times event times: with late entry, lifelines scans all rows at each time
 
 
@@ -28,7 +30,9 @@ def refit(layout: Layout, x: Floats) -> tuple[str, Floats]:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            if isinstance(layout, Sets):
+            if isinstance(layout, Series):
+                found = _series(layout, z)
+            elif isinstance(layout, Sets):
                 found = _conditional(layout, z)
             elif isinstance(layout, Rows):
                 found = _unconditional(layout, z)
@@ -55,8 +59,14 @@ def _repeated(library: str, copies: Floats | None, size: int) -> Ints:
 
 def _unconditional(layout: Rows, z: Floats) -> Floats:
     from statsmodels.discrete.discrete_model import Logit, Poisson
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
 
     rows = _repeated("statsmodels", layout.count, len(z))
+    if layout.weight is not None:
+        weighted = GLM(layout.case[rows].astype(float), z[rows], family=Binomial(), var_weights=layout.weight[rows])
+        result = weighted.fit(tol=1e-12)
+        return result.params[1:] if result.converged else np.full(z.shape[1] - 1, np.nan)
     model = (Logit if layout.link == "logit" else Poisson)(layout.case[rows].astype(float), z[rows])
     result = model.fit(method="newton", tol=1e-10, maxiter=50, disp=False)
     return result.params[1:] if result.mle_retvals["converged"] else np.full(z.shape[1] - 1, np.nan)
@@ -64,7 +74,6 @@ def _unconditional(layout: Rows, z: Floats) -> Floats:
 
 def _conditional(layout: Sets, z: Floats) -> Floats:
     """statsmodels' likelihood and score, with one model for each value of set_count, which it cannot weight by."""
-    from scipy.optimize import minimize, root
     from statsmodels.discrete.conditional_models import ConditionalLogit
 
     rows = _repeated("statsmodels", layout.count, len(z))
@@ -81,8 +90,34 @@ def _conditional(layout: Sets, z: Floats) -> Floats:
     models = []
     for value in np.unique(copies[informative[sets]]):
         chosen = informative[sets] & (copies == value)
-        model = ConditionalLogit(layout.case[rows][chosen].astype(int), z[chosen] / spread, groups=sets[chosen])
+        offset = {} if layout.offset is None else {"offset": layout.offset[rows][chosen]}
+        model = ConditionalLogit(
+            layout.case[rows][chosen].astype(int), z[chosen] / spread, groups=sets[chosen], **offset
+        )
         models.append((value / (copies * layout.case[rows])[informative[sets]].sum(), model))
+    return _maximum(models, spread)
+
+
+def _series(layout: Series, z: Floats) -> Floats:
+    """Poisson regression with a term for each stratum, which statsmodels' conditional model equals."""
+    from statsmodels.discrete.conditional_models import ConditionalPoisson
+
+    assert layout.count is not None
+    _, first, day = np.unique(layout.day, return_index=True, return_inverse=True)
+    cases, sets = np.bincount(day, layout.count * layout.case), np.unique(layout.sets[first], return_inverse=True)[1]
+    if sets.max() >= _MOST_STRATA:
+        raise _unable("statsmodels", "its conditional likelihood would take many minutes on so many strata")
+    z = z[first] - np.column_stack([np.bincount(sets, column) / np.bincount(sets) for column in z[first].T])[sets]
+    spread = z.std(axis=0)
+    # It leaves out a stratum whose counts are all equal, though that says as much as any other. A billionth of a
+    # case keeps it in.
+    cases += 1e-9 * np.arange(len(cases)) / len(cases)
+    return _maximum([(1 / cases.sum(), ConditionalPoisson(cases, z / spread, groups=sets))], spread)
+
+
+def _maximum(models: list[tuple[float, Any]], spread: Floats) -> Floats:
+    """The coefficients at which the weighted sum of statsmodels' likelihoods is highest."""
+    from scipy.optimize import minimize, root
 
     def loss(coef: Floats) -> float:
         return -sum(weight * model.loglike(coef) for weight, model in models)
@@ -90,7 +125,7 @@ def _conditional(layout: Sets, z: Floats) -> Floats:
     def slope(coef: Floats) -> Floats:
         return -np.sum([weight * model.score(coef) for weight, model in models], axis=0)
 
-    near = minimize(loss, np.zeros(z.shape[1]), jac=slope, method="BFGS", options={"gtol": 1e-4}).x
+    near = minimize(loss, np.zeros(len(spread)), jac=slope, method="BFGS", options={"gtol": 1e-4}).x
     solution = root(slope, near, tol=1e-10)
     return np.where(np.abs(solution.fun).max() < 1e-9, solution.x / spread, np.nan)
 

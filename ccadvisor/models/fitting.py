@@ -8,10 +8,11 @@ from ccadvisor.arrays import Flags, Floats
 from ccadvisor.errors import DataError
 from ccadvisor.models.aliasing import find_rank
 from ccadvisor.models.cox import Cox
-from ccadvisor.models.layouts import Layout, Rows, Sets
+from ccadvisor.models.layouts import Layout, Rows, Series, Sets
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.matched import Matched
 from ccadvisor.models.maximise import maximise, maximise_penalised
+from ccadvisor.models.series import ConditionalPoisson
 from ccadvisor.models.unmatched import Unmatched
 from ccadvisor.models.variance import variance
 
@@ -49,7 +50,9 @@ def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
     if layout.count is not None and not (layout.count > 0).all():
         raise DataError("A row stands for no people, or fewer. Leave out the rows whose count is not positive.")
     likelihood: Likelihood
-    if isinstance(layout, Sets):
+    if isinstance(layout, Series):
+        likelihood = ConditionalPoisson(layout, x)
+    elif isinstance(layout, Sets):
         likelihood = Matched(layout, x)
     elif isinstance(layout, Rows):
         likelihood = Unmatched(layout, x)

@@ -39,7 +39,8 @@ def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # its guesses at separation, which `start` has ruled out
         guess = np.concatenate([[intercept], slopes])
-        model = GLM(layout.case.astype(float), z, family=family, freq_weights=layout.count, hasconst=True)
+        weights = {"freq_weights": layout.count, "var_weights": layout.weight}
+        model = GLM(layout.case.astype(float), z, family=family, hasconst=True, **weights)
         result = model.fit(start_params=guess, method="newton", max_start_irls=0, maxiter=25, disp=False)
         found_cov = np.asarray(result.cov_params())[1:, 1:]
     if not (result.mle_retvals["converged"] and np.isfinite(result.params).all()):

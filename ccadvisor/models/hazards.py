@@ -23,7 +23,7 @@ class Hazards:
         self.careful = False
         self.bands: list[tuple[Floats, Floats]] = []
         eta -= eta.max(initial=-np.inf)
-        self.loglik = float(sets.count[sets.cases] @ eta[sets.cases])
+        self.loglik = float(sets.case_weight @ eta[sets.cases])
         pending = np.ones(len(sets.term_time), dtype=bool)
         shift = 0.0
         for _ in range(_MOST_BANDS):

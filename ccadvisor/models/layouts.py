@@ -1,9 +1,10 @@
-"""What the rows of a model matrix are: the four layouts that can be fitted.
+"""What the rows of a model matrix are: the layouts that can be fitted.
 
 Rows may come in any order. `case` is boolean. Codes (`sets`, `strata`, `cluster`, `person`) are non-negative
 integers and need not be dense. `count` holds positive whole frequency weights: every result equals that of writing
 the row out so many times, each copy a different person. `cluster` asks for a sandwich variance. With both, all rows
 of a cluster carry the same count (times `set_count`) and stand for that many identical, independent clusters.
+A sampling `weight` is one over the chance of being drawn. Unlike a count, it adds no information.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -49,11 +50,26 @@ class _Layout:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sets(_Layout):
-    """Matched sets, for exact conditional logistic regression. `set_count` is given on every row of its set."""
+    """Matched sets, for exact conditional logistic regression. `set_count` is given on every row of its set.
+
+    An `offset` is added to each row's linear predictor.
+    """
 
     sets: Ints
     set_count: Floats | None = None
     cluster: Ints | None = None
+    offset: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series(Sets):
+    """Strata of days, for conditional Poisson regression.
+
+    A `day` has a row that counts its cases and a row that counts the other cases of its stratum, for whom it is a
+    control period. The two have the same values of x, and one that would count no one is absent.
+    """
+
+    day: Ints
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,10 +78,11 @@ class Rows(_Layout):
 
     cluster: Ints | None = None
     link: Literal["logit", "log"] = "logit"
+    weight: Floats | None = None
 
     @property
     def robust(self) -> bool:
-        return self.cluster is not None or self.link == "log"
+        return self.cluster is not None or self.link == "log" or self.weight is not None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +92,7 @@ class _FollowUp(_Layout):
     time: Floats
     entry: Floats | None = None
     strata: Ints | None = None
+    weight: Floats | None = None
 
     def split(self, cuts: Floats) -> tuple[Self, Ints, Ints]:
         """Cut rows at the sorted times `cuts`: the new layout, and each piece's source row and period.
@@ -100,15 +118,29 @@ class _FollowUp(_Layout):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cohort(_FollowUp):
-    """A full cohort, for Cox regression with Efron's ties."""
+    """A full cohort, or a sample with a `weight` for each row, for Cox regression with Efron's ties."""
 
     cluster: Ints | None = None
+
+    @property
+    def robust(self) -> bool:
+        return self.cluster is not None or self.weight is not None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SamplingStrata:
+    """How the non-cases of a stratified subcohort were drawn. `drawn` counts those who were later left out too."""
+
+    of_person: Ints  # -1 for a case, who is certain to be in the sample
+    drawn: Floats
+    fraction: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sample:
     """The people of a whole case-cohort sample, by person code. It outlives `take` and `split`."""
 
+    people: Floats  # how many each code stands for
     ever_case: Flags
     noncases: Floats  # how many subcohort members who never became cases each code stands for
     subcohort_size: float
@@ -118,11 +150,15 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CaseCohort(_FollowUp):
-    """All cases and a random subcohort. `source_sample` is set by `take`: leave it out."""
+    """All cases and a random subcohort. `source_sample` is set by `take`: leave it out.
+
+    The method `borgan` is Borgan's estimator II. It needs each row's `weight`, and the `sampling_strata`.
+    """
 
     subcohort: Flags
     person: Ints | None = None
-    method: Literal["prentice", "lin_ying"] = "prentice"
+    method: Literal["prentice", "lin_ying", "borgan"] = "prentice"
+    sampling_strata: SamplingStrata | None = None
     cohort_size: float | None = None
     source_sample: Sample | None = None
 
@@ -154,6 +190,7 @@ class CaseCohort(_FollowUp):
         episodes = np.bincount(person[self.case], minlength=size)
         members = people * (np.bincount(person[self.subcohort], minlength=size) > 0)
         sample = Sample(
+            people=people,
             ever_case=episodes > 0,
             noncases=members * (episodes == 0),
             subcohort_size=float(members.sum()),

@@ -29,6 +29,7 @@ class ManyCases:
     copies: Floats
     rows: Ints
     case: Flags
+    offset: Floats | float = 0.0
 
     @property
     def flat(self) -> Floats:
@@ -79,7 +80,7 @@ class _Conditioned:
     def __init__(self, block: ManyCases, coef: Floats) -> None:
         self.count = count = block.count
         self.cases = (count * block.case).sum(axis=1)
-        logit = _tilt((coef @ block.flat).reshape(count.shape), count, self.cases)
+        logit = _tilt((coef @ block.flat).reshape(count.shape) + block.offset, count, self.cases)
         self.p, self.q = expit(logit), expit(-logit)
         self.variance = self.p * self.q
         self.theta, share = _grid((count * self.variance).sum(axis=1), self.cases, count.sum(axis=1))

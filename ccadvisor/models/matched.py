@@ -20,8 +20,8 @@ class Matched(Likelihood):
 
     def __init__(self, layout: Sets, x: Floats) -> None:
         self.layout, self.x = layout, x
-        self.order, self.starts = _group(layout.sets)
-        order, starts = self.order, self.starts
+        self.order, self.starts = group_rows(layout.sets)
+        order, starts, offset = self.order, self.starts, layout.offset
         sizes = np.diff(starts, append=len(order))
         case = layout.case[order]
         case_rows = np.add.reduceat(case, starts, dtype=np.intp)
@@ -39,13 +39,16 @@ class Matched(Likelihood):
             position = starts[sets] + slot
             position += position >= anchor
             rows, count, z = self._stack(position, slot < sizes[sets] - 1, anchor[None, :])
-            self.blocks.append(OneCase(z, count, copies[sets], rows, order[anchor]))
+            beyond = None if offset is None else offset[rows] - offset[order[anchor]]
+            self.blocks.append(OneCase(z, count, copies[sets], rows, order[anchor], beyond))
         for sets in _batches(np.flatnonzero(self.informative & (cases > 1)), sizes):
             slot = np.arange(sizes[sets[-1]])
             first = starts[sets, None]
             rows, count, z = self._stack(first + slot, slot < sizes[sets, None], first)
             count = np.ones(rows.shape) if count is None else count
-            self.blocks.append(ManyCases(z, count, copies[sets], rows, layout.case[rows]))
+            self.blocks.append(
+                ManyCases(z, count, copies[sets], rows, layout.case[rows], 0.0 if offset is None else offset[rows])
+            )
         self.span = np.max([np.zeros(x.shape[1]), *(largest(block.z) for block in self.blocks)], axis=0)
 
     def _stack(self, position: Ints, real: np.ndarray, anchor: Ints) -> tuple[Ints, Floats | None, Floats]:
@@ -94,7 +97,7 @@ class Matched(Likelihood):
         return Matched(replace(self.layout, sets=split_groups(self.layout.sets, rank, gap)), self.x), gap
 
 
-def _group(codes: Ints) -> tuple[Ints, Ints]:
+def group_rows(codes: Ints) -> tuple[Ints, Ints]:
     """The order that brings equal codes together, and where each run starts in it."""
     size = len(codes)
     if size == 0:

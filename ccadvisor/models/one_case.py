@@ -10,13 +10,14 @@ from ccadvisor.models.likelihood import Value, gram, leverage
 
 @dataclass(frozen=True)
 class OneCase:
-    """A block of sets. `z` is (column, control, set) and holds each control's difference from its case."""
+    """A block of sets. `z` is (column, control, set) and, like `offset`, holds differences from the case."""
 
     z: Floats
     count: Floats | None
     copies: Floats
     rows: Ints
     case_rows: Ints
+    offset: Floats | None = None
 
     @property
     def flat(self) -> Floats:
@@ -25,6 +26,8 @@ class OneCase:
     def _chances(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
         """The chance that each control row is the case; each set's log likelihood; and its expected z."""
         eta = (coef @ self.flat).reshape(self.rows.shape)
+        if self.offset is not None:
+            eta += self.offset
         shift: Floats | float = 0.0
         if eta.max() > 500:
             shift = np.maximum(eta.max(axis=0), 0.0)

@@ -22,6 +22,7 @@ class RiskSets:
     count: Floats
     weight: Floats  # of the row in a risk set: its count times its sampling weight
     cases: Ints  # positions in `rows`
+    case_weight: Floats  # of each case's own term
     case_time: Ints
     tied: Floats  # cases at each time
     term_time: Ints  # Efron's terms: the time, the share of its cases taken out of the risk set, and a multiplier
@@ -32,6 +33,8 @@ class RiskSets:
 def sampling_weights(layout: Cohort | CaseCohort) -> tuple[Floats, Flags]:
     """How many cohort members each row represents, and which rows are at risk only at their own event."""
     size = len(layout.case)
+    if layout.weight is not None:
+        return layout.weight, np.zeros(size, dtype=bool)
     if isinstance(layout, Cohort):
         return np.ones(size), np.zeros(size, dtype=bool)
     if layout.method == "prentice":
@@ -56,12 +59,17 @@ def risk_sets(layout: Cohort | CaseCohort) -> RiskSets:
     start = np.where(momentary & case, stop - 1, start)
     rows = np.flatnonzero((start < stop) & (weight > 0))
     count = np.broadcast_to(1.0, len(rows)) if layout.count is None else layout.count[rows]
-    weight = count if isinstance(layout, Cohort) else count * weight[rows]
+    weight = count if isinstance(layout, Cohort) and layout.weight is None else count * weight[rows]
     cases = np.flatnonzero(case[rows])
     case_time = stop[rows[cases]] - 1
     tied = totals(case_time, count[cases], size)
     at_risk = Intervals(start[rows], stop[rows], size)
-    return RiskSets(rows, at_risk, count, weight, cases, case_time, tied, *_efron_terms(tied))
+    term_time, term_share, term_count = _efron_terms(tied)
+    if layout.weight is not None:  # as in R's coxph, each term of a tie has the mean weight of its cases
+        term_count *= (totals(case_time, weight[cases], size) / tied)[term_time]
+    return RiskSets(
+        rows, at_risk, count, weight, cases, weight[cases], case_time, tied, term_time, term_share, term_count
+    )
 
 
 def subcohort_only(sets: RiskSets, subcohort: Flags) -> RiskSets:

@@ -36,6 +36,8 @@ class Unmatched(Likelihood):
         for part in blocks(len(x)):
             np.subtract(x[part].T, self.centre[:, None], out=self.z[1:, part])
         self.count = np.ones(len(x)) if layout.count is None else layout.count
+        if layout.weight is not None:
+            self.count = self.count * layout.weight
         self.sign = 2.0 * layout.case - 1.0
         self.span = largest(self.z)
         self.cases = float(self.count @ layout.case)
@@ -75,6 +77,8 @@ class Unmatched(Likelihood):
 
     def residuals(self, coef: Floats) -> tuple[Ints, Iterator[Floats]]:
         error = self._rows(coef, slice(None))[1]
+        if self.layout.weight is not None:
+            error = error * self.layout.weight
         return np.arange(len(error)), (column * error for column in self.z)
 
     def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:

@@ -25,6 +25,8 @@ def variance(likelihood: Likelihood, coef: Floats, inverse: Floats) -> tuple[Flo
     if not layout.robust:
         return inverse, None
     if isinstance(layout, CaseCohort) and isinstance(likelihood, Cox):
+        if layout.method == "borgan":
+            return inverse, _borgan(layout, _influence(layout, *likelihood.residuals(coef), inverse))
         if layout.method == "lin_ying":
             return _lin_ying(layout, _influence(layout, *likelihood.residuals(coef), inverse), inverse)
         if layout.cohort_size is not None and not layout.sample.recurrent:
@@ -63,6 +65,25 @@ def _lin_ying(layout: CaseCohort, influence: Floats, inverse: Floats) -> tuple[F
     if layout.sample.recurrent:
         return np.zeros_like(inverse), influence - np.outer(root, (1 - np.sqrt(fraction)) * mean)
     return inverse, np.sqrt(1 - fraction) * (influence * (root > 0)[:, None] - np.outer(root, mean))
+
+
+def _borgan(layout: CaseCohort, influence: Floats) -> Floats:
+    """The variance of sampling non-cases within each stratum, as the cross-product of what is returned.
+
+    Those who were drawn but are not in the rows have residuals of zero. They are allowed for by taking off only part
+    of the mean of the others.
+    """
+    strata = layout.sampling_strata
+    assert strata is not None
+    code, size = np.maximum(strata.of_person, 0), len(strata.drawn)
+    root = np.sqrt(layout.sample.people) * (strata.of_person >= 0)
+    present = np.bincount(code, root**2, size)
+    part = (1 - np.sqrt(np.maximum(1 - present / np.maximum(strata.drawn, 1), 0))) / np.maximum(present, 1)
+    scale = np.sqrt((1 - strata.fraction) * strata.drawn / np.maximum(strata.drawn - 1, 1))[code] * (root > 0)
+    for column in influence.T:
+        column -= root * (part * np.bincount(code, root * column, size))[code]
+        column *= scale
+    return influence
 
 
 def _influence(layout: Layout, rows: Ints, columns: Iterator[Floats], inverse: Floats) -> Floats:

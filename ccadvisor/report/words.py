@@ -40,6 +40,8 @@ class Words:
         """What the model's own ratio is called, whatever it estimates."""
         if self.facts.estimator in COX_MODELS:
             return "hazard ratio"
+        if self.facts.estimator == "conditional_poisson":
+            return "rate ratio"
         if self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
             mismatch = self.result and self.result.model.mismatch
             return "ratio" if mismatch else self.own_estimand

@@ -13,6 +13,7 @@ from ccadvisor.study.types import Column, Columns, Text, as_text
 
 _CASE, _SET = "case or control", "row of the matched set"
 _LAYOUTS = (("case_count", "control_count"), ("case_columns", "control_columns"), ("control_file", "control_sheet"))
+_SERIES = " For a daily series, give case_count alone, with sampling 'case_crossover'."
 
 
 def made_columns(fields: dict[str, Any]) -> dict[str, str]:
@@ -20,6 +21,8 @@ def made_columns(fields: dict[str, Any]) -> dict[str, str]:
     if fields.get("case_count") is not None and fields.get("control_count") is not None:
         cases, controls = (as_text(fields[name]) for name in _LAYOUTS[0])
         return {"case": f"{cases}", "count": f"{cases} + {controls}"}
+    if fields.get("case_count") is not None:
+        return {"case": f"{as_text(fields['case_count'])}"}
     if fields.get("case_columns"):
         return {"case": _CASE, "matched_set": _SET}
     return {"case": _CASE} if fields.get("control_file") or fields.get("control_sheet") is not None else {}
@@ -37,7 +40,9 @@ def control_path(data: object, control_file: str | None) -> Path | None:
 class LayoutFields(Spec):
     """Under a layout, the study's `case`, and its `count` or `matched_set`, name columns that reading makes."""
 
-    case_count: Column | None = Field(None, description="Column of the number of cases, in a table of counts.")
+    case_count: Column | None = Field(
+        None, description="Column of the number of cases, in a table of counts or a daily series."
+    )
     control_count: Column | None = Field(None, description="Column of the number of controls, beside case_count.")
     case_columns: Column | None = Field(
         None, description="With a matched set on each row: pattern of the case's columns, such as '*_case'."
@@ -63,8 +68,10 @@ class LayoutFields(Spec):
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
         for first, second in _LAYOUTS[:2]:
-            if bool(getattr(self, first)) != bool(getattr(self, second)):
-                raise StudyError(f"{first} and {second} go together. Give both or neither.")
+            if bool(getattr(self, first)) != bool(getattr(self, second)) and not self.daily_series:
+                raise StudyError(
+                    f"{first} and {second} go together. Give both or neither.{_SERIES * (first == 'case_count')}"
+                )
         if self.case_count and self.case_count == self.control_count:
             raise StudyError(f"Column '{self.case_count}' is given as both case_count and control_count. Correct one.")
         patterns = [self.case_columns, *self.control_columns] if self.case_columns else []
@@ -74,6 +81,12 @@ class LayoutFields(Spec):
                 "study uses: '*_case' and '*_control' make 'smoking' of 'smoking_case' and 'smoking_control'."
             )
         return self
+
+    @property
+    def daily_series(self) -> bool:
+        """Whether each row is a day with its number of cases."""
+        crossover = getattr(self, "sampling", None) == "case_crossover"
+        return crossover and bool(self.case_count) and not (self.control_count or self.case_columns)
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults, without those that the layout fills."""

@@ -17,7 +17,9 @@ from ccadvisor.study.types import Column, Columns, Fraction, Positive, Share, Te
 from ccadvisor.study.units import is_multiple
 from ccadvisor.writing import write_files
 
-Sampling = Literal["risk_set", "density", "cumulative", "case_cohort", "case_crossover", "test_negative", "full_cohort"]
+Sampling = Literal[
+    "risk_set", "density", "cumulative", "case_cohort", "case_crossover", "test_negative", "full_cohort", "weighted"
+]
 Target = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
 TimeScale = Literal["follow_up", "calendar", "age"]
 Accuracy = Annotated[tuple[Fraction, ...], BeforeValidator(one_or_many), Field(max_length=2)]
@@ -25,6 +27,7 @@ Accuracy = Annotated[tuple[Fraction, ...], BeforeValidator(one_or_many), Field(m
 COLUMN_FIELDS = (
     *("case", "exposure", "matched_set", "person", "subcohort", "time", "entry"),
     *("count", "set_count", "at_risk", "episodes"),
+    *("weight", "stratum_size", "counter_matched_on"),
 )
 """The fields that name one column each."""
 
@@ -109,6 +112,14 @@ class Study(LayoutFields, DesignFields):
     at_risk_by_stratum: bool = Field(
         False, description="at_risk counts only the people who share the row's matched_on values."
     )
+    sampling_strata: Columns = Field((), description="Columns within whose combinations the subcohort was drawn.")
+    stratum_size: Column | None = Field(None, description="Column of the cohort's size in the row's sampling stratum.")
+    counter_matched_on: Column | None = Field(
+        None, description="Column that sets were counter-matched on; at_risk then counts the row's level of it."
+    )
+    weight: Column | None = Field(
+        None, description="Column of one over the chance of being in the sample, with sampling 'weighted'."
+    )
 
     confidence: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals, such as 0.95.")
     firth: bool = Field(False, description="Use Firth's penalty even where the data are not separated.")
@@ -165,6 +176,7 @@ class Study(LayoutFields, DesignFields):
         roles += [("covariates", column) for column in self.covariates]
         if self.sampling in ("full_cohort", "case_cohort") and self.cases == "incident":
             roles.append(("time", self.time))
+        roles += [("weight", self.weight), ("time", self.time if self.sampling == "weighted" else None)]
         seen: dict[str, str] = {}
         for role, column in roles:
             if column in seen:
@@ -187,7 +199,11 @@ class Study(LayoutFields, DesignFields):
     def columns(self) -> list[str]:
         """Every column that a field names."""
         single = filter(None, (getattr(self, field) for field in COLUMN_FIELDS))
-        return list(dict.fromkeys([*single, *self.covariates, *self.strata, *self.subgroups, *self.matched_on]))
+        return list(
+            dict.fromkeys(
+                [*single, *self.covariates, *self.strata, *self.sampling_strata, *self.subgroups, *self.matched_on]
+            )
+        )
 
     def label(self, column: str) -> str:
         """What reports call a column."""

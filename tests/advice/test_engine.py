@@ -34,6 +34,11 @@ EXPECTED = {
     "cohort_risk": ("risk_ratio", "robust_poisson", {FOLLOW}),
     "survey": ("prevalence_ratio", "robust_poisson", set()),
     "prevalent_cases": ("prevalence_odds_ratio", "logistic", set()),
+    "case_cohort_stratified": ("rate_ratio", "case_cohort_cox", {HR}),
+    "counter_matched": ("rate_ratio", "conditional_logistic", {HR}),
+    "weighted_timed": ("rate_ratio", "weighted_cox", {HR}),
+    "weighted_untimed": ("odds_ratio", "weighted_logistic", {FOLLOW}),
+    "daily_series": ("rate_ratio", "conditional_poisson", {HR}),
 }
 
 
@@ -65,9 +70,16 @@ def test_every_design_gets_exactly_one_rule_or_a_clear_refusal():
         "matched_set": (None, "set"),
         "time": (None, "day"),
     }
+    designs = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
+    plain = [fields for fields in designs if (fields["target"], fields["effect"]) == (None, "uniform")]
+    for more in ({"weight": "w"}, {"stratum_size": "n"}, {"counter_matched_on": "v"}, {"case_count": "y"}):
+        fitting = [
+            fields | more for fields in plain if "case_count" not in more or fields["sampling"] == "case_crossover"
+        ]
+        designs += [fields | last for fields in fitting for last in ({}, {"set_count": "k", "case_fraction": 0.5})]
     reached = set()
-    for values in itertools.product(*options.values()):
-        study = cc.Study(**dict(zip(options, values, strict=True)))
+    for fields in designs:
+        study = cc.Study(**fields)
         traits = Traits.of(study)
         refusal = next((refusal for refusal in REFUSALS if traits.meet(refusal.when)), None)
         assert refusal or len(matching_rules(traits)) == 1, study

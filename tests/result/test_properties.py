@@ -25,7 +25,7 @@ def numbers(value):
 def test_reordering_rows_and_renaming_ids_changes_nothing(rule):
     data, fields = rule_study(rule)
     rng = np.random.default_rng(1)
-    ids = "set" if "set" in data else "id"
+    ids = next(name for name in ("set", "id", "place") if name in data)
     fields |= {"person": "id"} if ids == "id" else {}
     names = {old: f"k{new}" for old, new in zip(data[ids].unique(), rng.permutation(len(data)), strict=False)}
     shuffled = data.assign(**{ids: data[ids].map(names)}).sample(frac=1, random_state=2).set_axis([7] * len(data))
@@ -72,6 +72,7 @@ def odd_table(rng):
             "size": rng.choice([0, 1, 50, 10**6], size, p=[0.02, 0.02, 0.48, 0.48]),
         }
     )
+    table["deaths"], table["proxy"], table["stratum"], table["weight"] = table.n, table.subcohort, 1, table["size"]
     for name in table:
         if rng.random() < 0.12:
             table[name] = table[name].where(rng.random(size) > rng.choice([0.1, 0.5, 1]))
@@ -89,7 +90,10 @@ OPTIONS = {
 def odd_study(seed):
     rng = np.random.default_rng(seed)
     fields = RULE_STUDIES[rng.choice(list(RULE_STUDIES))]
-    return odd_table(rng), fields | {name: value for name, value in OPTIONS.items() if rng.random() < 0.2}
+    table = odd_table(rng)
+    if "case_count" in fields:
+        table["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.permutation(len(table)), "D")
+    return table, fields | {name: value for name, value in OPTIONS.items() if rng.random() < 0.2}
 
 
 @pytest.mark.parametrize("block", range(8))

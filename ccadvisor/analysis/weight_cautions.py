@@ -1,0 +1,103 @@
+"""How uneven the weights are and how dispersed a daily series is, with findings where the intervals may suffer."""
+
+import numpy as np
+
+from ccadvisor import wording
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.solve import Solution
+from ccadvisor.arrays import Flags
+from ccadvisor.data.observations import Observations
+from ccadvisor.facts.estimates import Finding, Weights
+from ccadvisor.models.layouts import Series
+from ccadvisor.models.series import ConditionalPoisson, dispersion
+
+FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
+_LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
+_BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
+
+
+def weight_facts(rows: Observations, design: Design) -> Weights | None:
+    """The largest weight and the effective numbers."""
+    if rows.sampling_weight is None:
+        return None
+    largest = rows.sampling_weight.max()
+    if design.counter_matched:
+        return Weights(largest=largest)
+    cases, controls = (round(_effective(rows, side)) for side in _sides(rows))
+    return Weights(largest=largest, effective_cases=cases, effective_controls=controls)
+
+
+def _sides(rows: Observations) -> tuple[Flags, Flags]:
+    """The rows with an event, and those of people who never have one."""
+    return rows.case, np.bincount(rows.people, rows.case)[rows.people] == 0
+
+
+def _effective(rows: Observations, among: Flags) -> float:
+    """Kish's effective number of the people in the chosen rows."""
+    assert rows.sampling_weight is not None
+    one = np.flatnonzero(among)[np.unique(rows.people[among], return_index=True)[1]]
+    count, weight = rows.weight[one], rows.sampling_weight[one]
+    return float((count @ weight) ** 2 / (count @ weight**2)) if len(one) else 0.0
+
+
+def series_scale(main: Solution) -> float | None:
+    """The dispersion of a daily series."""
+    layout = main.model.layout
+    return dispersion(layout, main.model.x, main.fit.coef, main.fit.aliased) if isinstance(layout, Series) else None
+
+
+def weight_findings(main: Solution, rows: Observations, design: Design) -> list[Finding]:
+    """Warnings that the design's variance may be too small."""
+    if design.series:
+        return _serial_correlation(main, rows)
+    if not design.weighting or design.counter_matched:
+        return []
+    groups = [(side, FEW_EFFECTIVE) for side in _sides(rows)]
+    if rows.exposure.kind != "continuous":
+        codes, names = rows.exposure.groups
+        groups += [(side & (codes == k), FEW_EFFECTIVE_AT_LEVEL) for side in _sides(rows) for k in range(len(names))]
+    assert rows.sampling_weight is not None
+    if not any(_effective(rows, among) < few for among, few in groups if (rows.sampling_weight[among] != 1).any()):
+        return []
+    message = (
+        f"A few people carry much of the weight: the effective number of cases or of non-cases is under {FEW_EFFECTIVE}"
+        f", or under {FEW_EFFECTIVE_AT_LEVEL} at a level of the exposure. The ratio may be biased and its interval too "
+        "narrow. Draw more people from the strata with the largest weights, or merge levels."
+    )
+    return [Finding(id="heavy_weights", message=message)]
+
+
+def _serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
+    """The quasi-Poisson variance takes days to be independent. This one lets neighbouring days covary."""
+    layout, width = main.model.layout, main.model.exposure_width
+    assert isinstance(layout, Series) and rows.time is not None
+    at, scores = ConditionalPoisson(layout, main.model.x).residuals(main.fit.coef)
+    influence = np.zeros((width, len(at)))
+    for row, score in zip(main.fit.model_cov[:, :width], scores, strict=True):
+        influence += row[:, None] * score
+    date = np.floor(rows.time[at] - rows.time.min()).astype(np.int64)
+    key = date if rows.strata is None else rows.strata[at] * (date.max() + 1 + len(_LAGS)) + date
+    order = np.argsort(key, kind="stable")
+    key, date, influence = key[order], date[order], influence[:, order]
+    by_date = np.array([np.bincount(date, one) for one in influence])
+    own, factor = main.fit.cov.diagonal()[:width], 1.0
+    # Within places; then over all places together, which may share an epidemic as they share the weather.
+    for values, day in ((influence, key), (by_date, np.arange(by_date.shape[1]))):
+        variance = np.square(values).sum(axis=1)
+        noise = 2 / 3 * (values**4).sum(axis=1)
+        for step in range(1, min(len(_LAGS) + 1, len(day))):
+            lag = day[step:] - day[:-step]
+            share = np.append(_LAGS, 0)[np.minimum(lag, len(_LAGS) + 1) - 1]
+            products = 2 * share * values[:, step:] * values[:, :-step]
+            variance, noise = variance + products.sum(axis=1), noise + np.square(products).sum(axis=1)
+        clear = variance - own > _BEYOND_CHANCE * np.sqrt(noise)
+        factor = max(factor, np.sqrt(np.max(variance / own, where=clear, initial=1.0)))
+    if factor < _NOTABLE:
+        return []
+    message = (
+        "The numbers of cases on neighbouring days, or in different places on one day, rise and fall together beyond "
+        "what the model explains. The quasi-Poisson interval does not allow for that, and would be about "
+        f"{wording.number(factor, 2)} times as wide if it did. Adjust for what they share, such as influenza, holidays "
+        "or temperature."
+    )
+    return [Finding(id="serial_correlation", message=message, serious=bool(factor > _GRAVE))]

@@ -1,0 +1,41 @@
+"""Were a case-crossover study's control periods placed around each onset? The set then betrays which day it was."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccadvisor.advice.design import Design
+from ccadvisor.data.observations import Observations, combine
+from ccadvisor.data.referents import placing
+from ccadvisor.data.sets import varies
+from ccadvisor.facts.estimates import Finding
+
+_FEWEST_DAYS = 10
+_SLIGHT = 0.05  # share of the days that lie in sets which overlap without being the same
+
+
+def overlap_bias(rows: Observations, design: Design) -> Iterator[Finding]:
+    """The bias arises where cases share one exposure series, which the rows show only if they hold a single place."""
+    placed = placing(rows) if design.self_matched and not design.series else None
+    if placed is None:
+        return
+    assert rows.time is not None and rows.sets is not None
+    moment = np.unique(rows.time, return_inverse=True)[1]
+    if np.count_nonzero(np.bincount(moment, rows.case)) < _FEWEST_DAYS:
+        return
+    repeated = moment.max() + 1 < rows.weight.sum() / 1.5
+    shared = repeated and not varies(rows.exposure.values, moment).any()
+    if placed == "windows":
+        # Fixed windows are the same or have no day in common, so all the sets that hold a day hold the same days.
+        ends = [np.bincount(rows.sets, values).astype(np.intp) for values in (moment, np.ones(len(rows)))]
+        if not shared or varies(combine(*ends)[rows.sets], moment).mean() <= _SLIGHT:
+            return
+    elif placed == "one_side" and not shared:
+        return
+    message = (
+        "Control periods were placed around each case's own day, and not in strata of the calendar fixed beforehand. "
+        + ("The cases share one exposure series, so this" if shared else "If cases share an exposure series, this")
+        + " gives overlap bias, which is usually small but does not shrink as more cases are added. Use all the other "
+        "days of the same weekday in the month; for a daily series, give case_count."
+    )
+    yield Finding(id="overlap_bias", message=message, serious=shared)
