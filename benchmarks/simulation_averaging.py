@@ -7,7 +7,7 @@ import numpy as np
 import simulation_checks as checks
 import simulation_designs as designs
 import simulation_rules as rules
-from simulation_people import People, World, dose_of, level_of, line, peak, steps
+from simulation_people import GRID, People, World, dose_of, level_of, line, peak, steps
 
 import ccadvisor as cc
 from ccadvisor.advice.engine import advice_for
@@ -41,34 +41,28 @@ SETTINGS = (
 )
 
 
-@dataclass(frozen=True)
-class Run:
-    cases: float
-    overall: dict[str | None, float]
-    check: AveragingCheck | None
-
-
 def standardised(world: World, rng: np.random.Generator, level: float, own_time: bool) -> float:
     """By counting: the cases at a level of exposure, over the sum of 1 / ratio at their times."""
-    if own_time:
-        table = designs.crossover((-0.01,))(replace(world, size=400_000), rng)
+    if not np.ptp(world.ratio(GRID)):
+        when = GRID
+    elif own_time:
+        table = designs.crossover((-0.01,))(replace(world, size=200_000), rng)
         when = table["t"][table["case"] & (table["x"] == level)]
     else:
-        people = People(replace(world, size=400_000), rng)
+        people = People(replace(world, size=200_000), rng)
         when = people.when[level_of(people.leaning[people.who] + world.drift(people.when), world.exposure) == level]
     return float(1 / np.mean(world.ratio(when) ** -dose_of(np.array(level), world.exposure)))
 
 
-def run_once(setting: checks.Setting, world: World, rng: np.random.Generator) -> Run:
+def run_once(setting: checks.Setting, world: World, rng: np.random.Generator) -> tuple[float, AveragingCheck | None]:
+    """The number of cases, and the check."""
     study = setting.study | {"categorical": ["x"] * (setting.exposure == "categorical")}
     study |= {"cohort_size": world.size} if "cohort_size" in study else {}
     advice = advice_for(cc.Study(**study))
     prepared = prepare(rules.frame(setting.design(world, rng), study), advice)
     context, estimated = Context.of(prepared, advice), estimate(prepared.rows, prepared.design)
-    check = assess_averaging(context, estimated, assess_hazard_ratio(context, estimated, curves=False).record)
-    width = estimated.model.exposure_width
-    overall = {term.level if width > 1 else None: term.coef for term in estimated.terms[:width]}
-    return Run(prepared.rows.weight @ prepared.rows.case, overall, check)
+    ratio = assess_hazard_ratio(context, estimated, curves=False).record
+    return prepared.rows.weight @ prepared.rows.case, assess_averaging(context, estimated, ratio)
 
 
 def _holds(estimate: Any, truth: float) -> bool:
@@ -76,21 +70,23 @@ def _holds(estimate: Any, truth: float) -> bool:
 
 
 def _course(setting: checks.Setting, course: str, runs: int, rng: np.random.Generator) -> dict[str, float]:
-    """The true gap is the overall ratio in studies of 20,000 cases or so, over the counted standardised ratio."""
+    """The standardised ratio is held against a count. The true gap is 1, or that in a study of 20,000 cases."""
     world = replace(setting.world, exposure=setting.exposure, **COURSES[course])
-    found = [run_once(setting, world, rng) for _ in range(runs)]
-    cases, given = np.mean([one.cases for one in found]), [one.check for one in found if one.check]
-    truths, gaps = dict.fromkeys(found[0].overall, 2.0), dict.fromkeys(found[0].overall, 1.0)
-    large = run_once(setting, replace(world, size=int(world.size * 20_000 / cases)), rng) if course == "Both" else None
-    for level in truths:
-        truths[level] = standardised(world, rng, float(level or 1), setting.study["sampling"] == "case_crossover")
-        gaps[level] = np.exp(large.overall[level]) / truths[level] if large else 1.0
+    sizes, found = zip(*(run_once(setting, world, rng) for _ in range(runs)), strict=True)
+    given, own_time = [one for one in found if one], setting.study["sampling"] == "case_crossover"
+    truths = {
+        level: standardised(world, rng, float(level or 1), own_time) for level in sorted({one.level for one in given})
+    }
+    gap, level = 1.0, None
+    if course == "Both":
+        large = run_once(setting, replace(world, size=int(world.size * 20_000 / np.mean(sizes))), rng)[1]
+        gap, level = large.gap.ratio, large.level
     shares = {word: sum(one.verdict == word for one in given) / runs for word in ("supported", "violated")}
     return shares | {
-        "cases": cases,
+        "cases": np.mean(sizes),
         "given": len(given) / runs,
-        "gap": min(gaps.values()),
-        "gap_covered": np.mean([_holds(one.gap, gaps[one.level]) for one in given]),
+        "gap": gap,
+        "gap_covered": np.mean([_holds(one.gap, gap) for one in given if level in (None, one.level)]),
         "covered": np.mean([_holds(one.standardised, truths[one.level]) for one in given]),
     }
 

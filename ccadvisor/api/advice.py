@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self
 
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.api.presentable import Presentable
-from ccadvisor.api.shown import shown_frame
-from ccadvisor.characters import visible
+from ccadvisor.api.shown import shown_text, worded_frame
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.stored import Facts, load_facts
 from ccadvisor.paths import real
@@ -53,20 +52,22 @@ class Advised(Presentable, Generic[Facts]):
 
     def checklist(self, *, templates: Folder = None) -> "pd.DataFrame":
         """One row for each assumption: whether it is needed, its verdict, what to do and what to write."""
-        return shown_frame(assumption_rows(Manuscript(self._facts, templates)))
+        return worded_frame(
+            assumption_rows(Manuscript(self._facts, templates)), leave_out=("id", "statement", "reason", "sentence")
+        )
 
     def strobe(self, *, templates: Folder = None) -> "pd.DataFrame":
         """The 22 STROBE items, filled in as far as the analysis can."""
-        return shown_frame(strobe_rows(Manuscript(self._facts, templates)))
+        return worded_frame(strobe_rows(Manuscript(self._facts, templates)))
 
     def methods_text(self, *, templates: Folder = None) -> str:
         """Paragraphs for the methods section of a paper, or of a protocol when there are no data."""
-        return visible("\n\n".join(Manuscript(self._facts, templates).methods()))
+        return shown_text(Manuscript(self._facts, templates).methods())
 
     def references(self, *, bibtex: bool = False) -> str:
         """The publications cited, one to a line or as BibTeX."""
         manuscript = Manuscript(self._facts)
-        return manuscript.bibtex() if bibtex else "\n".join(manuscript.references())
+        return manuscript.bibtex() if bibtex else shown_text(manuscript.references(), "\n")
 
     def _inputs(self, outputs: Paths) -> Paths:
         return self._sources

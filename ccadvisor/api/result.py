@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from ccadvisor.api.advice import Advised, files_among
-from ccadvisor.api.shown import shown_frame
-from ccadvisor.characters import visible
+from ccadvisor.api.shown import shown_frame, shown_text
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.stored import load_facts
@@ -52,11 +51,11 @@ class Result(Advised[ResultFacts]):
 
     def results_text(self, *, templates: Folder = None) -> str:
         """Paragraphs for the results section."""
-        return visible("\n\n".join(Manuscript(self._facts, templates).results()))
+        return shown_text(Manuscript(self._facts, templates).results())
 
     def limitations_text(self, *, templates: Folder = None) -> str:
         """The limitations that follow from the verdicts and the findings."""
-        return visible("\n\n".join(Manuscript(self._facts, templates).limitations()))
+        return shown_text(Manuscript(self._facts, templates).limitations())
 
     def cross_check(self) -> "pd.DataFrame":
         """Refit the model with lifelines or statsmodels: each coefficient beside theirs, and whether they agree."""

@@ -1,11 +1,16 @@
-"""Tables that are safe to print."""
+"""Tables and text that are safe to print, and that a notebook shows in full."""
 
+from collections.abc import Sequence
+from functools import partial
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 from ccadvisor.characters import visible
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'  # a notebook would typeset what lies between two dollar signs
 
 
 def shown_frame(table: Any) -> "pd.DataFrame":
@@ -16,3 +21,42 @@ def shown_frame(table: Any) -> "pd.DataFrame":
     texts = {value for column in frame for value in frame[column] if isinstance(value, str)}
     changes = {text: visible(text) for text in texts if visible(text) != text}
     return frame.replace(changes) if changes else frame
+
+
+def worded_frame(table: Any, leave_out: Sequence[str] = ()) -> "pd.DataFrame":
+    """A plain DataFrame of sentences, which a notebook shows uncut, without the columns to `leave_out`."""
+    frame = shown_frame(table)
+    object.__setattr__(frame, "_repr_html_", partial(_uncut, frame, leave_out))
+    return frame
+
+
+def _uncut(frame: "pd.DataFrame", leave_out: Sequence[str]) -> str:
+    def row(tag: str, cells: Any) -> str:
+        style = 'style="text-align:left;vertical-align:top"'
+        return f"<tr>{''.join(f'<{tag} {style}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    shown = frame.drop(columns=list(leave_out), errors="ignore").dropna(axis=1, how="all")
+    body = "".join(row("td", cells) for cells in shown.astype(object).where(shown.notna(), "").itertuples(index=False))
+    others = ", ".join(str(column) for column in frame if column not in shown)
+    note = f"<p>Other columns: {escape(others)}.</p>" if others else ""
+    return f"<div {_NO_MATHS}><table><thead>{row('th', shown)}</thead><tbody>{body}</tbody></table>{note}</div>"
+
+
+class _Paragraphs(str):
+    """A string that a notebook or IPython shows as paragraphs, not as one quoted line."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        return f"<div {_NO_MATHS}>{''.join(f'<p>{escape(line)}</p>' for line in self.splitlines() if line)}</div>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+
+def shown_text(paragraphs: Sequence[str], between: str = "\n\n") -> str:
+    """The paragraphs as one string, with control characters as code points."""
+    return _Paragraphs(visible(between.join(paragraphs)))

@@ -15,10 +15,11 @@ if TYPE_CHECKING:
 
 Data = Annotated[str, typer.Argument(help="Data file: CSV, TSV, Excel, Stata, SAS, SPSS, Parquet or Arrow.")]
 MaybeData = Annotated[str | None, typer.Argument(help="Data file. Leave it out for a protocol.", show_default=False)]
-StudyFile = Annotated[Path | None, typer.Option("--study", help="Study file (TOML). Flags override it.")]
+StudyArgument = Annotated[Path | None, typer.Argument(metavar="STUDY", help="Study file (TOML). Flags override it.")]
+StudyFile = Annotated[Path | None, typer.Option("--study", metavar="FILE", help="The study file, given as a flag.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a required assumption is violated.")]
 
-study_flags = field_flags(Study, "Study fields")
+study_flags = field_flags(Study)
 
 
 class Violated(Exception):
@@ -29,6 +30,7 @@ class Violated(Exception):
 def analyze(
     data: Data,
     fields: dict[str, Any],
+    file: StudyArgument = None,
     study: StudyFile = None,
     outputs: Outputs = None,
     printed: Printed = Format.text,
@@ -36,8 +38,11 @@ def analyze(
     templates: Templates = None,
 ) -> None:
     """Fit the model that the design calls for, check its assumptions and write the report."""
-    check_outputs(outputs, templates, (data, study))
-    result = _advised(data, study, fields)
+    source, study = _files(data, file, study)
+    if source is None:
+        raise StudyError(f"'{data}' is a study file. Give the data file too: ccadvisor analyze DATA STUDY.")
+    check_outputs(outputs, templates, (source, study))
+    result = _advised(source, study, fields)
     deliver(result, outputs, printed, templates)
     _gate(result, strict)
 
@@ -45,12 +50,14 @@ def analyze(
 @study_flags
 def advise(
     fields: dict[str, Any],
+    file: StudyArgument = None,
     study: StudyFile = None,
     outputs: Outputs = None,
     printed: Printed = Format.text,
     templates: Templates = None,
 ) -> None:
     """Say what a design's odds ratio estimates and what must hold. Needs no data."""
+    study = _files(None, file, study)[1]
     check_outputs(outputs, templates, (study,))
     deliver(_advised(None, study, fields), outputs, printed, templates)
 
@@ -59,6 +66,7 @@ def advise(
 def checklist(
     fields: dict[str, Any],
     data: MaybeData = None,
+    file: StudyArgument = None,
     study: StudyFile = None,
     outputs: Outputs = None,
     printed: Printed = Format.text,
@@ -68,6 +76,7 @@ def checklist(
     """Give the pre-submission checklist: each assumption, and the STROBE items."""
     from ccadvisor.api.excerpts import Checklist
 
+    data, study = _files(data, file, study)
     check_outputs(outputs, templates, (data, study))
     advised = _advised(data, study, fields)
     deliver(Checklist(advised, templates), outputs, printed, templates)
@@ -78,6 +87,7 @@ def checklist(
 def methods(
     fields: dict[str, Any],
     data: MaybeData = None,
+    file: StudyArgument = None,
     study: StudyFile = None,
     outputs: Outputs = None,
     printed: Printed = Format.text,
@@ -86,8 +96,18 @@ def methods(
     """Write the methods text, with results, limitations and references (-o refs.bib for BibTeX)."""
     from ccadvisor.api.excerpts import ManuscriptText
 
+    data, study = _files(data, file, study)
     check_outputs(outputs, templates, (data, study))
     deliver(ManuscriptText(_advised(data, study, fields), templates), outputs, printed, templates)
+
+
+def _files(data: str | None, file: Path | None, flagged: Path | None) -> tuple[str | None, Path | None]:
+    """The data file and the study file, which may come in either order."""
+    if data and data.casefold().endswith(".toml") and not (file and file.suffix.casefold() == ".toml"):
+        data, file = str(file) if file else None, Path(data)
+    if file and flagged:
+        raise StudyError(f"Both '{file}' and '{flagged}' are given as the study file. Give one.")
+    return data, file or flagged
 
 
 def _advised(data: str | None, file: Path | None, fields: dict[str, Any]) -> "Advised[Any]":

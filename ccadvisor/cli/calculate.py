@@ -10,11 +10,12 @@ from ccadvisor.cli.output import Format, Outputs, Printed, Templates, check_outp
 from ccadvisor.study.scenario import Scenario
 
 ScenarioFile = Annotated[
-    Path | None, typer.Option("--scenario", help="Scenario file (TOML). Flags override it.", show_default=False)
+    Path | None,
+    typer.Option("--scenario", metavar="FILE", help="Scenario file (TOML). Flags override it.", show_default=False),
 ]
 
 
-@field_flags(Scenario, "Scenario", omit=("turnover_rate",))
+@field_flags(Scenario, omit=("turnover_rate",))
 def calculate(
     fields: dict[str, Any],
     scenario: ScenarioFile = None,

@@ -13,7 +13,7 @@ class _Flags(Comparison, Scenario):
     """The fields of both, only so that each gets a flag."""
 
 
-@field_flags(_Flags, "Scenario and study", omit=("turnover_rate",))
+@field_flags(_Flags, omit=("turnover_rate",))
 def compare(
     fields: dict[str, Any],
     scenario: ScenarioFile = None,

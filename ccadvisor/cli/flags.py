@@ -18,7 +18,7 @@ from ccadvisor.study.tomlfile import read_fields
 Command = Callable[..., None]
 
 
-def field_flags(spec: type[Spec], panel: str, omit: Collection[str] = ()) -> Callable[[Command], Command]:
+def field_flags(spec: type[Spec], omit: Collection[str] = ()) -> Callable[[Command], Command]:
     """Decorate a command that takes `fields: dict`; it receives the flags that were given, by field name.
 
     Lists are repeated flags or separated by commas; mappings are repeated KEY=VALUE flags.
@@ -37,7 +37,7 @@ def field_flags(spec: type[Spec], panel: str, omit: Collection[str] = ()) -> Cal
             command(**arguments, fields=fields)
 
         parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own]
-        parameters += [_parameter(name, field, panel) for name, field in flagged.items()]
+        parameters += [_parameter(name, field) for name, field in flagged.items()]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in parameters}
         return run
@@ -58,11 +58,11 @@ def _holds(annotation: Any, container: type) -> bool:
     return get_origin(annotation) is container or any(_holds(part, container) for part in get_args(annotation))
 
 
-def _parameter(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     flag = name.replace("_", "-")
     text = field.description or ""
-    if words := choices(field.annotation):
-        text += f" One of: {', '.join(words)}."
+    if not all(f"'{word}'" in text for word in choices(field.annotation)):
+        text += f" One of: {', '.join(choices(field.annotation))}."
     kind: Any = str
     declaration, metavar = f"--{flag}", "VALUE"
     if field.annotation is bool:
@@ -71,7 +71,7 @@ def _parameter(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
         kind, metavar = list[str], "KEY=VALUE"
     elif _holds(field.annotation, tuple):
         kind, metavar = list[str], "A,B"
-    option = typer.Option(declaration, help=text, metavar=metavar or None, show_default=False, rich_help_panel=panel)
+    option = typer.Option(declaration, help=text, metavar=metavar or None, show_default=False)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
 _ROLES = ("case", "exposure", "subcohort", "matched_set", "entry", "time", "person", "count", "at_risk")
 
 
-@field_flags(Study, "Study fields")
+@field_flags(Study)
 def init(
     data: Annotated[str, typer.Argument(help="The data file.", metavar="DATA", show_default=False)],
     fields: dict[str, Any],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The study file to write.")] = Path("study.toml"),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The study file to write.")] = Path(
+        "study.toml"
+    ),
     force: Annotated[bool, typer.Option("--force", help="Replace the study file if it exists.")] = False,
 ) -> None:
     """Write a commented study file for your data.
@@ -61,7 +63,7 @@ def init(
     say(f"Wrote {output}.")
     if absent := [name for name in essential(given.get("sampling")) if name not in given | made_columns(given)]:
         say(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
-    say(f"Next: ccadvisor analyze {shlex.quote(data)} --study {shlex.quote(str(output))}")
+    say("Next, to write the report: " + shlex.join(["ccadvisor", "analyze", data, str(output), "-o", "report.html"]))
 
 
 def _in_terminal() -> bool:

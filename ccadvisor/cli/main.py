@@ -12,6 +12,7 @@ from ccadvisor.cli.analyze import Violated, advise, analyze, checklist, methods
 from ccadvisor.cli.calculate import calculate
 from ccadvisor.cli.compare import compare
 from ccadvisor.cli.demo import demo
+from ccadvisor.cli.help import Command
 from ccadvisor.cli.init import init
 from ccadvisor.cli.output import progress_on_terminal, say
 from ccadvisor.cli.power import power
@@ -57,7 +58,7 @@ def build_app(only: str | None = None) -> typer.Typer:
                 raise AssertionError("a command that was not named cannot run")
 
             chosen = command if only in (None, command.__name__) else listed
-            app.command(command.__name__, help=command.__doc__, rich_help_panel=panel)(chosen)
+            app.command(command.__name__, cls=Command, help=command.__doc__, rich_help_panel=panel)(chosen)
     return app
 
 

@@ -25,10 +25,17 @@ class Format(StrEnum):
 
 Outputs = Annotated[
     list[Path] | None,
-    typer.Option("--output", "-o", help="Save a report: .html, .md, .docx, .tex, .pdf, .json or .txt. Repeatable."),
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Save a report: .html, .md, .docx, .tex, .pdf, .json or .txt. Repeatable.",
+    ),
 ]
-Printed = Annotated[Format, typer.Option("--format", help="What to print.", case_sensitive=False)]
-Templates = Annotated[Path | None, typer.Option(help="Folder of templates that override ccadvisor's.")]
+Printed = Annotated[Format, typer.Option("--format", metavar="text|json", help="What to print.", case_sensitive=False)]
+Templates = Annotated[
+    Path | None, typer.Option("--templates", metavar="FOLDER", help="Folder of templates that override ccadvisor's.")
+]
 
 
 def check_outputs(outputs: list[Path] | None, templates: Path | None, inputs: Iterable[str | Path | None]) -> None:

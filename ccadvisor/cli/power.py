@@ -7,7 +7,7 @@ from ccadvisor.cli.output import Format, Outputs, Printed, Templates, check_outp
 from ccadvisor.study.plans import PowerQuestion
 
 
-@field_flags(PowerQuestion, "Study")
+@field_flags(PowerQuestion)
 def power(
     fields: dict[str, Any], outputs: Outputs = None, printed: Printed = Format.text, templates: Templates = None
 ) -> None:

@@ -9,7 +9,7 @@ import typer
 
 from ccadvisor.cli.output import say
 from ccadvisor.data.proposals import check_role, few_values, propose
-from ccadvisor.errors import DataError
+from ccadvisor.errors import DataError, suggestion
 from ccadvisor.files.table import Table
 from ccadvisor.files.text import quote, quote_list
 
@@ -77,6 +77,8 @@ def interview(table: Table) -> dict[str, Any]:
         ask("subcohort", required=True)
     if not cohort:
         ask("matched_set", required=sampling == "case_crossover")
+    if not cohort and sampling != "case_crossover":
+        fields["matched_on"] = _ask_matching(table, {fields["case"], fields["exposure"]})
     if timed:
         needed = sampling == "full_cohort" and (fields["population"] == "dynamic" or fields["recurrent"])
         needed = needed or (sampling == "case_cohort" and fields["recurrent"])
@@ -88,14 +90,52 @@ def interview(table: Table) -> dict[str, Any]:
     if sampling in ("risk_set", "density") and "time" in fields:
         ask("at_risk", if_proposed=True)
     question = "Which columns should be adjusted for? Separate them with commas."
-    fields["covariates"] = _ask_columns(table, "covariates", question, None, taken, several=True)
+    # Matching that no sets hold must be adjusted for.
+    loose = [name for name in fields.get("matched_on", ()) if "matched_set" not in fields and table.has(name)]
+    proposal = ", ".join(name for name in loose if name not in taken) or None
+    fields["covariates"] = _ask_columns(table, "covariates", question, proposal, taken, several=True)
     fields["categorical"] = [
         name
         for name in (fields["exposure"], *fields["covariates"])
         if (values := few_values(table, name))
         and _yes(f"{quote(name)} has the values {', '.join(values)}. Are they categories rather than amounts?")
     ]
-    return {name: value for name, value in fields.items() if value != []}
+    fields["labels"] = _ask_labels(fields["exposure"], fields["case"])
+    return {name: value for name, value in fields.items() if value not in ([], {})}
+
+
+def _ask_matching(table: Table, barred: set[str]) -> list[str]:
+    """A matching factor need not be in the file, but a name that is not may be a slip."""
+    question = "What were controls matched on, apart from time? Separate the factors with commas. [-]"
+    while (answer := _text(question, "-")) != "-" and (answer.casefold() != "none" or table.has(answer)):
+        names = []
+        for part in filter(None, map(str.strip, [answer] if table.has(answer) else answer.split(","))):
+            try:
+                names.append(_column(table, part))
+            except DataError:
+                near = suggestion(part, table.names)
+                if not _yes(f"  The file has no column {quote(part)}.{near} Keep it as you typed it?"):
+                    break
+                names.append(part)
+        else:
+            if not barred.intersection(names):
+                return list(dict.fromkeys(names))
+            _say("  Neither the outcome nor the exposure can be a matching factor.")
+    return []
+
+
+def _ask_labels(exposure: str, case: str) -> dict[str, str]:
+    """The words for each, where they are not the column's own name."""
+    roles = {exposure: "the exposure, such as 'diuretic use'", case: "the outcome, such as 'gout'"}
+    words = {
+        column: _text(f"What should the report call {role}? [{quote(column)[1:-1]}]", column)
+        for column, role in roles.items()
+    }
+    return {column: word for column, word in words.items() if word not in (column, "-")}
+
+
+def _text(question: str, default: str) -> str:
+    return str(typer.prompt(question, default=default, show_default=False, prompt_suffix=" ")).strip() or default
 
 
 def _ask_design() -> dict[str, Any]:

@@ -13,11 +13,14 @@ from ccadvisor.cli.output import say
 from ccadvisor.study.draw import DrawForStudy
 
 
-@field_flags(DrawForStudy, "Sampling and study fields")
+@field_flags(DrawForStudy)
 def sample(
     cohort: Annotated[Path, typer.Argument(help="File with a row for each person, or for each spell of follow-up.")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="The sample: .csv, .tsv or .parquet. Its study file goes beside it.")
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The sample: .csv, .tsv or .parquet. Its study file goes beside it."
+        ),
     ] = Path("sample.csv"),
     force: Annotated[bool, typer.Option("--force", help="Replace an existing sample and study file.")] = False,
     *,

@@ -16,6 +16,7 @@ from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
 from ccadvisor.data.series import as_periods, calendar_strata
 from ccadvisor.data.sets import condition, form_sets, varies
+from ccadvisor.data.undeclared import undeclared_sets
 from ccadvisor.data.unequal_chances import with_doubts
 from ccadvisor.data.weights import with_weights
 from ccadvisor.errors import DataError
@@ -85,7 +86,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
         )
     _check_people(rows, design)
     ledger.findings += doubtful_reference(rows.exposure, study, ordered=read.table.declares_order(rows.exposure.column))
-    ledger.findings += _mixed_controls(read.table, study)
+    ledger.findings += _mixed_controls(read.table, study) + undeclared_sets(data, read, design)
     table = read.table
     ledger.findings += [
         Finding(

@@ -11,7 +11,7 @@ _NAMES = {
     # Patterns over a name's words, the most telling first.
     "case": ("^(is )?cases?$|case control|case status", "case|outcome|event|status|ill|disease|infect|relapse|dea[dt]"),
     "exposure": ("expos", "vacc|treat|drug"),
-    "matched_set": (r"\b(set|pair|match|strat|riskset)",),
+    "matched_set": (r"\b(set(?!t)|pair|match|strat|riskset)", r"^(group|grp|case) ?(id|no|num|number)$"),
     "subcohort": ("sub ?co",),
     "person": (r"^(id|pid|ident)$|\b(person|subject|patient|participant)(id)?\b", r"\bid$"),
     "time": (r"\bindex|stop|exit|\bend\b", r"time|date|days|onset|period|follow"),
@@ -23,12 +23,15 @@ _NAMES = {
 
 def propose(table: Table, field: str, taken: set[str]) -> str | None:
     """The likeliest column for a Study field, leaving aside those in `taken`; None if no name suggests it."""
-    for pattern in _NAMES.get(field, ()):
-        for name in table.names:
-            words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
-            if name not in taken and re.search(pattern, words) and _suits(table, field, name):
-                return name
-    return None
+    return next((name for name in named_like(table, field) if name not in taken and _suits(table, field, name)), None)
+
+
+def named_like(table: Table, field: str) -> list[str]:
+    """The columns whose names suggest a Study field, the likeliest first."""
+    parted = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in table.names)
+    words = [" ".join(re.findall(r"[^\W_]+", name)).casefold() for name in parted]
+    pairs = list(zip(table.names, words, strict=True))
+    return list(dict.fromkeys(name for like in _NAMES.get(field, ()) for name, text in pairs if re.search(like, text)))
 
 
 def check_role(table: Table, field: str, name: str) -> None:

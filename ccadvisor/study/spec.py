@@ -1,12 +1,22 @@
 """The base of every set of user-supplied fields: frozen, strict about names, with errors in plain words."""
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from ccadvisor.characters import visible
 from ccadvisor.errors import StudyError, suggestion
+
+OTHER_NAMES = {
+    **dict.fromkeys(("outcome", "disease", "event", "status", "response", "y"), "case"),
+    **dict.fromkeys(("confounders", "adjust", "adjust_for"), "covariates"),
+    **dict.fromkeys(("set", "sets", "pair", "pairs", "set_id", "pair_id"), "matched_set"),
+    **{"treatment": "exposure", "design": "sampling", "id": "person", "date": "time", "matching": "matched_on"},
+}
+"""What people and other programs call some of the fields. These are only suggested, never accepted."""
 
 
 class FrozenDict(dict[str, Any]):
@@ -67,7 +77,10 @@ class Spec(BaseModel):
         if not name:
             return f"{cause}."
         if problem["type"] == "extra_forbidden":
-            remedy = suggestion(as_word(name), cls.model_fields) or " Remove it."
+            meant = OTHER_NAMES.get(as_word(name), "")
+            remedy = (
+                suggestion(meant if meant in cls.model_fields else as_word(name), cls.model_fields) or " Remove it."
+            )
             return f"'{name}' is not a {cls.__name__} field.{remedy}"
         field = cls.model_fields[name]
         meaning = f" {field.description}" if field.description else ""
@@ -76,6 +89,16 @@ class Spec(BaseModel):
         if problem["type"] == "literal_error" and (words := choices(field.annotation)):
             return f"{name} cannot be {value!r}.{suggestion(str(value), words)} Choose from: {', '.join(words)}."
         return f"{name} cannot be {value!r}: {cause[0].lower()}{cause[1:]}.{meaning}"
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list(self.given().items())
+
+    def _repr_html_(self) -> str:
+        """For a notebook: each field that was given, with its meaning."""
+        fields, cell = type(self).model_fields, '<td style="text-align:left">{}</td>'
+        rows = ((name, repr(value), fields[name].description or "") for name, value in self.given().items())
+        body = "".join(f"<tr>{''.join(cell.format(escape(visible(text))) for text in row)}</tr>" for row in rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{type(self).__name__}</caption>{body}</table>'
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults, in declaration order."""

@@ -88,5 +88,5 @@ def test_masking_keeps_the_verdict_and_no_exact_figure():
 def test_the_standardised_ratio_is_that_counted_in_the_population(label):
     setting, rng = next(one for one in simulation.SETTINGS if one.label == label), np.random.default_rng(3)
     world = replace(setting.world, size=16_000, drift=steps(-1.5, 0, 1.5), ratio=steps(1, 2, 4))
-    check, truth = simulation.run_once(setting, world, rng).check, simulation.standardised(world, rng, 1, False)
+    check, truth = simulation.run_once(setting, world, rng)[1], simulation.standardised(world, rng, 1, False)
     assert check.standardised.ratio == pytest.approx(truth, rel=0.12) and check.gap.upper < 1

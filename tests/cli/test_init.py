@@ -89,11 +89,13 @@ def test_a_name_that_no_file_can_have_is_refused():
 def test_the_dialogue(monkeypatch):
     monkeypatch.setattr(command, "_in_terminal", lambda: True)
     design = ["", "9", "1", "1", "1", "n", "n"]
-    columns = ["", "a", "vacinated", "3", "", "", "", "status", "Stage", "y"]
+    columns = ["", "a", "vacinated", "3", "", "stag", "n", "4, town", "y", "", "", "status", "Stage", "y"]
+    columns += ["vaccination", ""]
     assert run(answers=design).exit_code == 1 and not Path("study.toml").exists()
     assert "Did you mean 'vaccinated'?" in run(answers=design + columns).output
     assert Study.load("study.toml") == Study(
         **{"population": "dynamic", "sampling": "risk_set", "case": "status", "case_value": "1", "person": "id"},
         **{"exposure": "vaccinated", "matched_set": "set", "time": "index_date"},
-        **{"covariates": ["stage"], "categorical": ["stage"]},
+        **{"covariates": ["stage"], "categorical": ["stage"], "matched_on": ["stage", "town"]},
+        labels={"vaccinated": "vaccination"},
     )
