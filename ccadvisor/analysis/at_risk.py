@@ -7,6 +7,8 @@ from ccadvisor.data.observations import Observations
 
 UNSEEN = 0.05
 """The share of cases that may fall at times that a risk does not cover."""
+TIED, VERY_TIED = 0.03, 0.08
+"""Values of `prentice_ties`. A ratio of 3 is biased by about half of that share."""
 
 
 def cases_cut_short(rows: Observations) -> bool:
@@ -28,6 +30,16 @@ def cases_cut_short(rows: Observations) -> bool:
     short, whole = (np.average(followed[side], weights=rows.weight[side]) for side in (outside, inside))
     spread = np.average((followed[outside] - short) ** 2, weights=rows.weight[outside])
     return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
+
+
+def prentice_ties(rows: Observations) -> float:
+    """The share of a case's Prentice risk set that is other cases, from outside the subcohort, at the same time."""
+    assert rows.time is not None and rows.subcohort is not None
+    moments, at = np.unique(rows.time[rows.case], return_inverse=True)
+    weight, outside = rows.weight[rows.case], (rows.weight * ~rows.subcohort)[rows.case]
+    tied = np.maximum(np.bincount(at, outside) - 1, 0)
+    share = tied / np.maximum(number_at_risk(rows, rows.weight * rows.subcohort, moments) + tied, 1)
+    return float(weight @ share[at] / weight.sum())
 
 
 def number_at_risk(rows: Observations, weight: Floats, moments: Floats) -> Floats:

@@ -10,6 +10,7 @@ from ccadvisor.analysis.model import Column, Model, people_recur
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.observations import Observations
+from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Term
@@ -20,7 +21,6 @@ FEW_IN_CELL = 5
 FEW_CASES_PER_TERM = 7
 FEW_INFORMATIVE_SETS = 15
 FEW_CLUSTERS = 30
-_FINELY = 100  # different values
 
 
 def set_aside(model: Model, aliased: Flags, rows: Observations, study: Study) -> list[Finding]:
@@ -121,7 +121,7 @@ def dependence(main: Solution, rows: Observations, design: Design) -> list[Findi
             "cannot allow for them and are probably too narrow. Expand the counts into rows, each with its own id."
         )
         findings.append(Finding(id="unclustered_people", message=message))
-    if "moment" in design.units and (rows.time is None or np.isnan(rows.time).any()):
+    if "moment" in design.units and not dated(rows):
         message = (
             "If cases share one exposure series, as with the weather, the intervals are probably too narrow, because "
             "those of one day are not independent. Give time, the date of every period, so that this is allowed for."
@@ -152,12 +152,18 @@ def _first(codes: Ints) -> Ints:
 
 
 def _sets_repeat(rows: Observations) -> bool:
-    """Whether most sets hold the very same finely measured exposures as some other."""
-    values = rows.exposure.values
-    if rows.sets is None or len(np.unique(values)) < _FINELY:
+    """Whether sets hold the very same exposures as others far more often than they would if shuffled."""
+    assert rows.sets is not None
+    informative = varies(rows.exposure.values, rows.sets)
+    values, sets = rows.exposure.values[informative], rows.sets[informative]
+    cases, weight = sets[rows.case[informative]], rows.weight[informative & rows.case]
+    if not len(cases):
         return False
-    sums = np.round(np.bincount(rows.sets, np.sin(values / values.std())), 9)[rows.sets[rows.case]]
-    return bool(len(np.unique(sums)) < rows.weight[rows.case].sum() / 2)
+    copies = np.repeat(np.arange(len(cases)), np.minimum(weight, 3).astype(np.intp))
+    marks = np.sin(values / values.std())
+    own, *shuffled = (np.bincount(sets, np.random.default_rng(k).permutation(marks) if k else marks) for k in range(4))
+    by_chance = np.choose(np.arange(len(copies)) % 3, [one[cases][copies] for one in shuffled])
+    return bool(len(np.unique(own[cases].round(9))) < len(np.unique(by_chance.round(9))) / 2)
 
 
 def thin_data(model: Model, fitted: Fit, rows: Observations, design: Design) -> list[Finding]:

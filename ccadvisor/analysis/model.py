@@ -10,6 +10,7 @@ from ccadvisor.analysis.weighted import weighted_layout
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.quantiles import quantiles
+from ccadvisor.data.referents import days
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
@@ -117,7 +118,7 @@ def build_model(rows: Observations, design: Design, like: Model | None = None) -
         )
         return Model(stacked, x[source], columns, source)
     sandwich = design.clustered or design.estimator not in ("logistic", "conditional_logistic")
-    moments = rows.time if "moment" in design.units else None
+    moments = days(rows) if "moment" in design.units else None
     return Model(_layout(rows, design), x, columns, sandwich=sandwich, moments=moments)
 
 

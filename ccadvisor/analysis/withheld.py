@@ -77,10 +77,14 @@ class Reason(Enum):
     CHANGING = "The hazard ratio was not constant, and this cannot be worked out from an average of it."
     DRIFTING = "Exposure prevalence changed, so the controls do not represent the person-time."
     EXITS = (
-        "The exposure groups left the population at risk at different rates. If that was through death or another "
-        "competing event, rates do not give risks."
+        "The exposure groups may have left the population at risk at different rates, and if that was through death "
+        "or another competing event, rates do not give risks."
     )
     CONTRADICTED = "The data contradict an assumption of the ratio from which it would be worked out."
+    MODIFIED = (
+        "The ratio differs between people who are often exposed and people who seldom are, so one ratio for all would "
+        "misstate it."
+    )
     CONDITIONAL = "A ratio that is conditional on earlier episodes leaves out part of the effect."
 
     # What the data do not allow
@@ -92,7 +96,11 @@ class Reason(Enum):
     LATE_ENTRY = "People joined as time went on, so hazards added up over the study give no one's risk."
     CUT_SHORT = "The cases outside the subcohort lack their early follow-up."
     UNOBSERVED = "Some exposure group was not under observation at times when many of the cases occurred."
-    INCOMPLETE = "Exposure or time is missing more often for cases than for others, or less often."
+    INCOMPLETE = (
+        "Cases were left out more often than others, or less often, for a missing exposure or time or for follow-up "
+        "of no length."
+    )
+    TIED = "So many cases share each time that Prentice's rate ratio is biased towards 1."
     MISFIT_SIZE = "The sizes that were given do not fit the data, which hold more people or no non-cases."
     NO_GROUP = "An exposure group has no cases, or no one to show its person-time."
     MANY_LEVELS = "The exposure has too many levels to follow each over time. Merge some."

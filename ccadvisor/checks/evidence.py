@@ -156,7 +156,7 @@ def rarity(check: RarityCheck, study: Study, obstacle: str = "") -> str:
     return text
 
 
-def _moved(shift: Shift, study: Study) -> str:
+def moved(shift: Shift, study: Study) -> str:
     """'was 1.02 (95% CI 0.95 to 1.10), which is 0.65 times the estimate (...)'."""
     value, lower, upper = wording.ratio_parts(shift.ratio, shift.lower, shift.upper)
     times = f"{value} times the estimate (90% interval {lower} to {upper}; tolerance {wording.number(shift.tolerance)})"
@@ -178,7 +178,7 @@ def form(check: FormCheck, study: Study, continuous: bool) -> str:
     covariates = wording.listed(study.label(column) for column in check.columns if column != study.exposure)
     parts = []
     if check.shift:
-        parts.append(f"With splines for {covariates}, {_moved(check.shift, study)}.{_across_two(continuous)}")
+        parts.append(f"With splines for {covariates}, {moved(check.shift, study)}.{_across_two(continuous)}")
     if check.own:
         parts.append(
             f"Over the middle 90% of {study.label(str(study.exposure))}, its curve departed from a straight line by up "
@@ -197,13 +197,13 @@ def referents(check: ReferentCheck, study: Study, continuous: bool) -> str:
     if check.pairwise:
         parts.append(
             "Taking one control period at a time, as the Mantel-Haenszel method does, which spells of exposure hardly "
-            f"bias, {_moved(check.pairwise, study)}."
+            f"bias, {moved(check.pairwise, study)}."
         )
     if check.persistent is not None:
         clearly = "clearly" if check.persistent else "not clearly"
         parts.append(f"Neighbouring control periods were {clearly} more alike in exposure than others.")
     if check.trend:
-        parts.append(f"Allowing for a trend or season in events within the sets, {_moved(check.trend, study)}.")
+        parts.append(f"Allowing for a trend or season in events within the sets, {moved(check.trend, study)}.")
     return " ".join(parts) + _across_two(continuous)
 
 

@@ -1,13 +1,14 @@
 """Is the hazard ratio constant? The main model is refitted with a ratio for the exposure in each period."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import wald
-from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.model import Model, time_spline
 from ccadvisor.analysis.parts import ByPart, across, within
 from ccadvisor.arrays import Flags, Ints
 from ccadvisor.checks import evidence
@@ -15,13 +16,16 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.covariates import check_covariates, fit_periods
 from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import departure
+from ccadvisor.checks.shift import shift, variance_added, with_terms
 from ccadvisor.checks.varying import Timed, contrast_of, over_time, split, timed_model
 from ccadvisor.errors import DataError
-from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries
+from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries, Shift
 from ccadvisor.facts.estimates import Finding
+from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.study.study import Study
 
 _CASES_PER_TERM = 10
+_MOVED = 1.05
 _NOT_AT_RISK = "Controls were not drawn from those at risk over time, so ratios by period cannot be estimated."
 
 
@@ -33,18 +37,53 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
     check = _check(timed, context, curves) if timed else None
     if timed is None or check is None:
         return Checked("not_checkable", context.obstacle)
+    findings = []
+    if changing := _changing(check.covariates):
+        freed, moved = _freed(timed, estimated, changing)
+        if freed and (again := _check(freed, context, curves)):
+            check = again.model_copy(update={"covariates": check.covariates, "varying": check.varying})
+        findings.append(_not_proportional(changing, moved, context.study))
     text = evidence.hazard_ratio(check, context.design, context.placing == "windows")
     if timed.rows is not context.rows:
         text += " Rows without a time were left out of this check."
-    findings = []
-    if changing := _changing(check.covariates):
-        message = (
-            f"The ratio for {wording.quoted(changing)} changed over time, so the table gives an average. The "
-            "exposure's ratios by period allow for that; the overall ratio does not. To see whether it matters, "
-            "stratify or match on it and compare."
-        )
-        findings.append(Finding(id="covariate_not_proportional", message=message, columns=changing, serious=False))
     return Checked(check.departure.verdict, text, check, tuple(findings))
+
+
+def _freed(timed: Timed, estimated: Estimated, changing: list[str]) -> tuple[Timed | None, Shift | None]:
+    """In sets, the model in which those covariates follow splines of time, if that clearly moves the exposure's ratio.
+
+    Groups with waves of their own confound within periods too.
+    """
+    model, rows, main = timed.model, timed.rows, estimated.solution
+    if timed.follow_up or model is not main.model:
+        return None, None
+    x = model.x[:, [column.name in changing for column in model.columns]]
+    basis = time_spline(rows, timed.time, x.shape[1])
+    if len(model.columns) + x.shape[1] * basis.shape[1] > MAX_MODEL_COLUMNS:
+        return None, None
+    try:
+        other = with_terms(main, ((x - x[0])[:, :, None] * basis[:, None, :]).reshape(len(x), -1))
+    except DataError:
+        return None, None
+    moved = shift(main, other, variance_added(main, other), contrast_of(rows, 0), tolerance=_MOVED)
+    if moved is None or moved.verdict != "violated":
+        return None, None
+    return replace(timed, model=other.model, start=other.fit.coef), moved
+
+
+def _not_proportional(changing: list[str], moved: Shift | None, study: Study) -> Finding:
+    message = f"The ratio for {wording.quoted(changing)} changed over time, so the table gives an average."
+    if moved:
+        message += (
+            f" That biases the exposure's ratio: with the change allowed for, {evidence.moved(moved, study)}. The "
+            "ratios by period allow for it. Match or stratify on it, so that the overall ratio does too."
+        )
+    else:
+        message += (
+            " It may differ between the periods of the exposure's ratios, but not in the overall ratio. To see whether "
+            "that matters, stratify or match on it and compare."
+        )
+    return Finding(id="covariate_not_proportional", message=message, columns=changing, serious=moved is not None)
 
 
 def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | None:

@@ -19,9 +19,24 @@ def placing(rows: Observations) -> Placing | None:
     first, last, by_chance = (
         np.average(share, weights=rows.weight[case]) for share in (before == 0, after == 0, 1 / (1 + before + after))
     )
-    if min(first, last) >= by_chance / 3:
-        return "windows"
-    return "one_side" if max(first, last) > 0.5 else "both_sides"
+    windows = min(first, last) >= by_chance / 3
+    if not windows and max(first, last) > 0.5:
+        return "one_side"
+    return None if not dated(rows) else "windows" if windows else "both_sides"
+
+
+def dated(rows: Observations) -> bool:
+    """Whether times are on one calendar for all cases, and not counted from each onset."""
+    return rows.time is not None and not np.isnan(rows.time).any() and bool(np.ptp(rows.time[rows.case]) > 0)
+
+
+def days(rows: Observations) -> Floats | None:
+    """The times without any time of day: in whole units, where a case's periods are all at least one apart."""
+    if rows.time is None or rows.sets is None or (rows.time == np.floor(rows.time)).all():
+        return rows.time
+    order = np.lexsort((rows.time, rows.sets))
+    gaps = np.diff(rows.time[order])[np.diff(rows.sets[order]) == 0]
+    return np.floor(rows.time) if gaps.min(initial=np.inf) > 1 - 1e-9 else rows.time
 
 
 def middles(rows: Observations) -> Floats:

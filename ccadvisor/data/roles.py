@@ -78,6 +78,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         dates=dates,
         **numbers,
     )
+    _check_days(table, study)
     return Read(table, rows, reader.missing)
 
 
@@ -108,6 +109,16 @@ def _require(study: Study, fields: list[str]) -> None:
             meaning = Study.model_fields[field].description
             meaning = f"{meaning} {LAYOUTS_HINT}" if field == "case" else meaning
             raise StudyError(f"This analysis needs the field '{field}', which is not given. {meaning}")
+
+
+def _check_days(table: Table, study: Study) -> None:
+    """Durations and dates become days, whatever they were counted in, so no other unit may label them."""
+    for column, unit in study.units.items():
+        if table.has(column) and table.resolve(column) in table.in_days and unit.casefold() not in ("d", "day", "days"):
+            raise StudyError(
+                f"units gives '{unit}' for column '{column}', whose durations or dates are read as days. Give 'days', "
+                "or turn the column into numbers in the unit that you want."
+            )
 
 
 def _check_options(table: Table, study: Study, used: Collection[str]) -> None:

@@ -115,6 +115,11 @@ class Column:
         words = [v for v in self.distinct[1][:1000].tolist() if isinstance(v, str) and _NAME.search(v)]
         return len(words) > MOST_VALUES_QUOTED and bool(_NAME.search(spell(value)))
 
+    def note_days(self, step: str) -> None:
+        """Record that the column's values became numbers of days."""
+        self.source.note(step)
+        self.source.in_days.add(self.source.names[self.position])
+
     def doubt(self, kind: str, message: str, *, serious: bool = True) -> None:
         """Record a doubt about this column."""
         self.source.doubt(kind, message, self.source.names[self.position], serious=serious)
@@ -170,7 +175,7 @@ class Column:
         if self.is_plain_number or self.kind == "b":
             return self.finite(self.floats())
         if self.kind == "m":
-            self.source.note(f"Durations in column {self.name} were read as days.")
+            self.note_days(f"Durations in column {self.name} were read as days.")
             return np.array((self.series / np.timedelta64(1, "D")).to_numpy(dtype=np.float64, na_value=np.nan))
         cells = self.by_label(self.cells(missing_codes.AMONG_NUMBERS))
         return self.as_numbers(cells, self.parse(cells))

@@ -144,3 +144,20 @@ def _misreadings(text: str) -> set[str]:
     if len(kept) > len(text) / 2 and all(c.isascii() or _unaccented(c).isascii() for c in text):
         forms.add(kept)
     return set(map(fold, forms))
+
+
+def doubt_year_and_part(column: Column, values: Floats) -> None:
+    """Numbers such as 202153 or 2021.12 are in order, but jump at each new year and so are no clock."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    scale = 100 if 1900 <= low <= high < 2101 else 1
+    if not 190001 <= low * scale <= high * scale <= 210053 or low * scale // 100 == high * scale // 100:
+        return
+    codes = np.unique(values[~np.isnan(values)]) * scale
+    parts = np.round(codes) % 100
+    if np.abs(codes - np.round(codes)).max() < 1e-6 and 1 <= parts.min() < parts.max() <= 53 and len(set(parts)) > 4:
+        message = (
+            f"Column {column.name} seems to hold a year and then a week or month, as in 202105, but was read as plain "
+            "numbers, which jump at each new year. Person-time, rates and curves over time are then wrong. Write it as "
+            "2021-W05 or 2021-05."
+        )
+        column.doubt("year_and_part", message)

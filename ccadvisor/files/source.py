@@ -38,6 +38,7 @@ class Source:
         self.n_rows = n_rows
         self.steps = list(steps)
         self.doubts: list[Doubt] = []
+        self.in_days: set[str] = set()
 
     def note(self, step: str) -> None:
         """Record something that was done or decided, once."""

@@ -44,7 +44,7 @@ class Table:
         self.names = source.names
         self.source = source.file
         self.steps = source.steps
-        self.doubts = source.doubts
+        self.doubts, self.in_days = source.doubts, source.in_days
         self._source = source
         self._options = options
         self._positions = {name: locate(name, self.names, field) for name, field in wanted.items()}

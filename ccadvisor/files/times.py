@@ -13,7 +13,7 @@ from ccadvisor.arrays import Floats
 from ccadvisor.errors import DataError
 from ccadvisor.files import missing_codes
 from ccadvisor.files.column import Cells, Column
-from ccadvisor.files.damage import doubt_placeholders, doubt_swapped_dates
+from ccadvisor.files.damage import doubt_placeholders, doubt_swapped_dates, doubt_year_and_part
 from ccadvisor.files.dates import ORDERS, Moment, Week, Written, moment_of, take_apart, take_week
 from ccadvisor.files.numbered_dates import digits_as_dates, serials_as_days
 from ccadvisor.files.numerals import read_number
@@ -57,6 +57,8 @@ def read_times(columns: Sequence[Column]) -> tuple[list[Floats], bool]:
         if dated is not None and recent and (days := serials_as_days(column, t.values, dated, 3653)) is not None:
             t.values, t.dates = days, True
         doubt_placeholders(column, t.values, t.dates)
+        if not t.dates:
+            doubt_year_and_part(column, t.values)
         if t.dates:
             doubt_swapped_dates(column, t.values)
         elif column.options.date_order:
@@ -99,7 +101,7 @@ def _read(column: Column) -> _Times | _Spelt:
         except ValueError:
             pass  # The slower way below names the day that does not exist.
     if present and all(isinstance(value, datetime.timedelta) for value in present.values()):
-        column.source.note(f"Durations in column {column.name} were read as days.")
+        column.note_days(f"Durations in column {column.name} were read as days.")
         return _Times(cells.spread([v if v is None else v.total_seconds() / 86400 for v in cells.values]), False)
     numbers = {code: number for code, value in present.items() if (number := _number(value)) is not None}
     others = [value for code, value in present.items() if code not in numbers]

@@ -57,7 +57,7 @@ def read_variable(column: Column, categorical: bool) -> Variable:
         return Variable(column.numbers())
     if not categorical and _holds_dates(column):
         (days,), _ = read_times([column])
-        column.source.note(f"Dates in column {column.name} entered the model as a number of days.")
+        column.note_days(f"Dates in column {column.name} entered the model as a number of days.")
         return Variable(days)
     _refuse_many_levels(column, categorical)
     if column.declared is not None or (column.labels and (categorical or _all_labelled(column))):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccadvisor.analysis.at_risk import VERY_TIED, prentice_ties
 from ccadvisor.analysis.model import build_model
 from ccadvisor.analysis.solve import solve
 from ccadvisor.analysis.withheld import Reason, Withheld
@@ -30,6 +31,8 @@ def side_by_side(basis: Basis) -> SideBySide:
     timed = rows.take(np.flatnonzero(rows.time > (-np.inf if rows.entry is None else rows.entry)))
     if rows.case.all() or not timed.case.any() or rows.weight[~rows.case].sum() > 1.1 * timed.weight[~timed.case].sum():
         raise Withheld(Reason.ENTRY)
+    if basis.study.method != "lin_ying" and prentice_ties(timed) > VERY_TIED:
+        raise Withheld(Reason.TIED)
     solutions = {
         estimator: basis.estimated.solution
         if estimator == design.estimator

@@ -121,7 +121,12 @@ MEASURES = (
         asked=rates.asks_for_risks,
         routine=True,
         design=(CLOSED, UNTESTED, OTHER_PEOPLE, UNMATCHED),
-        needs=((lambda b: b.design.case_fraction or b.rows.at_risk is None, Reason.CASE_FRACTION), EQUAL_EXITS),
+        needs=(
+            (lambda b: b.design.controls != "person_time" or b.design.drawn == "at_case_times", Reason.NO_NON_CASES),
+            (lambda b: b.design.controls != "person_time" or b.rows.at_risk is not None, Reason.AT_RISK),
+            (lambda b: b.design.case_fraction or b.rows.at_risk is None, Reason.CASE_FRACTION),
+            EQUAL_EXITS,
+        ),
         rows="sample",
         compute=rates.absolute_risks,
         word=say_rates.absolute_risks,

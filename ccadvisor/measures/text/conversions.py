@@ -132,7 +132,7 @@ def attributable_fraction(say: Phrases, found: Fraction) -> Measure:
             if found.harmful
             else f"Of the cases that would have occurred {unexposed}, this share was avoided.",
             "It has that meaning only if the association is causal, which the analysis cannot show, and if the cases "
-            "in the data represent all cases.",
+            "in the data represent all cases. It takes the ratio to be the same for everyone.",
             stands_in and f"The {say.name} stands in for the risk ratio, which needs a rare outcome.",
         ),
         inherits=say.inherits(

@@ -1,0 +1,120 @@
+"""Times that are too coarse, or are no clock, for the numbers that would come from them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from checking import analyse, cohort, found, nested
+from derived import measures
+from simulation_assumptions import series, spells
+
+import ccadvisor as cc
+from ccadvisor.checks.context import Context
+from ccadvisor.checks.resolution import left_over
+
+SUBCOHORT = {"sampling": "case_cohort", "subcohort": "sub", "time": "t", "cohort_size": 20_000}
+TESTED = {"population": "dynamic", "sampling": "test_negative", "time": "t"}
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    return cohort(20_000, rate=0.05, ratio=3).assign(sub=lambda d: d.id % 40 < 2).query("sub or case == 1")
+
+
+def test_prentice_with_many_tied_cases_is_doubted(sampled):
+    coarse = sampled.assign(t=np.ceil(sampled.t * 4))
+    result = analyse(coarse, **SUBCOHORT)
+    assert result.terms[0].ratio < 0.93 * analyse(sampled, **SUBCOHORT).terms[0].ratio
+    assert found(result)["tied_cases"].serious
+    assert "side_by_side" not in [measure.id for measure in result.measures]
+    assert "tied_cases" not in found(analyse(sampled, **SUBCOHORT)) | found(
+        analyse(coarse, **SUBCOHORT, method="lin_ying")
+    )
+
+
+def test_weighting_needs_the_whole_follow_up_of_cases(sampled):
+    late = sampled.assign(entry=np.where(sampled["sub"], 0, sampled.t * 0.999))
+    assert found(analyse(late, **SUBCOHORT, entry="entry", method="lin_ying"))["cases_lack_follow_up"].serious
+    assert "cases_lack_follow_up" not in found(analyse(late, **SUBCOHORT, entry="entry"))
+
+
+def roll_out(steps, size=30_000):
+    rng = np.random.default_rng(1)
+    t = rng.random(size)
+    x = rng.logistic(size=size) < 12 * (t - 0.4)
+    return pd.DataFrame(
+        {"t": np.floor(t * steps), "x": x, "case": rng.logistic(size=size) < 1.5 - 6 * t + np.log(0.4) * x}
+    )
+
+
+@pytest.mark.parametrize(
+    ("steps", "strata", "doubted"), [(4, None, True), (365, 4, True), (52, None, False), (365, None, False)]
+)
+def test_time_strata_that_leave_confounding_are_doubted(steps, strata, doubted):
+    result = analyse(roll_out(steps), **TESTED, time_strata=strata)
+    assert ("coarse_strata" in found(result)) == doubted == (result.terms[0].ratio < 0.35)
+
+
+def test_the_bias_left_over_is_about_the_true_one():
+    from ccadvisor.advice.engine import advice_for
+    from ccadvisor.analysis.estimate import estimate
+    from ccadvisor.data.prepare import prepare
+
+    cells = roll_out(6, 400_000).value_counts().reset_index()
+    advice = advice_for(cc.Study(**TESTED, case="case", exposure="x", count="count"))
+    prepared = prepare(cells, advice)
+    estimated = estimate(prepared.rows, prepared.design)
+    assert left_over(Context.of(prepared, advice), estimated) == pytest.approx(
+        estimated.terms[0].coef - np.log(0.4), rel=0.35
+    )
+
+
+def test_a_covariate_with_waves_of_its_own_is_serious_and_the_periods_allow_for_it():
+    rng = np.random.default_rng(1)
+    t, g = rng.uniform(0, 100, 20_000), rng.random(20_000) < 0.5
+    x = rng.logistic(size=20_000) < (t - 75 + 50 * g) / 12
+    case = rng.logistic(size=20_000) < -1 + 2.5 * np.exp(-(((t - 30 - 40 * g) / 15) ** 2)) + np.log(0.4) * x
+    result = analyse(pd.DataFrame({"t": t, "g": g, "x": x, "case": case}), **TESTED, covariates="g")
+    assert found(result)["covariate_not_proportional"].serious and result.verdict("constant_hazard_ratio") != "violated"
+
+
+def test_a_shared_series_is_noticed_however_its_times_are_written():
+    data, fields = series(np.random.default_rng(1), noise=0.3, years=1)
+    day = (data.t - data.t.min()).dt.days
+    whole = analyse(data.assign(t=day), **fields).terms[0].interval_se
+    assert analyse(data.assign(t=day + data.set % 24 / 24), **fields).terms[0].interval_se == pytest.approx(whole)
+    for exposure in (data.x, (4 * data.x).round()):
+        relative = analyse(data.assign(t=day - data.set, x=exposure), **fields)
+        assert found(relative)["possible_shared_series"].serious and relative.checks.hazard_ratio is None
+    data, fields = spells(np.random.default_rng(1), staying=0.9, cases=3000)
+    assert not found(analyse(data, **fields | {"time": None}))["possible_shared_series"].serious
+
+
+def test_durations_are_days_whatever_the_label():
+    people = cohort().assign(t=lambda d: pd.to_timedelta(365 * d.t, "D"))
+    with pytest.raises(cc.StudyError, match="read as days"):
+        analyse(people, sampling="full_cohort", time="t", units={"t": "years"})
+
+
+@pytest.mark.parametrize(("scale", "doubted"), [(1, True), (0.01, True), (2, False)])
+def test_years_with_weeks_are_no_clock(scale, doubted):
+    sets = nested(cohort())
+    week = (sets.t * 104).astype(int)
+    result = analyse(
+        sets.assign(t=scale * (202001 + week % 52 + 100 * (week // 52))),
+        sampling="risk_set",
+        matched_set="set",
+        time="t",
+    )
+    assert ("year_and_part" in found(result)) == doubted
+
+
+@pytest.mark.parametrize(("ratios", "given"), [((6, 1.2), False), ((2, 2), True)])
+def test_no_attributable_fraction_from_one_ratio_when_there_are_two(ratios, given):
+    rng = np.random.default_rng(1)
+    z = rng.random(100_000) < 0.5
+    x = rng.random(len(z)) < 0.2 + 0.5 * z
+    people = pd.DataFrame(
+        {"z": z, "x": x, "case": rng.random(len(z)) < np.where(z, 0.03, 0.005) * np.take(ratios, z * 1) ** x}
+    )
+    fields = {"population": "fixed", "sampling": "full_cohort", "case": "case", "exposure": "x", "count": "count"}
+    assert ("attributable_fraction" in measures(people.value_counts().reset_index(), **fields, covariates="z")) == given
