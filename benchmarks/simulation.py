@@ -21,6 +21,7 @@ import numpy as np
 import simulation_assumptions as more
 import simulation_averaging as averaging
 import simulation_checks as checks
+import simulation_missing as missing
 import simulation_rules as rules
 
 TABLES: dict[str, tuple[Any, Any]] = {
@@ -37,6 +38,7 @@ TABLES: dict[str, tuple[Any, Any]] = {
     "Check of exchangeable periods": (more.run_verdicts, more.REFERENT_SETTINGS),
     "Check of competing events": (more.run_verdicts, more.COMPETING_SETTINGS),
     "Dependent rows and subgroups": (more.run_coverage, more.COVERAGE_SETTINGS),
+    "Multiple imputation": (missing.run, missing.SETTINGS),
 }
 
 

@@ -3,6 +3,7 @@
 from ccadvisor.advice import assumptions as ids
 from ccadvisor.advice.assumptions import CATALOGUE
 from ccadvisor.advice.design import Design, resolve
+from ccadvisor.advice.missing import refuse_imputation
 from ccadvisor.advice.recommendation import recommend
 from ccadvisor.advice.refusals import REFUSALS
 from ccadvisor.advice.rules import Rule
@@ -36,6 +37,7 @@ def advice_for(study: Study) -> AdviceFacts:
 
     design = resolve(study)
     _refuse_unusable_sets(design)
+    refuse_imputation(design)
     rule, estimand = design.rule, _estimand(study, design.rule)
     assumptions = _assumptions(design, estimand)
     return AdviceFacts(

@@ -268,6 +268,42 @@ ARMSTRONG = Source(
     "14",
     "122",
 )
+RUBIN = Source(
+    "rubin1987",
+    ("Rubin, D. B.",),
+    "Multiple imputation for nonresponse in surveys",
+    "New York: John Wiley and Sons",
+    1987,
+)
+BARNARD_RUBIN = Source(
+    "barnard1999",
+    ("Barnard, J.", "Rubin, D. B."),
+    "Small-sample degrees of freedom with multiple imputation",
+    "Biometrika",
+    1999,
+    "86",
+    "948-955",
+)
+WHITE_ROYSTON = Source(
+    "white2009",
+    ("White, I. R.", "Royston, P."),
+    "Imputing missing covariate values for the Cox model",
+    "Stat Med",
+    2009,
+    "28",
+    "1982-1998",
+    "10.1002/sim.3618",
+)
+SEAMAN_KEOGH = Source(
+    "seaman2015",
+    ("Seaman, S. R.", "Keogh, R. H."),
+    "Handling missing data in matched case-control studies using multiple imputation",
+    "Biometrics",
+    2015,
+    "71",
+    "1150-1159",
+    "10.1111/biom.12358",
+)
 
 SOURCES = {source.key: source for source in list(globals().values()) if isinstance(source, Source)}
 

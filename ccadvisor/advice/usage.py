@@ -28,6 +28,8 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
         "hazard_ratio_tolerance": timed,
         "prevalence_tolerance": (timed and not (design.series or design.counter_matched))
         or bool(study.prevalence_series),
+        "imputations": study.missing_data == "impute",
+        "seed": study.missing_data == "impute",
         "duration_ratio": not incident,
         "control_source": not (design.whole or design.self_matched),
     }

@@ -41,8 +41,8 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     """Fit the advised model, setting aside what cannot be estimated and penalising what would be infinite."""
     study, model = design.study, build_model(rows, design)
     main = solve(model, study, glm=True)
-    aliased = main.fit.aliased
-    findings = cautions.set_aside(model, aliased, rows, study)
+    aliased, rows = main.fit.aliased, rows.copy(0)  # from here on, the rows only show what to caution against
+    findings = cautions.set_aside(model.completed()[0], aliased, rows, study)
     if aliased.any():
         model = model.keeping(~aliased)
         main = solve(model, study, start=main.fit.coef[~aliased], glm=True)
@@ -67,7 +67,7 @@ def estimate(rows: Observations, design: Design) -> Estimated:
         dates=rows.dates,
         penalised=main.penalised,
         crude_penalised=crude.penalised,
-        software="statsmodels" if isinstance(model.layout, Rows) and ordinary else "ccadvisor",
+        software="statsmodels" if isinstance(model.layout, Rows) and ordinary and not main.draws else "ccadvisor",
         stratified=rows.strata is not None,
         weights=weight_facts(rows, design),
         scale=series_scale(main),

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, stdtrit
 
 from ccadvisor.arrays import Floats
 from ccadvisor.facts.estimates import Estimate
@@ -24,9 +24,11 @@ def exp_lower(log_limit: float) -> float | None:
     return LARGEST_RATIO if log_limit > math.log(LARGEST_RATIO) else exp(log_limit)
 
 
-def wald(coef: float, variance: float, level: float) -> Estimate:
-    """The ratio and its Wald interval."""
-    reach = normal_quantile(level) * math.sqrt(max(variance, 0))
+def wald(coef: float, variance: float, level: float, df: float | None = None) -> Estimate:
+    """The ratio and its Wald interval, from Student's distribution if the variance has degrees of freedom."""
+    reach = (normal_quantile(level) if df is None else -float(stdtrit(df, (1 - level) / 2))) * math.sqrt(
+        max(variance, 0)
+    )
     return Estimate(ratio=exp(coef), lower=exp_lower(coef - reach), upper=exp(coef + reach))
 
 

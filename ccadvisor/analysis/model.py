@@ -1,6 +1,9 @@
 """Builds the layout and the model matrix for a design."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any
 
 import numpy as np
 
@@ -28,12 +31,27 @@ class Column:
     level: str | None = None
 
 
+def _to_each_copy(change: Callable[..., "Model"]) -> Callable[..., "Model"]:
+    """Makes a change of the matrix to every completed copy of it."""
+
+    @wraps(change)
+    def changed(model: "Model", *args: Any, **options: Any) -> "Model":
+        if not model.copies:
+            return change(model, *args, **options)
+        made = change(replace(model, copies=()), *args, **options)
+        return replace(made, copies=(made.x, *(change(one, *args, **options).x for one in model.completed())))
+
+    return changed
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The exposure's columns come first. `source` is each model row's observation, where they are not one to one.
 
     A robust layout's variance is the standard error's if `sandwich`, and otherwise only widens the interval.
     `moments` are the rows' times, where cases of one time may share their exposure and an excess risk.
+    After imputation `x` still lacks its missing values, so that no fit can take one copy for the data. `copies` holds
+    `x` and then each completed matrix; an `x` that has been swapped for another has none.
     """
 
     layout: Layout
@@ -42,16 +60,24 @@ class Model:
     source: Ints | None = None
     sandwich: bool = True
     moments: Floats | None = None
+    copies: tuple[Floats, ...] = ()
 
     @property
     def exposure_width(self) -> int:
         """How many columns the exposure has."""
         return sum(column.name == self.columns[0].name for column in self.columns)
 
+    def completed(self) -> list["Model"]:
+        """The model of each imputation, or this one alone."""
+        if self.copies and self.copies[0] is not self.x:
+            raise DataError("This cannot be worked out from imputed values. Leave missing_data out to have it.")
+        return [replace(self, x=x, copies=()) for x in self.copies[1:]] or [self]
+
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         """The observations' values, for each row of the model."""
         return values if self.source is None else values[self.source]
 
+    @_to_each_copy
     def keeping(self, columns: Flags) -> "Model":
         """The same model with only the flagged columns."""
         if columns.all():
@@ -61,8 +87,10 @@ class Model:
 
     def crude(self) -> "Model":
         """The model without covariates; matching and the control of time stay."""
-        return self.keeping(np.array([column.name in (self.columns[0].name, None) for column in self.columns]))
+        kept = np.array([column.name in (self.columns[0].name, None) for column in self.columns])
+        return self if kept.all() else self.keeping(kept)
 
+    @_to_each_copy
     def take(self, rows: Ints, layout: Layout | None = None) -> "Model":
         """The same model on some of its rows, which may repeat if their `layout` is given."""
         return replace(
@@ -73,12 +101,14 @@ class Model:
             moments=None if self.moments is None else self.moments[rows],
         )
 
+    @_to_each_copy
     def adding(self, extra: Floats) -> "Model":
         """The same model with further, unnamed columns."""
         x = np.empty((len(self.x), len(self.columns) + extra.shape[1]), order="F")
         x[:, : len(self.columns)], x[:, len(self.columns) :] = self.x, extra
         return replace(self, x=x, columns=(*self.columns, *[Column(None)] * extra.shape[1]))
 
+    @_to_each_copy
     def crossed(self, basis: np.ndarray, varying: Flags, mains: bool) -> "Model":
         """Each `varying` column times each column of `basis`, whose rows sum to 1; then the others as they are.
 
@@ -102,6 +132,8 @@ def build_model(rows: Observations, design: Design, like: Model | None = None) -
 
     A model of the same rows that it is `like` lends its matrix, if that has the same columns.
     """
+    if rows.imputations:
+        return _with_copies(rows, design)
     spline = time_spline(rows, rows.time) if rows.time_control == "spline" else None
     factors = (rows.exposure, *rows.covariates)
     if like and spline is None and like.columns == _columns_of(factors):
@@ -120,6 +152,16 @@ def build_model(rows: Observations, design: Design, like: Model | None = None) -
     sandwich = design.clustered or design.estimator not in ("logistic", "conditional_logistic")
     moments = days(rows) if "moment" in design.units else None
     return Model(_layout(rows, design), x, columns, sandwich=sandwich, moments=moments)
+
+
+def _with_copies(rows: Observations, design: Design) -> Model:
+    model = build_model(rows.copy(0), design)
+    completed = [model.x, *(build_model(rows.copy(number), design).x for number in range(1, rows.imputations))]
+    x, imputed = model.x.copy(order="F"), {one.column: one for one in (rows.exposure, *rows.covariates) if one.imputed}
+    for index, column in enumerate(model.columns):
+        if column.name in imputed:
+            x[model.of_rows(np.isnan(imputed[column.name].values)), index] = np.nan
+    return replace(model, x=x, copies=(x, *completed))
 
 
 def people_recur(rows: Observations, design: Design) -> bool:

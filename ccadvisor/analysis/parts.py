@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ccadvisor.analysis.inference import wald_test
+from ccadvisor.analysis.inference import wald, wald_test
+from ccadvisor.analysis.pooling import Draws
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.arrays import Flags, Floats
+from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.layouts import Layout
 
 
@@ -15,17 +17,28 @@ from ccadvisor.models.layouts import Layout
 class ByPart:
     """A log ratio or log odds in each part, and which parts hold information on it.
 
-    `df` is finite when the covariance is a sandwich, and so is itself uncertain.
+    `df` is finite when the covariance is a sandwich, and so is itself uncertain. After imputation it is total, and
+    the values are the mean of the `draws`.
     """
 
     values: Floats
     cov: Floats
     known: Flags
     df: float = np.inf
+    draws: Draws | None = None
 
     def times(self, contrast: float) -> "ByPart":
         """The log ratios across so many units."""
-        return replace(self, values=self.values * contrast, cov=self.cov * contrast**2)
+        draws = self.draws and replace(self.draws, values=self.draws.values * contrast)
+        return replace(self, values=self.values * contrast, cov=self.cov * contrast**2, draws=draws)
+
+    def estimates(self, level: float) -> list[Estimate | None]:
+        """Each part's ratio with its Wald interval."""
+        df = [None] * len(self.values) if self.draws is None else self.draws.df(self.cov)
+        return [
+            wald(value, variance, level, own) if known else None
+            for value, variance, own, known in zip(self.values, self.cov.diagonal(), df, self.known, strict=True)
+        ]
 
 
 def across(solutions: Sequence[Solution], layout: Layout, columns: Sequence[int]) -> ByPart:
@@ -39,9 +52,14 @@ def across(solutions: Sequence[Solution], layout: Layout, columns: Sequence[int]
         influence = np.column_stack([one.fit.influence[:, j] for one, j in pairs if one.fit.influence is not None])
         cov += (influence.T @ influence) * (part[:, None] != part)
         df = _sandwich_df(layout, influence, cov)
-    return ByPart(
-        np.array([one.fit.coef[j] for one, j in pairs]), cov, np.array([one.known[j] for one, j in pairs]), df
-    )
+    draws = None
+    if pooled := [(one.draws, j) for one, j in pairs if one.draws]:  # the parts share their imputation models
+        draws = Draws(
+            np.column_stack([one.values[:, j] for one, j in pooled]), min(one.complete_df for one, _ in pooled)
+        )
+        cov += draws.between * (part[:, None] != part)
+    values, known = np.array([one.fit.coef[j] for one, j in pairs]), np.array([one.known[j] for one, j in pairs])
+    return ByPart(values, cov, known, df, draws)
 
 
 def within(solution: Solution, block: slice) -> ByPart:
@@ -50,7 +68,7 @@ def within(solution: Solution, block: slice) -> ByPart:
     cov, df = fitted.cov[block, block], np.inf
     if fitted.influence is not None:
         df = _sandwich_df(solution.model.layout, fitted.influence[:, block], cov)
-    return ByPart(fitted.coef[block], cov, solution.known[block], df)
+    return ByPart(fitted.coef[block], cov, solution.known[block], df, solution.draws and solution.draws.part(block))
 
 
 def heterogeneity(found: ByPart, parts: int) -> float | None:
@@ -62,6 +80,8 @@ def heterogeneity(found: ByPart, parts: int) -> float | None:
     if not contrasts:
         return None
     matrix = np.array(contrasts)
+    if found.draws is not None:
+        return found.draws.of(matrix).p_value(matrix @ found.cov @ matrix.T)
     return wald_test(matrix @ found.values, matrix @ found.cov @ matrix.T)
 
 

@@ -11,6 +11,7 @@ from ccadvisor.analysis.dependence import allow_for_dependence
 from ccadvisor.analysis.exact import Exact, exact_ratios
 from ccadvisor.analysis.inference import profiled, wald, wald_test
 from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.pooling import Draws, pool
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
@@ -25,6 +26,7 @@ class Solution:
     """`fit` holds the covariance behind the intervals, and `usual` that of the standard errors.
 
     `separated` flags the columns whose ordinary estimates are infinite, whether or not the fit was then penalised.
+    After imputation `fit` is pooled over the `draws`, and has no likelihood.
     """
 
     model: Model
@@ -32,6 +34,7 @@ class Solution:
     usual: Floats
     separated: Flags
     study: Study
+    draws: Draws | None = None
 
     @cached_property
     def known(self) -> Flags:
@@ -46,7 +49,8 @@ class Solution:
     @property
     def by_profile(self) -> bool:
         """Whether intervals are from the profile likelihood."""
-        return self.study.interval == "profile" or (self.fit.firth and self.study.interval != "wald")
+        asked = self.study.interval
+        return self.draws is None and (asked == "profile" or (self.fit.firth and asked != "wald"))
 
     @cached_property
     def exact(self) -> list[Exact] | None:
@@ -72,6 +76,9 @@ class Solution:
             return None
         if self.exact:
             return self.exact[index].estimate
+        if self.draws is not None:
+            df = self.draws.df(self.fit.cov)[index]
+            return wald(self.fit.coef[index], self.fit.cov[index, index], self.study.confidence, df)
         if self.by_profile if profile is None else profile:
             return profiled(self.model.layout, self.model.x, self.fit, index, self.study.confidence)
         return wald(self.fit.coef[index], self.fit.cov[index, index], self.study.confidence)
@@ -82,6 +89,8 @@ class Solution:
 
     def p_value(self, columns: slice) -> float:
         """The Wald test that these columns have no effect."""
+        if self.draws is not None:
+            return self.draws.part(columns).p_value(self.fit.cov[columns, columns])
         return wald_test(self.fit.coef[columns], self.fit.cov[columns, columns])
 
     def p_of(self, index: int, profile: bool | None = None) -> float:
@@ -100,7 +109,11 @@ class Solution:
             return None
         if self.exact and len(self.exact) == 1:
             return self.exact[0].p_value
-        if self.model.layout.robust or not np.allclose(self.fit.cov[block], self.fit.model_cov[block], 1e-6, 0):
+        if (
+            self.draws
+            or self.model.layout.robust
+            or not np.allclose(self.fit.cov[block], self.fit.model_cov[block], 1e-6, 0)
+        ):
             return self.p_value(columns)
         return float(chdtrc(size, self._lost(columns)))
 
@@ -123,6 +136,8 @@ def solve(
 
     By default those are the exposure's. With `glm`, statsmodels has the last word on a model that it can fit.
     """
+    if model.copies:
+        return _pooled(model, study, watched, firth, start)
     layout, x = model.layout, model.x
     fitted = fit(layout, x, start=start)
     separated = fitted.separated
@@ -133,3 +148,16 @@ def solve(
     with np.errstate(all="ignore"):
         usual, wide = allow_for_dependence(model, fitted)
     return Solution(model, wide, usual, separated, study)
+
+
+def _pooled(model: Model, study: Study, watched: int | None, firth: bool, start: Floats | None) -> Solution:
+    """Rubin's rules over the completed copies. If one needs the penalty they all have it, so as to be alike."""
+    solutions: list[Solution] = []
+    for one in model.completed():
+        solutions.append(solve(one, study, watched=watched, firth=firth, start=start))
+        start = solutions[0].fit.coef
+        if solutions[-1].fit.firth and not (firth or study.firth):
+            return _pooled(model, study, watched, True, None)
+    fitted, draws = pool([one.fit for one in solutions], model.layout)
+    usual = np.mean([one.usual for one in solutions], axis=0) + draws.between
+    return Solution(model, fitted, usual, np.any([one.separated for one in solutions], axis=0), study, draws)

@@ -92,10 +92,18 @@ def _in_whole_sets(rows: Observations, design: Design, model: Model, member: np.
     basis = model.of_rows(time_spline(rows, time, member.shape[1]))
     courses = (member[:, 1:, None] * basis[:, None, :]).reshape(len(member), -1)
     free = solve(crossed.adding(courses), design.study)
-    gain, df = 2 * (free.fit.loglik - steady.fit.loglik), np.count_nonzero(~free.fit.aliased[len(crossed.columns) :])
     own = np.flatnonzero(steady.known[: crossed.exposure_width] & free.known[: crossed.exposure_width])
     moved = np.abs(free.fit.coef[own] - steady.fit.coef[own]) > _MOVED * np.sqrt(steady.fit.cov[own, own])
-    return (free, True) if df and moved.any() and chdtrc(df, max(gain, 0)) < _DOUBTED else (steady, False)
+    return (free, True) if moved.any() and _p_value_of_more(steady, free) < _DOUBTED else (steady, False)
+
+
+def _p_value_of_more(smaller: Solution, larger: Solution) -> float:
+    """For the terms that were added: by likelihood ratio, which pooled fits do not have."""
+    added = slice(len(smaller.model.columns), None)
+    if larger.draws is not None:
+        return larger.p_value(added)
+    df = np.count_nonzero(~larger.fit.aliased[added])
+    return float(chdtrc(df, max(2 * (larger.fit.loglik - smaller.fit.loglik), 0))) if df else 1.0
 
 
 def _contradict(split: ByPart, whole: ByPart) -> bool:

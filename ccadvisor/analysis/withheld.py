@@ -72,6 +72,12 @@ class Reason(Enum):
     )
     EPISODES = "The rows do not show all of each person's episodes over one period. Give episodes."
 
+    IMPUTED = "It cannot be pooled over imputations. Leave missing_data out to have it from the complete rows."
+    EXPOSURE_IMPUTED = (
+        "It counts people by exposure, and some exposures were imputed. Leave missing_data out to have it from the "
+        "complete rows."
+    )
+
     # What the checks found
     COMMON = "The outcome is too common for the ratio to stand in for the risk ratio."
     CHANGING = "The hazard ratio was not constant, and this cannot be worked out from an average of it."

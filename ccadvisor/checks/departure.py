@@ -46,9 +46,14 @@ def _measure(one: ByPart, tests: int) -> tuple[float, float, float, float]:
     errors = np.sqrt(np.maximum(cov.diagonal()[:, None] + cov.diagonal() - 2 * cov, 0))
     steps = np.diff(np.eye(len(values)), axis=0)
     p_value, df, rank = wald_test(steps @ values, steps @ cov @ steps.T), max(one.df, _FEWEST_DF), len(steps)
+    draws = one.draws and one.draws.of(steps @ np.eye(len(one.values))[one.known])
+    if draws:
+        p_value = draws.p_value(steps @ cov @ steps.T)
     if np.isfinite(df) and p_value > 0:  # Hotelling's F in place of chi-squared
         left = max(df - rank + 1, 1.0)
         p_value = fdtrc(rank, left, chdtri(rank, p_value) / rank * left / (left + rank - 1))
+    if draws:
+        df = max(min(df, *draws.df(steps @ cov @ steps.T)), _FEWEST_DF)
     return (
         gaps.max(),
         (gaps - stdtrit(df, 1 - ALPHA / (tests * len(values) * rank)) * errors).max(),

@@ -7,7 +7,6 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.analysis.estimate import Estimated
-from ccadvisor.analysis.inference import wald
 from ccadvisor.analysis.model import Model, time_spline
 from ccadvisor.analysis.parts import ByPart, across, within
 from ccadvisor.arrays import Flags, Ints
@@ -111,14 +110,7 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
         return None
     drawn = smooth_curves(timed, periods, varying, study) if curves else [None] * width
     series = [
-        RatioSeries(
-            level=column.level,
-            by_period=[
-                wald(value, variance, study.confidence) if known else None
-                for value, variance, known in zip(one.values, one.cov.diagonal(), one.known, strict=True)
-            ],
-            curve=curve,
-        )
+        RatioSeries(level=column.level, by_period=one.estimates(study.confidence), curve=curve)
         for column, one, curve in zip(model.columns, by_level, drawn, strict=False)
     ]
     return HazardRatioCheck(

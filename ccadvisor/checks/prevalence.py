@@ -29,11 +29,11 @@ def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     study, checked = context.study, None
     if context.design.series or context.design.counter_matched or context.design.doubted:
         checked = Checked("not_checkable", "The controls are not a random sample of those at risk at each time.")
-        return _with_series(checked, study) if study.prevalence_series else checked
+        return with_series(checked, study) if study.prevalence_series else checked
     if context.design.shows_time and context.rows.time is not None:
         checked = _in_crossover(context) if context.design.self_matched else _over_time(context)
     if checked:
-        return _with_series(checked, study) if study.prevalence_series else checked
+        return with_series(checked, study) if study.prevalence_series else checked
     cause = (
         context.obstacle
         if context.design.shows_time or not context.design.incident
@@ -41,7 +41,7 @@ def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     )
     remedy = " An outside prevalence_series would let it be checked." * context.design.incident
     checked = Checked("not_checkable", cause + remedy)
-    return _with_case_trend(_with_series(checked, study) if study.prevalence_series else checked, context)
+    return _with_case_trend(with_series(checked, study) if study.prevalence_series else checked, context)
 
 
 def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
@@ -95,7 +95,7 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
     return Checked(check.departure.verdict, text, check)
 
 
-def _with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[PrevalenceCheck]:
+def with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[PrevalenceCheck]:
     """The outside series decides where the study's own data do not, and can deny them support."""
     ratio = float(np.exp(np.ptp(logit(study.prevalence_series))))
     verdict: Verdict = "supported" if ratio <= study.prevalence_tolerance * (1 + 1e-12) else "violated"

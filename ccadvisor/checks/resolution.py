@@ -48,7 +48,7 @@ def left_over(context: Context, estimated: Estimated) -> float:
 
     It is the covariance within strata of exposure and the log rate, over the variance of exposure.
     """
-    rows, model = context.rows, estimated.model
+    rows, model = context.rows, estimated.model.completed()[0]  # one imputation is enough to raise a doubt
     if context.design.conditions_on != "time_strata" or rows.time is None or rows.sets is None:
         return 0.0
     moments, moment = np.unique(rows.time, return_inverse=True)

@@ -95,6 +95,8 @@ def _least(bias: Callable[..., float], logs: list[float], shares: list[float], s
 
 def _shares_exposed(facts: ResultFacts) -> list[float]:
     """Each level's share of the controls at that level or the reference; none if any is unknown, 0 or 1."""
+    if facts.terms[0].column in facts.kept_missing:
+        return []  # the shares are those of the people whose exposure is known
     shares = [row.controls.share or 0.0 for row in facts.description if row.column == facts.terms[0].column]
     whole = len(shares) == len(facts.exposure_terms) + 1 and all(shares)
     return [share / (share + shares[0]) for share in shares[1:]] if whole else []

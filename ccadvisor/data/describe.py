@@ -1,5 +1,7 @@
 """Counts the rows analysed, and describes cases beside controls. The counts are exact: masking comes last."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ccadvisor.arrays import Floats
@@ -13,7 +15,7 @@ def count_rows(prepared: Prepared) -> Counts:
     rows = prepared.rows
     totals = {
         "rows_read": prepared.rows_read,
-        "rows_used": len(rows) if rows.day is None else rows.day.max() + 1,
+        "rows_used": len(rows) - prepared.rows_added if rows.day is None else rows.day.max() + 1,
         "cases": rows.weight[rows.case].sum(),
         "controls": rows.weight[~rows.case].sum(),
         "people": count_people(rows) if rows.person is not None else None,
@@ -54,6 +56,9 @@ def describe(rows: Observations) -> list[Described]:
 
 
 def _cells(factor: Factor, weight: Floats) -> list[Cell]:
+    if factor.imputed:  # only what was observed is described
+        seen = np.flatnonzero(~np.isnan(factor.values))
+        factor, weight = replace(factor, copies=None).take(seen), weight[seen]
     total = weight.sum()
     if factor.kind != "continuous":
         codes, names = factor.groups

@@ -17,11 +17,23 @@ Groups = tuple[Ints, tuple[str, ...]]
 
 @dataclass(frozen=True)
 class Factor:
-    """A column that can enter a model. With `levels`, the values index them and the reference comes first."""
+    """A column that can enter a model. With `levels`, the values index them and the reference comes first.
+
+    `copies` has a completed row for each imputation. `values` stay missing, so that nothing takes one copy for data.
+    """
 
     column: str
     values: Floats
     levels: tuple[str, ...] | None
+    copies: Floats | None = None
+
+    @property
+    def imputed(self) -> bool:
+        return self.copies is not None
+
+    def copy(self, number: int) -> "Factor":
+        """The column as one imputation completed it."""
+        return self if self.copies is None else replace(self, values=self.copies[number], copies=None)
 
     @cached_property
     def kind(self) -> Literal["binary", "categorical", "continuous"]:
@@ -60,7 +72,7 @@ class Factor:
 
     def take(self, rows: Ints) -> "Factor":
         """The chosen rows, with the same levels."""
-        return replace(self, values=self.values[rows])
+        return replace(self, values=self.values[rows], copies=None if self.copies is None else self.copies[:, rows])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +121,18 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.case)
+
+    @property
+    def imputations(self) -> int:
+        """How many completed copies there are; 0 if nothing was imputed."""
+        return max((len(one.copies) for one in (self.exposure, *self.covariates) if one.copies is not None), default=0)
+
+    def copy(self, number: int) -> "Observations":
+        """The rows as one imputation completed them. One copy may show the shape of the data, but gives no estimate."""
+        if not self.imputations:
+            return self
+        covariates = tuple(one.copy(number) for one in self.covariates)
+        return replace(self, exposure=self.exposure.copy(number), covariates=covariates)
 
     @cached_property
     def weight(self) -> Floats:

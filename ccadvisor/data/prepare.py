@@ -11,6 +11,7 @@ from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up, require_person
 from ccadvisor.data.fractions import keep_rows
+from ccadvisor.data.missing import spared_columns, with_categories
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Read, read_roles, require_columns
@@ -22,6 +23,7 @@ from ccadvisor.data.weights import with_weights
 from ccadvisor.errors import DataError
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding
+from ccadvisor.facts.missing import MissingData
 from ccadvisor.facts.rows import LeftOut, Missing, Provenance
 from ccadvisor.files.table import Table
 from ccadvisor.study.study import Study
@@ -32,7 +34,8 @@ class Prepared:
     """The rows analysed, and the record of how they came from the rows read.
 
     `complete` adds the sets and time strata that allowed no comparison. `sample` adds the rows that lack only a
-    covariate as well: crude measures of the population use it.
+    covariate as well: crude measures of the population use it. Where `missing_data` kept rows that lack a value,
+    `complete_rows` are those of the analysis without them. Imputation writes counts out, with `rows_added`.
     """
 
     design: Design
@@ -44,13 +47,32 @@ class Prepared:
     missing: tuple[Missing, ...]
     findings: tuple[Finding, ...]
     provenance: Provenance
+    missing_data: MissingData | None = None
+    complete_rows: Observations | None = None
+    rows_added: int = 0
 
 
 def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     """Read, validate and select the rows. Whatever is left out is counted under one reason."""
     require_columns(advice)
-    study = advice.study
-    read = read_roles(data, advice)
+    study, read = advice.study, read_roles(data, advice)
+    spared = spared_columns(read, study)
+    filled = with_categories(read, spared) if study.missing_data == "category" else read
+    prepared, kept = _prepared(data, filled, study, spared)
+    if not spared:
+        return prepared
+    if not (columns := [column for column in spared if (read.missing[column] & kept).any()]):
+        return _prepared(data, read, study, [])[0]
+    lacking = wording.masked((_lacking(read, [*columns]) & kept).sum(), study.mask_below)
+    prepared = replace(prepared, missing_data=MissingData(method=study.missing_data, columns=columns, rows=lacking))
+    try:
+        return replace(prepared, complete_rows=_prepared(data, read, study, [])[0].rows)
+    except DataError:
+        return prepared
+
+
+def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[Prepared, Flags]:
+    """With the flags of the rows analysed. A row may lack a value in the `spared` columns."""
     rows, ledger = read.rows, Ledger(read.rows, study.mask_below)
     design = resolve(study).with_dates(rows.dates)
 
@@ -62,7 +84,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     design = with_doubts(rows, design, ledger, read.missing)
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
     sampled = ledger.kept & ~_lacking(read, _crude_columns(design))
-    missing = _drop_missing(read, design, ledger)
+    missing = _drop_missing(read, design, ledger, spared)
     require_person(rows, design)
     if design.conditions_on == "risk_sets":
         if rows.entry is not None and rows.time is not None:
@@ -96,7 +118,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     ]
     provenance = Provenance(source=table.source, fingerprint=table.fingerprint(), steps=table.steps)
     left_out, findings = tuple(ledger.left_out), tuple(ledger.findings)
-    return Prepared(design, rows, complete, sample, table.n_rows, left_out, missing, findings, provenance)
+    return Prepared(design, rows, complete, sample, table.n_rows, left_out, missing, findings, provenance), ledger.kept
 
 
 def _select(rows: Observations, drawn: Flags, kept: Flags, study: Study) -> Observations:
@@ -140,7 +162,7 @@ def _lacking(read: Read, columns: list[str | None]) -> Flags:
     return np.logical_or.reduce([np.zeros(len(read.rows), dtype=bool), *absent])
 
 
-def _drop_missing(read: Read, design: Design, ledger: Ledger) -> tuple[Missing, ...]:
+def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str]) -> tuple[Missing, ...]:
     case = read.rows.case
     control = ~case & ~read.missing.get(str(design.study.case), np.False_)
     absent = {column: read.missing[column] & ledger.kept for column in _model_columns(design) if column in read.missing}
@@ -163,16 +185,22 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger) -> tuple[Missing, 
                     f"Column '{column}' is empty for every {name}, which leaves none to compare. Fill it in, or leave "
                     "that column out of the study."
                 )
-    before = ledger.people(ledger.kept)
-    dropped = ledger.drop(np.logical_or.reduce(list(absent.values())), "missing_values")
-    by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in missing)
+    before, lost = ledger.people(ledger.kept), [entry for entry in missing if entry.column not in spared]
+    if not lost:
+        return missing
+    dropped = ledger.drop(np.logical_or.reduce([absent[entry.column] for entry in lost]), "missing_values")
+    by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in lost)
     if not ledger.kept.any():
         raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
     message = (
         f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate is biased if "
         "being missing depends on both exposure and outcome."
     )
-    columns = [entry.column for entry in missing]
+    message += {
+        "category": " Only a categorical covariate can be given a category for missing values.",
+        "impute": " The outcome and the columns that place a row in the design are never imputed.",
+    }.get(design.study.missing_data, "")
+    columns = [entry.column for entry in lost]
     serious = before - ledger.people(ledger.kept) > 0.05 * before
     ledger.findings.append(Finding(id="missing_values", message=message, columns=columns, serious=serious))
     return missing

@@ -4,6 +4,7 @@ from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
 from ccadvisor.facts.measures import Measure, NotGiven
+from ccadvisor.facts.missing import MissingData
 from ccadvisor.facts.ratios import DoseCurve, Ratio, Variation
 from ccadvisor.facts.rows import Counts, Described, Provenance
 from ccadvisor.facts.tidy import tidy_ratios
@@ -17,6 +18,7 @@ class ResultFacts(AdviceFacts):
     terms: tuple[Term, ...]
     weighted_average: bool = False
     counts: Counts
+    missing_data: MissingData | None = None
     description: tuple[Described, ...] = ()
     checks: Checks = Checks()
     person_time_rate_ratio: Estimate | None = None
@@ -37,6 +39,11 @@ class ResultFacts(AdviceFacts):
     def exposure_terms(self) -> tuple[Term, ...]:
         """The exposure's terms, one for each level but the reference."""
         return tuple(term for term in self.terms if term.column == self.terms[0].column)
+
+    @property
+    def kept_missing(self) -> tuple[str, ...]:
+        """The columns whose missing values were imputed or given a category."""
+        return self.missing_data.columns if self.missing_data else ()
 
     def verdict(self, assumption: str) -> Verdict:
         """How an assumption fared; one that is not listed was not checked."""

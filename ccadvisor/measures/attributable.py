@@ -58,7 +58,7 @@ def _require_one_ratio(basis: Basis) -> None:
     So exposure is crossed with that chance, as the covariates predict it, and the fraction is worked out both ways.
     """
     main = basis.estimated.solution
-    model, width = main.model, main.model.exposure_width
+    model, width = main.model.completed()[0], main.model.exposure_width  # one imputation is enough to raise a doubt
     if len(basis.facts.model.predictors) < 2 or main.fit.separated.any():
         return
     if (step := len(model.x) // _ENOUGH_ROWS) > 1 and model.layout.case.sum() > step * _ENOUGH_CASES:

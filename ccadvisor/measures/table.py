@@ -31,7 +31,8 @@ class Derived:
 
     It is tried when `asked`, or always if `routine`. `rows` names those of `Prepared` that it uses. With `each`, it is
     made once for each item, which `compute` and `word` are then given too. Only a measure that rests on `ratios_alone`,
-    all made by `solve`, is given where people had unequal chances of being drawn.
+    all made by `solve`, is given where people had unequal chances of being drawn. `imputed` is what may have been
+    imputed without making it wrong.
     """
 
     id: str
@@ -42,6 +43,7 @@ class Derived:
     design: tuple[Need, ...] = ()
     needs: tuple[Need, ...] = ()
     rows: Literal["rows", "complete", "sample"]
+    imputed: Literal["nothing", "covariates", "anything"] = "nothing"
     compute: Callable[..., Any]
     word: Callable[..., Measure]
     each: Callable[[Basis], Sequence[Any]] | None = None
@@ -49,6 +51,10 @@ class Derived:
     def make(self, basis: Basis, *item: Any) -> Measure:
         """The measure, if its `needs` are met."""
         require(self.needs, basis)
+        if basis.analysed.imputations and self.imputed == "nothing":
+            raise Withheld(Reason.IMPUTED)
+        if basis.analysed.exposure.imputed and self.imputed == "covariates":
+            raise Withheld(Reason.EXPOSURE_IMPUTED)
         return self.word(Phrases(basis), self.compute(basis, *item), *item)
 
 
@@ -80,6 +86,7 @@ MEASURES = (
         asked=lambda b: b.study.vaccine,
         design=(GROUPS,),
         rows="rows",
+        imputed="anything",
         compute=conversions.vaccine_effectiveness,
         word=say_conversions.vaccine_effectiveness,
     ),
@@ -94,6 +101,7 @@ MEASURES = (
             (lambda b: b.design.cohort or b.rows.at_risk is not None, Reason.AT_RISK),
         ),
         rows="sample",
+        imputed="covariates",
         compute=rates.rate_ratios,
         word=say_rates.rate_ratios,
     ),
@@ -112,6 +120,7 @@ MEASURES = (
             ALL_CASES,
         ),
         rows="sample",
+        imputed="covariates",
         compute=rates.absolute_rates,
         word=say_rates.absolute_rates,
     ),
@@ -128,6 +137,7 @@ MEASURES = (
             EQUAL_EXITS,
         ),
         rows="sample",
+        imputed="covariates",
         compute=rates.absolute_risks,
         word=say_rates.absolute_risks,
     ),
@@ -172,6 +182,7 @@ MEASURES = (
         asked=lambda b: b.study.duration_ratio,
         design=((lambda b: not b.design.incident, Reason.INCIDENT), BINARY),
         rows="rows",
+        imputed="anything",
         compute=conversions.incidence_ratio,
         word=say_conversions.incidence_ratio,
     ),
@@ -182,6 +193,7 @@ MEASURES = (
         asked=lambda b: b.study.subgroups,
         each=lambda b: b.rows.subgroups,
         rows="complete",
+        imputed="anything",
         compute=lambda b, factor: subgroup_ratios(b.rows, b.design, factor),
         word=say_comparisons.subgroups,
     ),
@@ -214,6 +226,7 @@ MEASURES = (
             (lambda b: not (b.design.subcohort and b.rows.repeats_people), Reason.NOT_TABLE),
         ),
         rows="sample",
+        imputed="covariates",
         compute=two_by_two,
         word=say_tables.two_by_two,
     ),
@@ -233,6 +246,7 @@ MEASURES = (
             EQUAL_EXITS,
         ),
         rows="sample",
+        imputed="covariates",
         compute=attributable_fraction,
         word=say_conversions.attributable_fraction,
     ),
@@ -242,6 +256,7 @@ MEASURES = (
         title="E-value",
         routine=True,
         rows="rows",
+        imputed="anything",
         compute=conversions.e_values,
         word=say_conversions.e_values,
     ),

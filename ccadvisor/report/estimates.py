@@ -7,6 +7,7 @@ from ccadvisor.facts.measures import Measure
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Forest, ForestRow
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
+from ccadvisor.report.missing import complete_rows_table
 from ccadvisor.report.words import Words
 
 
@@ -76,7 +77,7 @@ def time_label(result: ResultFacts, w: Words, unit: bool = True) -> str:
 
 def estimate_blocks(result: ResultFacts, w: Words) -> list[Block]:
     """The exposure's table and forest plot, then the covariates."""
-    blocks: list[Block] = [exposure_table(result, w)]
+    blocks: list[Block] = [exposure_table(result, w), *complete_rows_table(result, w)]
     if forest := _forest(result, w):
         blocks.append(forest)
     if others := result.terms[len(result.exposure_terms) :]:

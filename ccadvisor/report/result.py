@@ -10,6 +10,7 @@ from ccadvisor.report.design import assumptions_table, design_blocks, reference_
 from ccadvisor.report.document import Block, Code, Document, Heading, Items, Paragraph, Table, Text
 from ccadvisor.report.estimates import estimate_blocks, exposure_table, measure_blocks, period_table
 from ccadvisor.report.manuscript import Manuscript
+from ccadvisor.report.missing import complete_rows_table
 from ccadvisor.report.rows import data_blocks
 from ccadvisor.report.words import Words
 
@@ -68,6 +69,7 @@ def _first_screen(result: ResultFacts, manuscript: Manuscript, crude: bool) -> l
         blocks.insert(1, period_table(result, w, caption=False))
     if crude or len(result.exposure_terms) > 1:
         blocks.append(exposure_table(result, w, caption=False))
+    blocks += complete_rows_table(result, w, caption=False)
     blocks.append(assumptions_table(w))
     return blocks + [Paragraph(finding.message, "warning") for finding in result.findings if finding.serious]
 

@@ -56,8 +56,9 @@ def _described(result: ResultFacts, w: Words) -> Table:
         else:
             rows.append((Strong(name), "", ""))
             rows += [(str(line.level), _cell(line.cases), _cell(line.controls)) for line in lines]
-        if absent := missing.get(column):
-            label = "missing (left out)"
+        kept = column in result.kept_missing
+        if (absent := missing.get(column)) and not (kept and result.study.missing_data == "category"):
+            label = "missing (imputed)" if kept else "missing (left out)"
             if column == result.study.case:
                 label = f"missing in {wording.counted(absent.rows, 'row')} (left out)"
             rows.append((label, wording.count(absent.cases), wording.count(absent.controls)))
@@ -66,6 +67,7 @@ def _described(result: ResultFacts, w: Words) -> Table:
         if missing
         else "No value that the model uses was missing."
     )
+    note += " Imputed values are not described." * bool(result.missing_data and result.missing_data.imputation)
     note += " Percentages are those of the rounded counts." * bool(result.study.mask_below)
     if counts.subcohort is not None:
         note += " A case in the subcohort is counted in both columns."

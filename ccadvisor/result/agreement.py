@@ -23,13 +23,13 @@ def agreement(estimated: Estimated) -> pd.DataFrame:
             "Neither lifelines nor statsmodels has Firth's penalty, so this fit has no counterpart to compare with. "
             "If the data are not separated, cross-check the analysis without firth."
         )
-    library, theirs = refit(estimated.model.layout, estimated.model.x)
-    theirs = theirs[[column.name is not None for column in estimated.model.columns]]
+    libraries, fits = zip(*(refit(one.layout, one.x) for one in estimated.model.completed()), strict=True)
+    theirs = np.mean(fits, axis=0)[[column.name is not None for column in estimated.model.columns]]
     frame = pd.DataFrame([dict(term) for term in estimated.terms])
     difference = frame["coef"].to_numpy() - theirs
     return frame[["column", "level", "coef"]].assign(
         other_coef=theirs,
         difference=difference,
         agrees=np.abs(difference) <= AGREEMENT * frame["se"].to_numpy(),
-        library=library,
+        library=libraries[0],
     )

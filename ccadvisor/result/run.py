@@ -12,6 +12,7 @@ from ccadvisor.advice.usage import unused_message
 from ccadvisor.analysis.estimate import Estimated, estimate
 from ccadvisor.checks.assess import assess
 from ccadvisor.checks.context import Context
+from ccadvisor.checks.imputed import assess_imputed
 from ccadvisor.checks.tipping import with_tipping_points
 from ccadvisor.data.describe import count_rows, describe
 from ccadvisor.data.prepare import prepare
@@ -20,6 +21,7 @@ from ccadvisor.facts.result import ResultFacts
 from ccadvisor.files.limits import within_memory
 from ccadvisor.masking.mask import masked_facts
 from ccadvisor.measures.derive import with_measures
+from ccadvisor.result.missing import missing_facts, with_imputations
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.study import Study
 
@@ -30,14 +32,16 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
     advice = advice_for(study)
     progress.announce("Reading the data")
     prepared = prepare(data, advice)
-    rows = prepared.rows
     with np.errstate(all="ignore"):  # empty groups divide by zero; the records refuse what is not finite
+        prepared = with_imputations(prepared, advice)
+        rows = prepared.rows
         progress.announce("Fitting the model")
         estimated = estimate(rows, prepared.design)
-        assessed = assess(Context.of(prepared, advice), estimated)
+        assessed = (assess_imputed if rows.imputations else assess)(Context.of(prepared, advice), estimated)
         description = describe(rows)
+        missing_data, on_missing = missing_facts(prepared, estimated)
 
-    findings = [*prepared.findings, *estimated.findings, *assessed.findings]
+    findings = [*prepared.findings, *on_missing, *estimated.findings, *assessed.findings]
     if advice.unused_fields:
         findings.append(Finding(id="unused_fields", message=unused_message(advice.unused_fields), serious=False))
     changing = any(a.id == HR and a.verdict == "violated" for a in assessed.assumptions)
@@ -49,6 +53,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         terms=estimated.terms,
         weighted_average=changing and advice.own_estimand == "rate_ratio",
         counts=count_rows(prepared),
+        missing_data=missing_data,
         description=description,
         checks=assessed.checks,
         findings=sorted(findings, key=lambda finding: not finding.serious),

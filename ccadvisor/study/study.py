@@ -121,6 +121,14 @@ class Study(LayoutFields, DesignFields):
         None, description="Column of one over the chance of being in the sample, with sampling 'weighted'."
     )
 
+    missing_data: Literal["complete", "category", "impute"] = Field(
+        "complete", description="Leave out rows that lack a value, give a covariate a level for them, or impute."
+    )
+    imputations: int | None = Field(
+        None, ge=2, le=1000, description="Number of imputations; the percentage of incomplete rows, from 20 to 100."
+    )
+    seed: int = Field(1, ge=0, lt=2**63, description="Whole number that fixes the imputations.")
+
     confidence: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals, such as 0.95.")
     firth: bool = Field(False, description="Use Firth's penalty even where the data are not separated.")
     interval: Literal["wald", "profile", "exact"] | None = Field(

@@ -28,7 +28,8 @@ class Phrases:
     @property
     def more_rows(self) -> str:
         """For a crude figure that uses rows that the adjusted model could not."""
-        more = any(entry.column in (*self.study.covariates, *self.study.strata) for entry in self.facts.counts.missing)
+        lost = [entry.column for entry in self.facts.counts.missing if entry.column not in self.facts.kept_missing]
+        more = any(column in lost for column in (*self.study.covariates, *self.study.strata))
         return "Rows that lack only a covariate are included." * more
 
     def inherits(self, *more: str, without: Iterable[str] = ()) -> tuple[str, ...]:

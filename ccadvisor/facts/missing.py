@@ -1,0 +1,59 @@
+"""What was done about missing values, where the rows that have them were not simply left out."""
+
+from typing import Literal
+
+from ccadvisor.facts.base import Record
+from ccadvisor.facts.estimates import Estimate
+from ccadvisor.wording import Count
+
+Owner = Literal["row", "person", "set"]
+Allowance = Literal["others", "intercepts", "hazard", "time", "periods", "subgroups"]
+
+
+class ImputedColumn(Record):
+    """A column's imputation `model`, and whether one value was drawn `per` row, person or set."""
+
+    column: str
+    model: Literal["linear", "logistic", "multinomial"]
+    per: Owner
+
+
+class Pooling(Record):
+    """For one of the exposure's terms: the fraction of missing information, and the degrees of freedom.
+
+    `monte_carlo_error` is the standard error that the number of imputations leaves in the log ratio.
+    """
+
+    missing_information: float
+    df: float
+    monte_carlo_error: float
+
+
+class Imputation(Record):
+    """`allows_for` is what the models hold besides the outcome, the columns of the analysis and the `matching`."""
+
+    imputations: int
+    cycles: int
+    seed: int
+    columns: tuple[ImputedColumn, ...]
+    allows_for: tuple[Allowance, ...] = ()
+    matching: tuple[str, ...] = ()
+    pooling: tuple[Pooling, ...] = ()
+
+
+class CompleteRows(Record):
+    """The same analysis of the rows that lack nothing, with a ratio for each of the exposure's terms."""
+
+    cases: Count
+    ratios: tuple[Estimate | None, ...]
+    penalised: bool = False
+
+
+class MissingData(Record):
+    """`rows` is how many of the rows analysed lack a value in any of the `columns`."""
+
+    method: Literal["category", "impute"]
+    columns: tuple[str, ...]
+    rows: Count
+    imputation: Imputation | None = None
+    complete_rows: CompleteRows | None = None

@@ -1,0 +1,1 @@
+"""Multiple imputation by chained equations, in models that respect the design."""

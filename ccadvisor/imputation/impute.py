@@ -1,0 +1,126 @@
+"""From rows with missing values to the same rows with their completed copies."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ccadvisor import progress, wording
+from ccadvisor.advice.design import Design
+from ccadvisor.arrays import Floats, Ints
+from ccadvisor.data.observations import Observations, combine
+from ccadvisor.errors import DataError
+from ccadvisor.facts.missing import Imputation, ImputedColumn
+from ccadvisor.imputation.chain import Chain, Incomplete
+from ccadvisor.imputation.predictors import predictors
+
+FEWEST, MOST = 20, 100
+"""Imputations, unless the study gives their number."""
+_MOST_CELLS = 100_000_000
+_MOST_COEFFICIENTS, _OBSERVED_PER_PREDICTOR = 600, 3
+_OR_COMPLETE = "or leave missing_data out to analyse the complete rows"
+
+
+def imputations_for(rows: Observations, design: Design) -> int:
+    """As many as the study gives; or else the percentage of people who lack a value, kept within limits."""
+    lacking = np.any([np.isnan(factor.values) for factor in (rows.exposure, *rows.covariates)], axis=0)
+    size = design.study.imputations or min(max(math.ceil(100 * np.average(lacking, weights=rows.weight)), FEWEST), MOST)
+    terms = sum(len(factor.term_levels) for factor in (rows.exposure, *rows.covariates))
+    if rows.weight.sum() * terms * size > _MOST_CELLS:
+        raise DataError(
+            f"{size:,} imputations of this model would hold over {_MOST_CELLS:,} values, which is the limit. Give "
+            f"fewer imputations, draw a smaller sample, {_OR_COMPLETE}."
+        )
+    return size
+
+
+def one_by_one(rows: Observations, design: Design) -> Observations:
+    """A row for each person and a set for each copy of a set, as people who share a row need not share a value."""
+    if rows.count is None and rows.set_count is None:
+        return rows
+    if rows.repeats_people:
+        raise DataError(
+            f"missing_data is 'impute', but rows have counts and people repeat in column '{design.study.person}', so "
+            f"it is not known who shares a missing value. Expand the counts into rows with ids, {_OR_COMPLETE}."
+        )
+    times = rows.weight.astype(np.intp)
+    source = np.repeat(np.arange(len(rows)), times)
+    every = replace(rows.take(source), count=None, set_count=None)
+    if rows.set_count is not None and every.sets is not None:
+        copy = (np.arange(len(source)) - (np.cumsum(times) - times)[source]) % rows.set_count[source].astype(np.intp)
+        matched = None if every.matched_sets is None else combine(every.matched_sets, copy)
+        every = replace(every, sets=combine(every.sets, copy), matched_sets=matched)
+    return every if rows.person is None else replace(every, person=np.arange(len(source)))
+
+
+def impute(
+    rows: Observations, design: Design, size: int, period: Ints | None, cuts: Floats
+) -> tuple[Observations, Imputation]:
+    """`size` copies of each incomplete column of rows that have no counts. `period` and `cuts` are the checks'."""
+    factors, study = (rows.exposure, *rows.covariates), design.study
+    lacking = [factor for factor in factors if np.isnan(factor.values).any()]
+    for factor in lacking:
+        _require_observed(factor.column, ~np.isnan(factor.values), rows, design)
+    columns = [Incomplete(factor, rows) for factor in lacking]
+    complete = [factor for factor in factors if not np.isnan(factor.values).any()]
+    known = predictors(rows, design, complete, sum(len(one.coding.centre) for one in columns), period, cuts)
+    chain = Chain(columns, known, rows)
+    for index, column in enumerate(columns):
+        _refuse_unsuitable(column, chain.width(index), rows, design)
+
+    copies = np.empty((len(columns), size, len(rows)))
+    for number, seed in enumerate(np.random.SeedSequence(study.seed).spawn(size)):
+        progress.announce("Imputing missing values", number / size)
+        copies[:, number] = chain.run(np.random.default_rng(seed))
+    filled = {factor.column: replace(factor, copies=own) for factor, own in zip(lacking, copies, strict=True)}
+    exposure, *covariates = (filled.get(factor.column, factor) for factor in factors)
+    record = Imputation(
+        imputations=size,
+        cycles=chain.cycles,
+        seed=study.seed,
+        columns=[ImputedColumn(column=one.factor.column, model=one.model, per=one.owner) for one in columns],
+        allows_for=known.allows_for,
+        matching=known.matching,
+    )
+    return replace(rows, exposure=exposure, covariates=tuple(covariates)), record
+
+
+def _require_observed(column: str, seen: np.ndarray, rows: Observations, design: Design) -> None:
+    study = design.study
+    fewest = max(study.mask_below or 0, 5)
+    for side, name in ((rows.case, "cases"), (~rows.case, "controls or non-cases")):
+        if (side & ~seen).any() and (side & seen).sum() < fewest:
+            raise DataError(
+                f"Column '{column}' is known for fewer than {fewest} {name}, too few to impute the others from. Leave "
+                f"the column out, {_OR_COMPLETE}."
+            )
+    if column in study.subgroups:
+        raise DataError(
+            f"missing_data is 'impute', but column '{column}' has missing values and is also in subgroups, so the "
+            f"subgroups would differ between imputations. Take it out of subgroups, {_OR_COMPLETE}."
+        )
+    if column == rows.exposure.column and study.mask_below:
+        raise DataError(
+            f"missing_data is 'impute' and the exposure '{column}' has missing values, but mask_below works a crude "
+            f"ratio out from rounded counts, which imputed values do not have. Leave mask_below out, {_OR_COMPLETE}."
+        )
+
+
+def _refuse_unsuitable(column: Incomplete, width: int, rows: Observations, design: Design) -> None:
+    name, study = column.factor.column, design.study
+    if design.cohort and rows.repeats_people and column.owner == "row":
+        raise DataError(
+            f"missing_data is 'impute', but column '{name}' has missing values and changes during a person's "
+            "follow-up, and the imputation models do not allow for a person's course over time. Use its value at "
+            f"entry, fill it in, {_OR_COMPLETE}."
+        )
+    coefficients = width * max(len(column.coding.centre), 1)
+    if column.unknown.any() and (
+        coefficients > _MOST_COEFFICIENTS or len(column.known.first) < _OBSERVED_PER_PREDICTOR * width
+    ):
+        fewer = "covariates, levels or subgroups" if study.subgroups else "covariates or levels"
+        raise DataError(
+            f"The model to impute column '{name}' would have {wording.counted(coefficients, 'coefficient')}, too many "
+            f"{'to fit' if coefficients > _MOST_COEFFICIENTS else 'for the values that are known'}. Use fewer {fewer}, "
+            f"{_OR_COMPLETE}."
+        )

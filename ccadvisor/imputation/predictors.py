@@ -1,0 +1,199 @@
+"""What an imputation model knows of each row: its outcome, its other columns, its time and the rest of its set.
+
+Predictors are the rows of a matrix, with a column for each observation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccadvisor.advice.design import Design
+from ccadvisor.analysis.model import time_spline
+from ccadvisor.analysis.subgroups import MOST_SUBGROUPS
+from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.sets import varies
+
+_MOST_MATCHING_LEVELS = 50
+_SETS_PER_TERM, _LARGE_SET, _MOST_INTERCEPTS = 10, 8, 200
+_MOST_SIZE_TERMS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How a column's values become predictors: an indicator for each of its `support` but the first, or a number."""
+
+    support: Floats | None
+    centre: Floats
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, factor: Factor) -> "Coding":
+        seen = factor.values[~np.isnan(factor.values)]
+        support = np.unique(seen)
+        if factor.levels is None and len(support) > 2:
+            return cls(None, np.array([seen.mean()]), 2 * float(seen.std()))
+        return cls(support, (support[1:, None] == seen).mean(axis=1))
+
+    def terms(self, values: Floats) -> Floats:
+        raw = values[None] if self.support is None else self.support[1:, None] == values
+        return (raw - self.centre[:, None]) / self.scale
+
+
+class Others:
+    """The mean of the other people in a row's set, which stands for whatever the members of a set share.
+
+    It says more the larger the set is, so where sizes differ its coefficient is a polynomial in 1 / size.
+    """
+
+    def __init__(self, sets: Ints, people: Ints, most_terms: int) -> None:
+        self.sets, cell = sets, combine(sets, people)
+        self.cell = cell if cell.max() + 1 < len(sets) else None
+        others = np.bincount(sets)[sets] - np.bincount(cell)[cell]
+        inverse = 1 / np.maximum(others, 1)
+        size = int(np.clip(len(np.unique(inverse)), 1, np.clip(most_terms, 1, _MOST_SIZE_TERMS)))
+        self.sizes = (2 * (inverse - inverse.mean())) ** np.arange(size)[:, None]
+        self._factors = self.sizes * inverse
+
+    def means(self, terms: Floats, at: Ints | slice = slice(None)) -> Floats:
+        """Of each of the terms, for the chosen rows."""
+        sets, factors = self.sets[at], self._factors[:, at]
+        found = np.empty((len(terms), *factors.shape))
+        for one, term in zip(found, terms, strict=True):
+            own = term[at] if self.cell is None else np.bincount(self.cell, term)[self.cell[at]]
+            np.multiply(np.bincount(self.sets, term)[sets] - own, factors, out=one)
+        return found.reshape(-1, len(sets))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """`fixed` predictors never change. An incomplete column adds its terms, and those times each of the `modifiers`.
+
+    When a person's rows are merged, the predictors that are flagged as adding up are summed and the rest averaged.
+    """
+
+    fixed: Floats
+    fixed_add_up: Flags
+    modifiers: Floats
+    modifiers_add_up: Flags
+    others: Others | None
+    allows_for: tuple[str, ...]
+    matching: tuple[str, ...]
+
+    def own(self, terms: Floats) -> Floats:
+        """A column's terms and their products."""
+        return _with_products(terms, self.modifiers)
+
+    def add_up(self, width: int) -> Flags:
+        """Which of the predictors from `own` add up, for a column of so many terms."""
+        return np.repeat([False, *self.modifiers_add_up], width)
+
+
+def predictors(
+    rows: Observations, design: Design, complete: list[Factor], width: int, period: Ints | None, cuts: Floats
+) -> Predictors:
+    """`complete` columns of the analysis have no missing value, and the incomplete ones have `width` terms in all.
+
+    The outcome has a term in each `period` and subgroup, so that the ratio may differ between them.
+    """
+    size = len(rows)
+    groups = [one.groups[0] for one in rows.subgroups if len(one.levels or ()) <= MOST_SUBGROUPS]
+    subgroups = _stack([_indicators(codes) for codes in groups], size)
+    hazards = _hazards(rows, cuts) if _followed(rows, design) else np.empty((0, size))
+    hazard = hazards.sum(axis=0, keepdims=True)[: len(hazards)]
+    case = rows.case[None].astype(float)
+    by_period = _indicators(period) if period is not None else np.empty((0, size))
+    outcome = np.vstack([_with_products(np.vstack([case, hazard]), subgroups), by_period * case, hazards[1:]])
+
+    modifiers, add_up = np.vstack([subgroups, hazard]), np.arange(len(subgroups) + len(hazard)) >= len(subgroups)
+    terms = _stack([Coding.of(one).terms(one.values) for one in complete], size)
+    named = {one.column for one in (rows.exposure, *rows.covariates)}
+    matched = [one for one in rows.matched_on if _usable(one) and one.column not in named]
+    matching = [Coding.of(one).terms(one.values) for one in matched]
+    timing, spline = _timing(rows, design), rows.time_control == "spline"
+    personal = np.vstack([outcome, _with_products(terms, modifiers), subgroups, *matching, *[timing] * spline])
+    summed = np.concatenate([np.ones(len(outcome), dtype=bool), np.repeat([False, *add_up], len(terms))])
+
+    shared, others = [np.ones((1, size)), *[timing] * (not spline)], None
+    sets = rows.sets if rows.sets is not None else rows.strata
+    if sets is not None:
+        sets = np.unique(sets, return_inverse=True)[1]
+        changing = personal[[varies(one, sets).any() for one in personal]]
+        count, between = sets.max() + 1, len(personal) + len(timing) + width * (1 + len(modifiers))
+        # Among few sets, the means of the others would give a row's own value away.
+        if count < min(_SETS_PER_TERM * between, _MOST_INTERCEPTS) and size >= _LARGE_SET * count:
+            shared = [shared[0], (np.arange(count)[:, None] == sets).astype(float)]
+        else:
+            others = Others(sets, rows.people, count // (_SETS_PER_TERM * between))
+            shared += [others.sizes[1:], others.means(changing)]
+    fixed = np.vstack([personal, *shared])
+    held = {"others": others, "intercepts": sets is not None and not others, "hazard": len(hazard)}
+    held |= {"time": len(timing), "periods": len(by_period), "subgroups": len(subgroups)}
+    return Predictors(
+        fixed=fixed,
+        fixed_add_up=np.pad(summed, (0, len(fixed) - len(summed))),
+        modifiers=modifiers,
+        modifiers_add_up=add_up,
+        others=others,
+        allows_for=tuple(name for name, there in held.items() if there),
+        matching=tuple(one.column for one in matched),
+    )
+
+
+def cumulative_hazard(rows: Observations, until: float = np.inf) -> Floats:
+    """Nelson and Aalen's estimate over each row's own time at risk, in its stratum, up to a time.
+
+    In a case-cohort sample it is in proportion to the cohort's: a case outside the subcohort is at risk only at onset.
+    """
+    assert rows.time is not None
+    entry = np.full(len(rows), -np.inf) if rows.entry is None else rows.entry
+    stratum = np.zeros(len(rows), dtype=np.intp) if rows.strata is None else rows.strata
+    # One increasing code for a stratum and a time, so that all strata are summed at once.
+    ranks = np.unique(np.concatenate([entry, rows.time]), return_inverse=True)[1].reshape(2, -1)
+    start, end = stratum * (ranks.max() + 1) + ranks
+    onset = rows.case & (rows.time <= until)
+    member = np.ones(len(rows), dtype=bool) if rows.subcohort is None else rows.subcohort
+    times, where, events = np.unique(end[onset], return_inverse=True, return_counts=True)
+    at_risk = np.searchsorted(np.sort(start[member]), times) - np.searchsorted(np.sort(end[member]), times)
+    at_risk = at_risk + np.bincount(where, ~member[onset], len(times))
+    running = np.concatenate([[0], np.cumsum(events / np.maximum(at_risk, 1))])
+    return running[np.searchsorted(times, end, side="right")] - running[np.searchsorted(times, start, side="right")]
+
+
+def _followed(rows: Observations, design: Design) -> bool:
+    times = [one for one in (rows.time, rows.entry) if one is not None]
+    return design.cohort and rows.time is not None and not np.isnan(times).any()
+
+
+def _hazards(rows: Observations, cuts: Floats) -> Floats:
+    """The part of the cumulative hazard that falls in each period."""
+    parts = np.diff([cumulative_hazard(rows, cut) for cut in (*cuts, np.inf)], axis=0, prepend=0)
+    return parts / (parts.sum(axis=0).max() or 1.0)
+
+
+def _timing(rows: Observations, design: Design) -> Floats:
+    """A spline of the time at which a case arose or a control was drawn."""
+    if design.cohort or rows.time is None or np.isnan(rows.time).any() or np.ptp(rows.time) == 0:
+        return np.empty((0, len(rows)))
+    if rows.time_control == "spline":
+        return time_spline(rows, rows.time).T
+    time = rows.time if rows.time_control == "strata" else rows.set_time
+    # Controls who were not drawn over time have times that only mark them as controls.
+    usable = design.drawn_over_time and np.ptp(time) > 0
+    return time_spline(rows, time, copies=4).T if usable else np.empty((0, len(rows)))
+
+
+def _usable(factor: Factor) -> bool:
+    return len(factor.levels or ()) <= _MOST_MATCHING_LEVELS and not np.isnan(factor.values).any()
+
+
+def _indicators(codes: Ints) -> Floats:
+    return (np.unique(codes)[1:, None] == codes).astype(float)
+
+
+def _with_products(terms: Floats, modifiers: Floats) -> Floats:
+    return np.vstack([terms, *(terms * one for one in modifiers)]) if len(modifiers) else terms
+
+
+def _stack(parts: list[Floats], size: int) -> Floats:
+    return np.vstack([np.empty((0, size)), *parts])
