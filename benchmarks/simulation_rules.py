@@ -212,6 +212,7 @@ def _cases() -> list[Case]:
         ("!read as a rate ratio, exposure doubles duration", COMMON, {"target": "rate_ratio"}),
     )
     surrogate = {"sampling_strata": ["v"], "stratum_size": "size"}
+    changing = replace(CONFOUNDED, drift=steps(-1, 0, 1))
     falling = ("!falling ratio", replace(WANING, size=2500, rate=0.1), {"covariates": []}, None)
     add(
         "case_cohort_stratified",
@@ -219,7 +220,7 @@ def _cases() -> list[Case]:
         weighted.stratified_subcohort,
         ("by a surrogate", CONFOUNDED),
         ("by a surrogate, late entry", LATE),
-        ("by a surrogate, roll-out", ROLL_OUT),
+        ("by a surrogate, exposure changes", changing),
         falling,
     )
     add(
@@ -236,7 +237,7 @@ def _cases() -> list[Case]:
         weighted.reused_controls(2),
         ("reused controls, 1:2", CONFOUNDED),
         ("reused controls, 1:2, late entry", LATE),
-        ("half the cases, others by a surrogate, roll-out", ROLL_OUT, weighted.two_phase),
+        ("half the cases, others by a surrogate, exposure changes", changing, weighted.two_phase),
         falling,
     )
     add(

@@ -107,11 +107,14 @@ def compare_designs(
     target: str | None = None,
     confidence: float | None = None,
     bias_tolerance: float | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
 ) -> DesignComparison:
     """Rank five ways of sampling controls by their bias against `target` and their power with this many `cases`.
 
     `target` is rate_ratio, risk_ratio or odds_ratio; left out, it is the measure that suits the scenario. A bias up
-    to `bias_tolerance` (0.05 of the target) counts as negligible.
+    to `bias_tolerance` (0.05 of the target) counts as negligible. The `sensitivity` and `specificity` of a surrogate
+    of exposure add counter-matching and a stratified subcohort.
     """
     from ccadvisor.planning import comparison
 
@@ -120,6 +123,8 @@ def compare_designs(
         "target": target,
         "confidence": confidence,
         "bias_tolerance": bias_tolerance,
+        "sensitivity": sensitivity,
+        "specificity": specificity,
     }
     return DesignComparison(**dict(comparison.compare_designs(_scenario(scenario), Comparison(**fields))))
 

@@ -36,7 +36,8 @@ def sample_risk_sets(
     again for another case, and may become a case later.
 
     `options` are `case_value`, `gap` (time out of risk after a recurrent episode), `first_exposed` with `lag` and
-    `window` (these add the column `exposed_at_index`), and the options for reading a file.
+    `window` (these add the column `exposed_at_index`), `counter_match` (a surrogate among whose levels each set is
+    shared), `weights` (adds `sampling_weight`) with `other_cases`, and the options for reading a file.
 
     Returns the cohort's columns plus `matched_set`, `is_case`, `index_time` and `at_risk`. Its `attrs` hold the
     seed, counts, notes and Study fields. Short or empty sets and rows left out raise a SamplingWarning.
@@ -57,8 +58,8 @@ def sample_controls(
     time: str | None = None,
     entry: str | None = None,
     controls: int | None = None,
-    size: int | None = None,
-    fraction: float | None = None,
+    size: int | Mapping[Any, int] | None = None,
+    fraction: float | Mapping[Any, float] | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -67,6 +68,7 @@ def sample_controls(
     `sampling` is 'case_cohort' (a subcohort of everyone), 'cumulative' (people who never became cases) or 'density'
     (moments of person-time at risk). Give one of `controls` for each case (4 when left out), `size` in all, or a
     `fraction` of the people. `options`, `attrs` and warnings are as for `sample_risk_sets`, with `recurrent`.
+    With `sampling_strata` a subcohort is drawn by stratum, and `size` or `fraction` may map each stratum to its own.
 
     Returns the cohort's columns plus `is_case`, and `in_subcohort` (case_cohort) or `index_time` (density).
     """

@@ -6,7 +6,9 @@ from ccadvisor.facts.advice import Recommendation
 from ccadvisor.facts.base import FORMAT_VERSION, Record
 
 Measure = Literal["rate_ratio", "risk_ratio", "odds_ratio"]
-Scheme = Literal["risk_set", "density", "mid_period", "case_cohort", "cumulative"]
+Scheme = Literal[
+    "risk_set", "density", "mid_period", "case_cohort", "cumulative", "counter_matched", "stratified_subcohort"
+]
 Limit = Literal["rate_ratio", "crude_rate_ratio", "average_hazard_ratio", "risk_ratio", "odds_ratio", "none"]
 
 
@@ -149,3 +151,5 @@ class ComparisonFacts(Planned):
     designs: tuple[Candidate, ...]
     ratios: Ratios
     drift: tuple[Drift, ...]
+    sensitivity: float | None = None
+    specificity: float | None = None

@@ -10,7 +10,7 @@ from ccadvisor.errors import StudyError
 from ccadvisor.facts.advice import Recommendation
 from ccadvisor.facts.planning import Candidate, ComparisonFacts, Drift, Limit, Measure, Ratios, Scheme
 from ccadvisor.models.normal import normal_quantile
-from ccadvisor.planning import samples
+from ccadvisor.planning import samples, surrogate
 from ccadvisor.planning.calculator import Source, ratios_of
 from ccadvisor.planning.matched_power import DiscordantSets
 from ccadvisor.planning.samples import Sampled
@@ -34,10 +34,11 @@ TRUTHS: dict[Measure, str] = {
 OWN_SCHEME: dict[Measure, Scheme] = {"rate_ratio": "risk_set", "risk_ratio": "case_cohort", "odds_ratio": "cumulative"}
 MOMENTS: dict[Scheme, float] = {"case_cohort": 0, "mid_period": 0.5, "cumulative": 1}
 DRIFT_POINTS = 30
+MOST_COUNTER_MATCHED = 20
 
 
 def compare_designs(scenario: Scenario, question: Comparison) -> ComparisonFacts:
-    """Rank the five schemes and recommend one."""
+    """Rank the five schemes, and any that use a surrogate, and recommend one of the five."""
     source = Source.of(scenario)
     ratios = ratios_of(source)
     situation = _situation(source, ratios, question.target)
@@ -46,6 +47,7 @@ def compare_designs(scenario: Scenario, question: Comparison) -> ComparisonFacts
     truth = _truth(ratios, target)
 
     found = {scheme: _candidate(scheme, source, ratios, truth, question) for scheme in LIMITS}
+    found |= {one.sampling: one for one in _by_surrogate(source, ratios, truth, question)}
     # A scheme that is near the target by coincidence is not recommended: a small error in the scenario would undo it.
     recommended = OWN_SCHEME[target] if found[OWN_SCHEME[target]].within_tolerance else "risk_set"
 
@@ -68,6 +70,8 @@ def compare_designs(scenario: Scenario, question: Comparison) -> ComparisonFacts
         designs=tuple(sorted(found.values(), key=order)),
         ratios=ratios,
         drift=_drift(scenario),
+        sensitivity=question.sensitivity,
+        specificity=question.specificity,
     )
 
 
@@ -127,6 +131,56 @@ def _candidate(scheme: Scheme, source: Source, ratios: Ratios, truth: float, que
     )
 
 
+def _by_surrogate(source: Source, ratios: Ratios, truth: float, question: Comparison) -> list[Candidate]:
+    """Counter-matching; and, where people keep the exposure that they had at the start, a stratified subcohort."""
+    scenario, sensitivity, specificity = source.scenario, question.sensitivity, question.specificity
+    if sensitivity is None or specificity is None:
+        return []
+    if scenario.recurrent:
+        raise StudyError(
+            "Sampling by a surrogate is for first episodes. Set recurrent to false, or leave sensitivity and "
+            "specificity out."
+        )
+    if scenario.controls > MOST_COUNTER_MATCHED:
+        raise StudyError(
+            f"With over {MOST_COUNTER_MATCHED} controls for each case, a surrogate has little to add. Give fewer "
+            "controls, or leave sensitivity and specificity out."
+        )
+    if not all(1e-9 < (limit or 0) < 1e9 for limit in (ratios.matched_odds_ratio, ratios.cox_hazard_ratio)):
+        return []
+
+    def candidate(scheme: Scheme, sample: DiscordantSets | surrogate.LargeSample, controls: float) -> Candidate:
+        limit, z = math.exp(sample.log_ratio), normal_quantile(question.confidence)
+        return Candidate(
+            sampling=scheme,
+            estimates="rate_ratio"
+            if _steady(scenario) or _same(limit, ratios.standardised_ratio)
+            else "average_hazard_ratio",
+            odds_ratio=limit,
+            bias=limit / truth - 1,
+            within_tolerance=abs(limit / truth - 1) <= question.bias_tolerance,
+            power=None if _same(truth, 1) else sample.power(question.cases, z, math.copysign(1, truth - 1)),
+            controls=controls,
+        )
+
+    sets = surrogate.counter_matched_sets(source.risk_sets(), scenario.controls, sensitivity, specificity)
+    found = [
+        candidate(
+            "counter_matched", DiscordantSets.of(sets, source.cases if depletes(scenario) else 1.0), scenario.controls
+        )
+    ]
+    if depletes(scenario) and not has_uptake(scenario):
+        controls = min(scenario.controls, 1 / source.cases)
+        subcohort = surrogate.stratified_subcohort(source, controls, sensitivity, specificity)
+        found.append(candidate("stratified_subcohort", subcohort, controls))
+    return found
+
+
+def _steady(scenario: Scenario) -> bool:
+    """Whether the hazard ratio among those at risk is constant."""
+    return not varies(scenario, "hazard_ratio") and (scenario.affected_fraction == 1 or not depletes(scenario))
+
+
 def _sample(scheme: Scheme, source: Source) -> Sampled:
     controls = source.scenario.controls
     if scheme == "risk_set":
@@ -145,8 +199,7 @@ def _estimates(scheme: Scheme, source: Source, ratios: Ratios) -> Limit:
     """The measure that the scheme's odds ratio equals in this scenario."""
     scenario = source.scenario
     if scheme == "risk_set":
-        steady = not varies(scenario, "hazard_ratio") and (scenario.affected_fraction == 1 or not depletes(scenario))
-        exact = steady or _same(ratios.matched_odds_ratio, ratios.standardised_ratio)
+        exact = _steady(scenario) or _same(ratios.matched_odds_ratio, ratios.standardised_ratio)
         return "rate_ratio" if exact else "average_hazard_ratio"
     if scenario.population == "fixed" and not has_uptake(scenario):
         if scheme == "cumulative":

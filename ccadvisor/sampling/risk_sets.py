@@ -67,11 +67,11 @@ def draw_risk_sets(
 
 
 def _batches(items: Ints, cost: int) -> Iterator[Ints]:
-    step = max(1, _BATCH // cost)
+    step = max(1, _BATCH // max(cost, 1))
     return (items[start : start + step] for start in range(0, len(items), step))
 
 
-def _places(counts: Ints) -> Ints:
+def places(counts: Ints) -> Ints:
     """0, 1, ... within each of the groups of these sizes."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
@@ -107,7 +107,7 @@ class _Search:
         listed = pool <= 2 * tries  # a small pool is read whole, which is also how a short risk set is recognised
         counts = np.where(listed, pool, tries)
         owner = np.repeat(np.arange(len(cases)), counts)
-        place = np.where(listed[owner], _places(counts), self.rng.integers(pool[owner]))
+        place = np.where(listed[owner], places(counts), self.rng.integers(pool[owner]))
 
         # With the pools laid end to end, a place names one run of the tree and one row in it.
         place = np.sort(place + (np.cumsum(pool) - pool)[owner])
@@ -122,5 +122,5 @@ class _Search:
         counts = np.bincount(owner, minlength=len(cases))
         settled = listed | (counts >= self.controls)
         shuffled = row[np.argsort(owner * len(row) + self.rng.permutation(len(row)))]
-        kept = settled[owner] & (_places(counts) < self.controls)
+        kept = settled[owner] & (places(counts) < self.controls)
         return np.stack([cases[owner[kept]], shuffled[kept]]), cases[~settled]

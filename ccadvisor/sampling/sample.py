@@ -39,9 +39,11 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
     announce("Collecting the sample")
     frame = table.frame(draw.person).take(rows.row).reset_index(drop=True)
     if draw.time and "index_time" in added:
-        ends = frame.iloc[:, table.names.index(table.resolve(draw.time))]
+        ends = frame.iloc[: len(added["index_time"]), table.names.index(table.resolve(draw.time))]
         added["index_time"] = in_type_of(ends, np.asarray(added["index_time"], float), rows.dates)
-    frame = pd.concat([frame, pd.DataFrame(added)], axis=1)
+    columns = {name: pd.Series(values) for name, values in added.items()}
+    whole = [name for name, column in columns.items() if len(column) < len(frame) and column.dtype.kind in "iu"]
+    frame = pd.concat([frame, pd.DataFrame(columns | {name: columns[name].astype("Int64") for name in whole})], axis=1)
     return add_record(frame, table, draw, seed, notes, study | picked.study)
 
 

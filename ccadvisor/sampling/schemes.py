@@ -12,17 +12,22 @@ from ccadvisor.errors import DataError
 from ccadvisor.files.table import Table
 from ccadvisor.sampling.calipers import make_caliper
 from ccadvisor.sampling.cohort import Cohort, unmatchable
+from ccadvisor.sampling.counter_matching import CounterMatched, draw_counter_matched, share_places
 from ccadvisor.sampling.notes import Notes
-from ccadvisor.sampling.risk_sets import check_sample_size, draw_risk_sets
+from ccadvisor.sampling.risk_sets import RiskSets, check_sample_size, draw_risk_sets
 from ccadvisor.sampling.ties import note_coarse_times
 from ccadvisor.sampling.unmatched import draw_moments, draw_people
+from ccadvisor.sampling.weighted import draw_by_stratum, weigh, weighted_study
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
 from ccadvisor.wording import counted
 
 
 @dataclass(frozen=True)
 class Picked:
-    """The sample's rows, the columns to add to them, and the fields of its Study."""
+    """The sample's rows, the columns to add to them, and the fields of its Study.
+
+    A column that describes the sets stops short of any rows that are in none.
+    """
 
     rows: Cohort
     columns: dict[str, Ints | Floats]
@@ -32,7 +37,10 @@ class Picked:
 def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator, notes: Notes) -> Picked:
     codes = {name: matching_codes(table, name) for name in draw.match}
     measures = {name: table.times(name)[0][0] for name in sorted(draw.caliper)}
-    unknown = {name: code < 0 for name, code in codes.items()} | {n: ~np.isfinite(v) for n, v in measures.items()}
+    surrogate = {draw.counter_match: table.ids(draw.counter_match)} if draw.counter_match else {}
+    unknown = {name: code < 0 for name, code in (codes | surrogate).items()} | {
+        n: ~np.isfinite(v) for n, v in measures.items()
+    }
     for name, missing in unknown.items():
         cohort = cohort.without(missing[cohort.row], notes, *unmatchable(name))
     cases = _case_rows(cohort, draw, notes)
@@ -43,21 +51,54 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
         stratum = pd.factorize(stratum * (int(code.max()) + 1) + code[cohort.row])[0]
     calipers = [make_caliper(values[cohort.row], draw.caliper[name], cases) for name, values in measures.items()]
     wanted = draw.controls or DEFAULT_CONTROLS
-    sets = draw_risk_sets(cohort.entry, cohort.end, stratum, cases, calipers, wanted, rng)
-    note_sets(np.bincount(sets.control_set, minlength=len(cases)), wanted, draw, notes)
+    sets: RiskSets | CounterMatched
+    if draw.counter_match:
+        level = np.unique(surrogate[draw.counter_match][cohort.row], return_inverse=True)[1]
+        shares = _level_shares(level, draw, notes)
+        wanted = int(shares.sum()) - 1
+        sets = draw_counter_matched(cohort.entry, cohort.end, stratum, cases, calipers, level, shares, rng)
+    else:
+        sets = draw_risk_sets(cohort.entry, cohort.end, stratum, cases, calipers, wanted, rng)
+    drawn = np.bincount(sets.control_set, minlength=len(cases))
+    note_sets(drawn, wanted, draw, notes)
 
     number = np.concatenate([np.arange(len(cases)), sets.control_set])
     order = np.argsort(number, kind="stable")
-    number = number[order]
+    number, rows = number[order], np.concatenate([cases, sets.control_row])[order]
     columns: dict[str, Ints | Floats] = {
         "matched_set": number + 1,
         "is_case": (order < len(cases)).astype(np.intp),
         "index_time": cohort.end[cases][number],
     }
     if sets.at_risk is not None:
-        columns["at_risk"] = sets.at_risk[number]
+        columns["at_risk"] = sets.at_risk[number, level[rows]] if draw.counter_match else sets.at_risk[number]
     study = risk_set_study(draw, notes)
-    return Picked(cohort.take(np.concatenate([cases, sets.control_row])[order]), columns, study)
+    if draw.weights:
+        design = (stratum, cases, calipers, drawn, sets.at_risk)
+        (rows, columns["sampling_weight"]), study = (
+            weigh(cohort, table, draw, notes, rows, design),
+            weighted_study(draw),
+        )
+    return Picked(cohort.take(rows), columns, study)
+
+
+def _level_shares(level: Ints, draw: Draw, notes: Notes) -> Ints:
+    """How many of each set come from each level of the surrogate. By default they are equally many."""
+    sizes, name = np.bincount(level), draw.counter_match
+    members = draw.controls + 1 if draw.controls else (DEFAULT_CONTROLS + 1) // len(sizes) * len(sizes)
+    if len(sizes) < 2:
+        raise DataError(
+            f"Column '{name}' (counter_match) has one value, so it cannot vary within sets. Choose another."
+        )
+    if members < len(sizes):
+        raise DataError(
+            f"Column '{name}' (counter_match) has {len(sizes):,} levels, and each set needs a member from every one. "
+            f"Group it into fewer levels, or give controls of at least {len(sizes) - 1:,}."
+        )
+    shares = share_places(members, sizes)
+    each = f"{shares.min():,}" + f", or {shares.max():,} from the larger," * bool(members % len(sizes))
+    notes.steps.append(f"Each set takes {each} from each level of '{name}', counting its case.")
+    return shares
 
 
 def risk_set_study(draw: Draw, notes: Notes) -> dict[str, Any]:
@@ -67,7 +108,9 @@ def risk_set_study(draw: Draw, notes: Notes) -> dict[str, Any]:
         notes.steps.append("The sample has no at_risk column: with several calipers, risk sets are not counted.")
     if matched_on := list(dict.fromkeys([*draw.match, *sorted(draw.caliper)])):
         study["matched_on"] = matched_on
-    if not draw.caliper:
+    if draw.counter_match:
+        study |= {"counter_matched_on": draw.counter_match, "at_risk": "at_risk"}
+    elif not draw.caliper:
         study |= {"at_risk": "at_risk", "at_risk_by_stratum": bool(draw.match), "case_fraction": 1.0}
     return study
 
@@ -162,13 +205,19 @@ def _case_cohort(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Genera
     cases = _case_rows(cohort, draw, notes)
     people = cohort.person[cohort.starts_person()]
     check_cohort_size(len(people), draw)
-    member = np.isin(cohort.person, draw_share(people, len(cases), "cohort member", draw, rng, notes))
+    if draw.sampling_strata:
+        members, stratum_size = draw_by_stratum(cohort, table, draw, rng, notes)
+    else:
+        members = draw_share(people, len(cases), "cohort member", draw, rng, notes)
+    member = np.isin(cohort.person, members)
     kept = member | np.isin(cohort.person, cohort.person[cases])
-    return Picked(
-        cohort.take(kept),
-        {"is_case": cohort.case[kept].astype(np.intp), "in_subcohort": member[kept].astype(np.intp)},
-        subcohort_study(len(people), draw),
-    )
+    columns: dict[str, Ints | Floats] = {
+        "is_case": cohort.case[kept].astype(np.intp),
+        "in_subcohort": member[kept].astype(np.intp),
+    }
+    if draw.sampling_strata:
+        columns["stratum_size"] = stratum_size[kept]
+    return Picked(cohort.take(kept), columns, subcohort_study(len(people), draw))
 
 
 def check_cohort_size(people: int, draw: Draw) -> None:
@@ -180,7 +229,8 @@ def check_cohort_size(people: int, draw: Draw) -> None:
 def subcohort_study(people: int, draw: Draw) -> dict[str, Any]:
     """The Study fields of a case-cohort sample."""
     times = {role: column for role in ("time", "entry") if (column := getattr(draw, role))}
-    return {"subcohort": "in_subcohort", "cohort_size": people} | times
+    strata = {"sampling_strata": list(draw.sampling_strata), "stratum_size": "stratum_size"}
+    return {"subcohort": "in_subcohort"} | (strata if draw.sampling_strata else {"cohort_size": people}) | times
 
 
 def draw_share(people: Ints, n_cases: int, noun: str, draw: Draw, rng: np.random.Generator, notes: Notes) -> Ints:

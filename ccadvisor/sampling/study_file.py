@@ -25,7 +25,7 @@ def study_for(
         fields["exposure"] = draw.exposure
     elif "exposure" not in fields:
         steps.append("The study file names no exposure. Add one there, or give --exposure to analyze.")
-    if draw.has_index_times:
+    if fields.get("time") == "index_time":
         fields["labels"] = {"index_time": "index time"}
     fields |= {"date_order": draw.date_order}
     study = Study(**fields, **_categories(sample, table, draw))

@@ -24,8 +24,20 @@ _LIMITED = {
     "caliper": _MATCHING,
     "size": _TOTAL,
     "fraction": (("cumulative", "case_cohort"), "Give controls, the number for each case."),
+    "counter_match": (("risk_set",), "For a subcohort drawn by a surrogate, give sampling_strata."),
+    "weights": (("risk_set",), "The other schemes need no weights to serve a second outcome."),
+    "sampling_strata": (("case_cohort",), "For risk sets, give match or counter_match."),
     "gap": _TIMED,
     "first_exposed": _TIMED,
+}
+# Fields that cannot go together, and why.
+_APART = {
+    ("counter_match", "weights"): "The weights are those of controls drawn without regard to a surrogate.",
+    ("first_exposed", "weights"): "Exposure as of one set's time does not hold at the times of other cases.",
+    **{
+        (name, "recurrent"): "That design is analysed for first episodes."
+        for name in ("counter_match", "weights", "sampling_strata")
+    },
 }
 
 
@@ -50,6 +62,18 @@ class Draw(ReadOptions):
     caliper: Annotated[Mapping[Column, Width], AfterValidator(FrozenDict)] = Field(
         default_factory=FrozenDict, description="Largest difference from the case, by column; in days for dates."
     )
+    counter_match: Column | None = Field(
+        None, description="Column of a surrogate of exposure, among whose levels each set is shared evenly."
+    )
+    weights: bool = Field(False, description="Add sampling_weight, with which controls serve at all case times.")
+    other_cases: Columns = Field((), description="With weights: columns of further outcomes, whose cases are kept too.")
+    sampling_strata: Columns = Field((), description="Columns within whose combinations to draw the subcohort.")
+    sizes: Annotated[Mapping[Text, Annotated[int, Field(ge=1)]], AfterValidator(FrozenDict)] = Field(
+        default_factory=FrozenDict, description="Number to draw from each sampling stratum, by its level."
+    )
+    fractions: Annotated[Mapping[Text, Fraction], AfterValidator(FrozenDict)] = Field(
+        default_factory=FrozenDict, description="Share (0 to 1) to draw from each sampling stratum, by its level."
+    )
     seed: int | None = Field(None, ge=0, description="Fixes the sample. One is drawn and reported when left out.")
 
     recurrent: bool = Field(False, description="Cases return to the population at risk.")
@@ -67,12 +91,27 @@ class Draw(ReadOptions):
     def _accept_synonyms(cls, word: Any) -> Any:
         return DesignFields._accept_synonyms(word)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_amounts_by_stratum(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        by_stratum = [name for name in ("size", "fraction") if isinstance(fields.get(name), Mapping)]
+        return {name + "s" * (name in by_stratum): value for name, value in fields.items()}
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         for name, (schemes, remedy) in _LIMITED.items():
             if getattr(self, name) and self.sampling not in schemes:
                 raise StudyError(f"{name} applies to {' or '.join(schemes)} sampling, not {self.sampling}. {remedy}")
-        if len(amounts := [name for name in ("controls", "size", "fraction") if getattr(self, name)]) > 1:
+        if (
+            len(
+                amounts := [
+                    name for name in ("controls", "size", "fraction", "sizes", "fractions") if getattr(self, name)
+                ]
+            )
+            > 1
+        ):
             raise StudyError(f"{' and '.join(amounts)} each set the number of controls. Give one of them.")
         if not self.time and (self.entry or self.has_index_times):
             needs = "entry" if self.entry else f"{self.sampling} sampling"
@@ -81,19 +120,44 @@ class Draw(ReadOptions):
             raise StudyError("gap is the time until a case returns to risk. Set recurrent too, or remove gap.")
         if (self.lag or self.window) and not self.first_exposed:
             raise StudyError("lag and window count from first exposure. Give first_exposed, the column that holds it.")
+        self._check_weighted()
         self._check_roles()
         return self
+
+    def _check_weighted(self) -> None:
+        for (first, second), reason in _APART.items():
+            if getattr(self, first) and getattr(self, second):
+                raise StudyError(f"{first} and {second} cannot go together. {reason} Remove one.")
+        if self.counter_match and len(self.caliper) > 1:
+            raise StudyError(
+                "counter_match needs the numbers at risk, which are not counted under several calipers. Keep one."
+            )
+        if self.other_cases and not self.weights:
+            raise StudyError("other_cases have no sets of their own, and so need weights. Set weights too.")
+        if (self.sizes or self.fractions) and len(self.sampling_strata) != 1:
+            raise StudyError(
+                "sizes and fractions name the levels of one column. Give it, and only it, in sampling_strata."
+            )
+        if self.sampling_strata and not self.time:
+            raise StudyError("A stratified subcohort needs time, the column of the end of follow-up. Give it.")
 
     def _check_roles(self) -> None:
         seen: dict[str, str] = {}
         for role, column in self._roles():
             earlier = seen.setdefault(column.casefold(), role)
-            if earlier != role and not (earlier == "entry" and role in ("match", "caliper")):
+            if earlier != role and not (earlier == "entry" and role in ("match", "caliper", "sampling_strata")):
                 raise StudyError(f"Column '{column}' is given twice, in {earlier} and in {role}. Remove one.")
 
     def _roles(self) -> list[tuple[str, str]]:
-        single = [(role, getattr(self, role)) for role in ("person", "case", "time", "entry", "first_exposed")]
-        matching = [(role, column) for role in ("match", "caliper") for column in getattr(self, role)]
+        single = [
+            (role, getattr(self, role))
+            for role in ("person", "case", "time", "entry", "first_exposed", "counter_match")
+        ]
+        matching = [
+            (role, column)
+            for role in ("match", "caliper", "sampling_strata", "other_cases")
+            for column in getattr(self, role)
+        ]
         return [(role, column) for role, column in single + matching if column]
 
     def columns(self) -> dict[str, str]:

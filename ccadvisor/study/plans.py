@@ -8,7 +8,7 @@ from ccadvisor.errors import StudyError
 from ccadvisor.study.scenario import MOST_CONTROLS
 from ccadvisor.study.spec import Spec
 from ccadvisor.study.study import SYNONYMS, Target
-from ccadvisor.study.types import Share
+from ccadvisor.study.types import Fraction, Share
 
 MOST_CASES = 100_000_000
 WIDEST_RATIO = 1e4
@@ -33,6 +33,16 @@ class Comparison(Spec):
     cases: int = Field(ge=2, le=MOST_CASES, description="Number of cases that the study will have.")
     confidence: Confidence = 0.95
     bias_tolerance: Share = Field(0.05, description="Bias that counts as negligible, as a share of the target.")
+    sensitivity: Fraction | None = Field(
+        None, description="Sensitivity of a surrogate of exposure that is known for everyone, to sample by."
+    )
+    specificity: Fraction | None = Field(None, description="Specificity of that surrogate.")
+
+    @model_validator(mode="after")
+    def _check_surrogate(self) -> Self:
+        if (self.sensitivity is None) != (self.specificity is None):
+            raise StudyError("sensitivity and specificity go together. Give both or neither.")
+        return self
 
 
 class PowerQuestion(Spec):
