@@ -135,6 +135,15 @@ def p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
+def during(period: str) -> str:
+    """A period's label as it follows a figure: 'up to 30 days', 'from 1 May 2021 to 30 Jun 2021', 'after 90 days'."""
+    if period.startswith(("up to ", "from ")):
+        return period
+    if period.startswith("over "):
+        return period.replace("over", "from" if " to " in period else "after", 1)
+    return f"from {period}" if " to " in period else f"in {period}"
+
+
 def moment(time: float, dates: bool) -> str:
     """A point in time; dates are held as days since 1970-01-01."""
     if not dates:

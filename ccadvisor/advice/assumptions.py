@@ -36,13 +36,13 @@ CATALOGUE = {
     HR: Entry(
         "Constant hazard ratio",
         "The hazard ratio for the exposure is the same throughout the study period.",
-        "Otherwise the estimate is a weighted average whose weights depend on the design.",
-        "Report the ratio by period, and call the overall figure a weighted average.",
+        "Otherwise the estimate averages a changing ratio, with weights that depend on the design.",
+        "Report the ratio by period, and say that the overall figure averages them.",
     ),
     STABLE: Entry(
         "Stable exposure prevalence",
         "The share of those at risk who are exposed is the same throughout the study period.",
-        "The analysis does not compare cases and controls at the same time, so a trend in exposure biases it.",
+        "A trend in exposure biases the estimate, except as far as the covariates or matching account for time.",
         "Record when each case occurred and each control was chosen, and match or stratify on that time.",
     ),
     RARE: Entry(

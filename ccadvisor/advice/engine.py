@@ -128,5 +128,8 @@ def _why_not(assumption: str, study: Study, rule: Rule) -> str:
     if assumption == ids.HR:
         return f"The {measure} compares groups over the whole period, whatever the course of the hazard ratio."
     if rule.estimand == "rate_ratio":
-        return "Cases are compared with others at risk at the same time, so a trend in exposure does no harm."
-    return "Exposure is taken at the start, and its prevalence may fall or rise as cases leave the cohort."
+        return (
+            "Cases are compared with others at risk at the same time, so a trend in exposure does not bias a constant "
+            "hazard ratio. If the ratio changes too, the trend affects how it is averaged."
+        )
+    return f"The {measure} compares groups defined at the start, whose shares may change as cases leave the cohort."

@@ -15,10 +15,10 @@ SITUATIONS: dict[Situation, tuple[str, Sampling | None, str]] = {
         "people's exposure changes during follow-up, controls must still be drawn over time and matched on it.",
     ),
     "B": (
-        "a common outcome and an exposure that acts on everyone alike",
+        "an outcome that cannot be taken as rare",
         "risk_set",
-        "With a constant hazard ratio, the rate ratio is the same however long follow-up lasts, while the risk ratio "
-        "moves towards 1 and the odds ratio away from it.",
+        "If the exposure acts on everyone alike with a constant hazard ratio, the rate ratio is the same however long "
+        "follow-up lasts, while the risk ratio moves towards 1 and the odds ratio away from it.",
     ),
     "C": (
         "an exposure that protects some people fully and the rest not at all",

@@ -10,8 +10,10 @@ from ccadvisor.advice.sources import (
     BORGAN,
     BRESLOW,
     GREENLAND,
+    JACKSON,
     KERR,
     LANGHOLZ,
+    PRENTICE,
     RODRIGUES,
     SAMUELSEN,
     VANDENBROUCKE,
@@ -54,7 +56,8 @@ _OVER_TIME = ("density", "test_negative")
 _NOT_RESCUED = {RARE: "Rarity neither is needed nor helps: it does not make up for a change in exposure prevalence."}
 _FEW_EXCLUDED = {RARE: "Barring later cases from being controls is harmless only when few people become cases."}
 _OR_CONSTANT_RATE = (
-    "Time is not controlled, so a trend in exposure biases the estimate, unless the rate in the unexposed is constant."
+    "No times are given, so a trend in exposure biases the estimate, unless the rate in the unexposed is constant or "
+    "the covariates or matching account for time."
 )
 
 RULES = (
@@ -82,8 +85,8 @@ RULES = (
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
-        reason="Controls were matched on time, but the analysis cannot keep that matching. The pooled odds ratio is "
-        "the rate ratio only if exposure prevalence is stable; otherwise it is biased towards 1.",
+        reason="Controls were matched on time, but no sets or times are given to keep that matching. The pooled "
+        "odds ratio is the rate ratio only if exposure prevalence is stable; otherwise it is biased towards 1.",
         sources=(GREENLAND, KERR),
     ),
     Rule(
@@ -120,7 +123,7 @@ RULES = (
     ),
     Rule(
         id="later_cases_excluded_unmatched",
-        design="Controls drawn over time from a dynamic population, with later cases excluded; time not controlled",
+        design="Controls drawn over time from a dynamic population, with later cases excluded; no times",
         when=(
             {"sampling": "risk_set", "excluded": True, "population": "dynamic", "time_matched": False},
             {"sampling": _OVER_TIME, "excluded": True, "population": "dynamic", "time": False},
@@ -131,14 +134,14 @@ RULES = (
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE, RARE),
-        reason="Later cases were barred from the controls and time is not controlled, so the odds ratio is close to "
+        reason="Later cases were barred from the controls and no times are given, so the odds ratio is close to "
         "the rate ratio only if the outcome is rare and exposure prevalence is stable.",
         sources=(GREENLAND,),
         notes=_FEW_EXCLUDED,
     ),
     Rule(
         id="density_timed",
-        design="Unmatched density sampling, with times",
+        design="Density sampling, with times",
         when=({"sampling": "density", "excluded": False, "time": True},),
         controls="person_time",
         conditions_on="time",
@@ -152,7 +155,7 @@ RULES = (
     ),
     Rule(
         id="density_untimed",
-        design="Unmatched density sampling, without times",
+        design="Density sampling, without times",
         when=({"sampling": "density", "excluded": False, "time": False},),
         controls="person_time",
         conditions_on="sets",
@@ -160,8 +163,8 @@ RULES = (
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
-        reason="Controls represent the person-time at risk, but time cannot be controlled. The odds ratio equals a "
-        "constant hazard ratio if either exposure prevalence or the rate in the unexposed is constant.",
+        reason="Controls represent the person-time at risk. With no times given, the odds ratio equals a constant "
+        "hazard ratio if either exposure prevalence or the rate in the unexposed is constant.",
         sources=(GREENLAND, VANDENBROUCKE),
         notes={STABLE: _OR_CONSTANT_RATE},
     ),
@@ -177,7 +180,7 @@ RULES = (
         needs=(HR,),
         reason="People who test negative stand in for those at risk when they are tested. Comparing them with cases "
         "tested at nearly the same time makes this density sampling with time controlled.",
-        sources=(KERR, GREENLAND),
+        sources=(JACKSON,),
     ),
     Rule(
         id="test_negative_untimed",
@@ -189,9 +192,9 @@ RULES = (
         estimand="rate_ratio",
         estimator="logistic",
         needs=(HR, STABLE),
-        reason="People who test negative stand in for those at risk, but their illnesses have seasons of their own "
-        "and time cannot be controlled.",
-        sources=(KERR, GREENLAND),
+        reason="People who test negative stand in for those at risk, but their illnesses have seasons of their own. "
+        "With no times given, calendar time is controlled only as far as a covariate or the matching stands for it.",
+        sources=(JACKSON,),
     ),
     Rule(
         id="cumulative_fixed",
@@ -234,7 +237,7 @@ RULES = (
         needs=(HR,),
         reason="The subcohort members still at risk at a case's time are a random sample of everyone at risk then, "
         "so the comparison gives the cohort's hazard ratio.",
-        sources=(RODRIGUES,),
+        sources=(PRENTICE,),
     ),
     Rule(
         id="case_cohort_risk",
@@ -308,7 +311,7 @@ RULES = (
         estimand="risk_ratio",
         estimator="robust_poisson",
         needs=(FOLLOW,),
-        reason="Everyone is observed from start to end, so risks can be compared directly.",
+        reason="If everyone is observed from start to end, risks can be compared directly.",
         sources=(RODRIGUES,),
     ),
     Rule(
@@ -412,7 +415,7 @@ RULES = (
         reason="Each day is compared with the other days of its weekday, month, year and place. The strata are fixed "
         "beforehand and the population hardly changes within them, so the ratio of their counts is the rate ratio.",
         sources=(ARMSTRONG,),
-        notes={STABLE: "The strata are fixed beforehand, so a trend in exposure alone does no harm."},
+        notes={STABLE: "The strata are fixed beforehand, so a trend in exposure alone does not bias a constant ratio."},
     ),
 )
 

@@ -20,7 +20,7 @@ class Scheme:
 
 SCHEMES = {
     "risk_set": Scheme("at_case_times", SAMPLING_NAMES["risk_set"]),
-    "density": Scheme("over_time", SAMPLING_NAMES["density"]),
+    "density": Scheme("over_time", "density sampling"),
     "test_negative": Scheme("over_time", SAMPLING_NAMES["test_negative"], "test-negative case-control study", True),
     "cumulative": Scheme("at_end", SAMPLING_NAMES["cumulative"]),
     "case_cohort": Scheme("at_start", SAMPLING_NAMES["case_cohort"], "case-cohort study"),

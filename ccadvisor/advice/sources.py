@@ -87,6 +87,7 @@ KERR = Source(
     2023,
     "13",
     "04101",
+    "10.7189/jogh.13.04101",
 )
 JACKSON = Source(
     "jackson2013",
@@ -140,7 +141,7 @@ BRESLOW_DAY = Source(
     "breslow1980",
     ("Breslow, N. E.", "Day, N. E."),
     "Statistical methods in cancer research. Volume I: The analysis of case-control studies",
-    "Lyon: International Agency for Research on Cancer",
+    "Lyon: IARC",
     1980,
 )
 COX = Source(
@@ -172,6 +173,46 @@ ANDERSEN_GILL = Source(
     "10",
     "1100-1120",
     "10.1214/aos/1176345976",
+)
+PRENTICE_WILLIAMS = Source(
+    "prentice1981",
+    ("Prentice, R. L.", "Williams, B. J.", "Peterson, A. V."),
+    "On the regression analysis of multivariate failure time data",
+    "Biometrika",
+    1981,
+    "68",
+    "373-379",
+    "10.1093/biomet/68.2.373",
+)
+LIN_WEI = Source(
+    "lin1989",
+    ("Lin, D. Y.", "Wei, L. J."),
+    "The robust inference for the Cox proportional hazards model",
+    "J Am Stat Assoc",
+    1989,
+    "84",
+    "1074-1078",
+    "10.1080/01621459.1989.10478874",
+)
+LIANG_ZEGER = Source(
+    "liang1986",
+    ("Liang, K. Y.", "Zeger, S. L."),
+    "Longitudinal data analysis using generalized linear models",
+    "Biometrika",
+    1986,
+    "73",
+    "13-22",
+    "10.1093/biomet/73.1.13",
+)
+MANTEL_HAENSZEL = Source(
+    "mantel1959",
+    ("Mantel, N.", "Haenszel, W."),
+    "Statistical aspects of the analysis of data from retrospective studies of disease",
+    "J Natl Cancer Inst",
+    1959,
+    "22",
+    "719-748",
+    "10.1093/jnci/22.4.719",
 )
 ZOU = Source(
     "zou2004",
@@ -304,6 +345,9 @@ SEAMAN_KEOGH = Source(
     "1150-1159",
     "10.1111/biom.12358",
 )
+
+ON_ESTIMANDS = (GREENLAND, RODRIGUES, VANDENBROUCKE, KERR)
+"""The works on what a design estimates."""
 
 SOURCES = {source.key: source for source in list(globals().values()) if isinstance(source, Source)}
 

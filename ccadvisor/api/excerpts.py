@@ -70,5 +70,5 @@ class ManuscriptText(_Excerpt):
     def _document(self, templates: Folder) -> Document:
         manuscript = self._manuscript
         title = "Text for the manuscript" if manuscript.words.result else "Text for the protocol"
-        blocks = (*self._warnings(), *text_blocks(manuscript, level=1), *reference_blocks(manuscript))
+        blocks = (*self._warnings(), *text_blocks(manuscript, level=1), *reference_blocks(manuscript.references()))
         return Document(title, subtitle(manuscript.words), blocks)

@@ -57,6 +57,18 @@ SAMPLING_NAMES: dict[str, str] = {
 }
 
 
+def fitted_name(estimator: Estimator | None, own_estimand: Estimand | None) -> str:
+    """What a model's own ratio is called, whatever it estimates."""
+    if estimator in COX_MODELS:
+        return "hazard ratio"
+    if estimator == "conditional_poisson":
+        return "rate ratio"
+    direct = estimator in ("robust_poisson", "poisson", "log_binomial")
+    if direct or (estimator == "case_base_logistic" and own_estimand == "risk_ratio"):
+        return ESTIMAND_NAMES[str(own_estimand)]
+    return "odds ratio"
+
+
 class AppliedRule(Record):
     """The row of the rules table that the design falls under."""
 

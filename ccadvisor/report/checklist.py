@@ -5,7 +5,8 @@ from typing import Any, Literal
 from ccadvisor.advice.assumptions import CATALOGUE, COMPETING, EXCHANGEABLE, FOLLOW, HR, RARE, STABLE
 from ccadvisor.facts.advice import AdviceFacts, Assumption
 from ccadvisor.facts.checks import CheckedAssumption
-from ccadvisor.report.document import Badge, Block, Heading, Paragraph, Table, Text, Tone
+from ccadvisor.report.document import Badge, Block, Heading, Strong, Table, Text, Tone
+from ccadvisor.report.formats.text import spans
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.strobe import strobe_table
 
@@ -41,7 +42,7 @@ def assumption_rows(manuscript: Manuscript) -> list[dict[str, Any]]:
             "evidence": a.evidence if isinstance(a, CheckedAssumption) else None,
             "assumption": a.title,
             "statement": a.statement,
-            "reason": a.reason,
+            "reason": manuscript.words.reason(a),
             "action": _action(a, manuscript.words.facts),
             "sentence": manuscript.sentence(a),
             "author_statement": a.justification,
@@ -60,10 +61,28 @@ def _action(assumption: Assumption, facts: AdviceFacts) -> str:
         return _PLANS.get(assumption.id, remedy)
     if assumption.verdict == "supported":
         return "State the assumption and the evidence for it."
+    if assumption.justification and assumption.verdict != "violated":
+        return "Check that the limitations give your argument as you want it."
     if assumption.verdict == "violated" or assumption.id not in _PLANS:
         return remedy
     argue = "Give outside reasons for it, or name it as a limitation."
     return argue if assumption.verdict == "inconclusive" else f"Say that it was not checked. {argue}"
+
+
+def checklist_table(manuscript: Manuscript) -> Table:
+    """One row for each assumption, for a report that gives the evidence and the sentences elsewhere."""
+    w = manuscript.words
+    rows: list[tuple[Text, ...]] = []
+    for a in sorted(w.facts.assumptions, key=lambda a: not a.required):
+        task: Text = _action(a, w.facts) if a.required else "Nothing."
+        if a.required and isinstance(a, CheckedAssumption) and a.verdict != "not_checkable":
+            task = (badge(a), f" {task}")
+        if a.justification:
+            task = (*spans(task), f" Author's statement: {w.statement(a)} (Not verified by ccadvisor.)")
+        rows.append(
+            ((Strong(f"{a.title}."), f" {a.statement}"), f"{'Yes' if a.required else 'No'}. {w.reason(a)}", task)
+        )
+    return Table(("Assumption", "Needed", "What to do"), tuple(rows))
 
 
 def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]:
@@ -72,7 +91,7 @@ def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[B
     for assumption, row in zip(manuscript.words.facts.assumptions, assumption_rows(manuscript), strict=True):
         rows: list[tuple[Text, ...]] = [
             ("Assumption", assumption.statement),
-            ("Needed", f"{'Yes' if assumption.required else 'No'}. {assumption.reason}"),
+            ("Needed", f"{'Yes' if assumption.required else 'No'}. {row['reason']}"),
         ]
         if isinstance(assumption, CheckedAssumption):
             rows.append(("Verdict", (badge(assumption), f" {assumption.evidence}")))
@@ -82,9 +101,4 @@ def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[B
             rows.append(("What to do", row["action"]))
         rows.append(("What to write", row["sentence"]))
         blocks += [Heading(assumption.title, level), Table((), tuple(rows))]
-    blocks.append(Heading("STROBE items", level))
-    if (design := manuscript.words.design) and (design.whole or design.subcohort):
-        blocks.append(
-            Paragraph("These are the case-control items; a cohort also needs its follow-up reported.", "note")
-        )
-    return [*blocks, strobe_table(manuscript)]
+    return [*blocks, Heading("STROBE items", level), strobe_table(manuscript)]

@@ -15,7 +15,7 @@ _MOST_PANELS = 6
 
 
 def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
-    """Each assumption that data can speak to, needed or not."""
+    """Each assumption that data can speak to, if it is needed or was checked."""
     checks = result.checks
     details: dict[str, list[Block]] = {
         HR: _hazard_ratio(result, checks.hazard_ratio, w) if checks.hazard_ratio else [],
@@ -28,13 +28,16 @@ def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
     )
     blocks: list[Block] = [Paragraph(intro, "note")]
     for a in result.assumptions:
-        if a.id in details:
+        if a.id in details and (a.required or a.verdict != "not_checkable" or (a.id == STABLE and details[a.id])):
             heading = Heading(a.title + " (not needed here)" * (not a.required), 2)
             blocks += [heading, Paragraph((badge(a), f" {a.evidence}")), *details[a.id]]
     return blocks
 
 
-def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> list[Block]:
+def ratio_figure(result: ResultFacts, w: Words) -> Figure:
+    """The exposure's ratio over time."""
+    check = result.checks.hazard_ratio
+    assert check is not None
     name, terms = period_ratio(result), result.exposure_terms
     panels = []
     for term, series in list(zip(terms, check.series, strict=False))[:_MOST_PANELS]:
@@ -44,14 +47,13 @@ def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> lis
             for period, value in zip(check.periods, series.by_period, strict=True)
             if value and value.ratio
         )
-        overall = "Weighted average" if result.weighted_average else "Overall"
         panels.append(
             Panel(
                 title=w.contrast(term) if len(terms) > 1 else "",
                 lines=(Line("Smooth curve", curve.time, curve.ratio, curve.lower, curve.upper),) if curve else (),
                 steps=steps,
                 steps_label="By period",
-                levels=((overall, term.ratio),) if comparable and term.ratio else (),
+                levels=(("Overall", term.ratio),) if comparable and term.ratio else (),
             )
         )
     chart = Trend(tuple(panels), time_label(result, w), wording.capitalised(name), result.model.dates, ratio=True)
@@ -61,7 +63,12 @@ def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> lis
         "The time axis covers the middle 95% of cases."
     )
     caption += f" The first {_MOST_PANELS} levels are drawn." * (len(terms) > _MOST_PANELS)
-    blocks: list[Block] = [period_table(result, w), Figure(chart, caption)]
+    return Figure(chart, caption)
+
+
+def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> list[Block]:
+    """Ratios that changed are in the journal's part."""
+    blocks: list[Block] = [] if result.weighted_average else [period_table(result, w), ratio_figure(result, w)]
     if check.covariates:
         rows = tuple((wording.capitalised(w.study.label(c.column)), *_departure(c.departure)) for c in check.covariates)
         note = (
@@ -96,7 +103,7 @@ def _prevalence(result: ResultFacts, check: PrevalenceCheck, w: Words) -> list[B
     )
     subject = f"{w.exposure}: {shown[0].group}" if len(check.series) == 1 else w.exposure
     rows = tuple(
-        (series.group, wording.capitalised(period.label), _share(share))
+        (wording.capitalised(series.group), wording.capitalised(period.label), _share(share))
         for series in check.series
         for period, share in zip(check.periods, series.by_period, strict=True)
     )

@@ -1,10 +1,13 @@
 """The parts of a report that need no data: the design, the reasoning, the references and the study file."""
 
+from typing import Literal
+
 from ccadvisor import wording
 from ccadvisor.advice.usage import unused_message
+from ccadvisor.facts.advice import Assumption
 from ccadvisor.facts.checks import CheckedAssumption
 from ccadvisor.report.checklist import badge
-from ccadvisor.report.document import Block, Code, Heading, Items, Paragraph, Strong, Table, Text, Verbatim
+from ccadvisor.report.document import Block, Code, Heading, Paragraph, Table, Text, Verbatim
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.words import Words
 from ccadvisor.study.tomlfile import to_toml
@@ -15,21 +18,35 @@ def subtitle(w: Words) -> str:
     population = "fixed" if w.source.closed else "dynamic"
     if w.design is None:
         return f"A {population} population; the sampling of controls is still to be chosen"
-    if not w.design.incident:
-        return wording.capitalised(w.sampling())
-    if w.design.whole:
-        return f"A {population} population followed in full"
-    return f"{wording.capitalised(w.sampling())} in a {population} population"
+    kind = wording.capitalised(w.kind)
+    if not w.design.incident or w.design.self_matched:
+        return kind
+    sampled = not (w.design.cohort or w.design.scheme.tested)
+    return f"{kind} in a {population} population" + f", with {w.sampling()}" * sampled
 
 
-def assumptions_table(w: Words) -> Table:
-    """What the reading needs and does not need, with verdicts where there are data and reasons where there are none."""
-    rows: list[tuple[Text, ...]] = []
-    for a in (*w.needed, *w.not_required):
-        last: Text = badge(a) if isinstance(a, CheckedAssumption) else a.reason
-        rows.append((a.title, Strong("Yes") if a.required else "No", last))
-    note = "Every reading also assumes no confounding, selection bias or measurement error; data cannot show these."
-    return Table(("Assumption", "Needed", "Verdict" if w.result else "Why"), tuple(rows), note=note)
+def assumptions_table(manuscript: Manuscript) -> Block:
+    """What the answer rests on, with verdicts where there are data and reasons where there are none."""
+    w = manuscript.words
+    rows = tuple((a.title, _standing(a, manuscript)) for a in w.needed)
+    note = "Every analysis assumes no confounding, selection bias or measurement error; data cannot show these."
+    header = ("The answer rests on", "Verdict, and how much it matters" if w.result else "Why")
+    return Table(header, rows, note=note) if rows else Paragraph(note, "note")
+
+
+def _standing(assumption: Assumption, manuscript: Manuscript) -> Text:
+    """Where nothing could be checked, how far the assumption would have to fail takes the place of a verdict."""
+    if not isinstance(assumption, CheckedAssumption):
+        return assumption.reason
+    weight = manuscript.weight(assumption)
+    if weight and assumption.verdict == "not_checkable":
+        return f"Not checked. {weight}"
+    return (badge(assumption), f" {weight}") if weight else badge(assumption)
+
+
+def unneeded_table(w: Words) -> Table:
+    """What the design does not need, and why not."""
+    return Table(("Not needed", "Why not"), tuple((a.title, w.reason(a)) for a in w.not_required))
 
 
 def design_blocks(manuscript: Manuscript) -> list[Block]:
@@ -37,13 +54,19 @@ def design_blocks(manuscript: Manuscript) -> list[Block]:
     w = manuscript.words
     facts, source = w.facts, w.source
     blocks: list[Block] = []
-    if facts.rule:
+    if w.design:
+        rule = w.design.rule
         population = "Fixed: a closed cohort" if source.closed else "Dynamic: people enter and leave"
         rows: list[tuple[Text, ...]] = [
             ("Population", population),
-            ("Cases", ("Incident" if source.incident else "Prevalent") + "; the outcome can recur" * source.recurrent),
-            ("Rule", (f"{facts.rule.design} (", Code(facts.rule.id), ")")),
-            ("Why", f"{facts.rule.reason[:-1]} {w.citation}".strip() + "."),
+            (
+                "Cases",
+                ("Taken to be incident" if source.incident else "Prevalent")
+                + "; the outcome can recur" * source.recurrent,
+            ),
+            ("Rule", (f"{rule.design} (", Code(rule.id), ")")),
+            ("Why", rule.reason),
+            *[("Sources", "; ".join(source.citation for source in rule.sources))] * bool(rule.sources),
             ("Estimand", wording.capitalised(w.estimand) + ", as an approximation" * facts.approximation),
             ("Estimator", wording.capitalised(w.estimator)),
         ]
@@ -55,9 +78,8 @@ def design_blocks(manuscript: Manuscript) -> list[Block]:
     return blocks
 
 
-def reference_blocks(manuscript: Manuscript) -> list[Block]:
-    references = manuscript.references()
-    return [Heading("References"), Items(tuple(references))] if references else []
+def reference_blocks(references: list[str], title: str = "References", level: Literal[1, 2] = 1) -> list[Block]:
+    return [Heading(title, level), *(Paragraph(entry, "note") for entry in references)] if references else []
 
 
 def study_file_blocks(w: Words) -> list[Block]:

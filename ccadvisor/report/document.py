@@ -38,8 +38,11 @@ Text = Span | tuple[Span, ...]
 
 @dataclass(frozen=True)
 class Heading:
+    """A `supplement` starts a page, and the tables and figures after it are numbered S1, S2 and so on."""
+
     text: str
     level: Literal[1, 2] = 1
+    supplement: bool = False
 
 
 @dataclass(frozen=True)

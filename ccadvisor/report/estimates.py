@@ -1,36 +1,63 @@
 """The sections on the estimates and on the measures derived from them."""
 
 from ccadvisor import wording
-from ccadvisor.advice.assumptions import CATALOGUE
+from ccadvisor.advice.assumptions import CATALOGUE, VALIDITY
 from ccadvisor.facts.estimates import Estimate, Term
-from ccadvisor.facts.measures import Measure
+from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Forest, ForestRow
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
-from ccadvisor.report.missing import complete_rows_table
+from ccadvisor.report.rows import cells, counts_note, sides
 from ccadvisor.report.words import Words
+
+_REFERENCE = "1.00 (reference)"
+_FEWEST_DRAWN = 3
 
 
 def exposure_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
-    """Crude beside adjusted."""
-    terms, model = result.exposure_terms, result.model
+    """Counts, and crude beside adjusted ratios, for each level of the exposure from its reference."""
+    terms, predictor = result.exposure_terms, result.model.predictors[0]
     both = bool(w.covariates) and terms[0].crude is not None
-    last = "Adjusted" if w.covariates else wording.capitalised(w.fitted)
-    header = (wording.capitalised(w.exposure), *["Crude"] * both, last)
-    rows = [(w.contrast(term), *[w.cell(term.crude)] * both, w.cell(term)) for term in terms]
-    notes = [f"{wording.capitalised(w.fitted)}s with {w.level} {_interval_name(terms[0])}."]
+    lines = {line.level: line for line in result.description if line.column == predictor.column}
+    ratio = f"{w.fitted} ({w.level} CI)"
+    measured = ", n (%)" if predictor.levels else ", mean (SD)"
+    header = (
+        wording.capitalised(w.with_unit(predictor.column)),
+        *(side + measured for side in sides(w) if lines),
+        *[f"Crude {ratio}"] * both,
+        f"Adjusted {ratio}" if w.covariates else wording.capitalised(ratio),
+    )
+
+    def row(level: str | None, label: str, crude: str, adjusted: str) -> tuple[str, ...]:
+        counts = cells(lines[level], w) if level in lines else [""] * len(sides(w)) * bool(lines)
+        return (wording.capitalised(label), *counts, *[crude] * both, adjusted)
+
+    rows = [row(level, level, _REFERENCE, _REFERENCE) for level in predictor.levels[:1]]
+    for term in terms:
+        level = (term.level or predictor.levels[1]) if predictor.levels else None
+        rows.append(row(level, level or w.contrast(term), w.cell(term.crude), w.cell(term)))
+    title = f"Association of {w.exposure} with {w.outcome}" if caption else ""
+    note = _exposure_note(result, w, both, alone=caption) + counts_note(result, w) * bool(lines)
+    return Table(header, tuple(rows), "l" + "r" * (len(header) - 1), title, note.strip())
+
+
+def _exposure_note(result: ResultFacts, w: Words, both: bool, alone: bool) -> str:
+    """A table that stands `alone` in a paper also carries the warning that its figure needs."""
+    model, conditional = result.model, result.estimator == "conditional_logistic"
+    notes = [f"CI, {_interval_name(result.terms[0])[:-1]}."]
     if w.covariates:
         notes.append(f"Adjusted for {wording.listed(w.covariates)}.")
-    if both:
-        kept = ", and keeps the matching or stratification" * (result.estimator == "conditional_logistic")
-        notes.append(f"The crude model uses the same rows{kept}.")
-        if set(result.study.matched_on) & set(result.study.covariates) and not kept:
-            notes.append("As controls were matched, the crude ratio is not the source population's.")
+    if both and conditional:
+        notes.append("Both models are conditional on the same sets.")
+    elif both and set(result.study.matched_on) & set(result.study.covariates):
+        notes.append("As controls were matched, the crude ratio is not the source population's.")
     if model.penalised or (both and model.crude_penalised):
         notes.append("Estimates are Firth-penalised." if model.penalised else "The crude estimate is Firth-penalised.")
-    notes.append(f"Reading: {w.reading}.")
-    title = f"Association of {w.exposure} with {w.outcome}" if caption else ""
-    return Table(header, tuple(rows), "l" + "r" * (len(header) - 1), title, " ".join(notes))
+    if alone and result.weighted_average and not model.mismatch:
+        notes.append(f"The ratios are averages of an association that changed over {w.time_scale}.")
+    elif alone and model.mismatch:
+        notes.append(f"The ratios do not estimate the {w.estimand}.")
+    return " ".join(notes)
 
 
 def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
@@ -75,11 +102,9 @@ def time_label(result: ResultFacts, w: Words, unit: bool = True) -> str:
     return wording.capitalised(w.with_unit(column) if unit and not result.model.dates else w.study.label(column))
 
 
-def estimate_blocks(result: ResultFacts, w: Words) -> list[Block]:
-    """The exposure's table and forest plot, then the covariates."""
-    blocks: list[Block] = [exposure_table(result, w), *complete_rows_table(result, w)]
-    if forest := _forest(result, w):
-        blocks.append(forest)
+def covariate_blocks(result: ResultFacts, w: Words) -> list[Block]:
+    """The other terms of the adjusted model."""
+    blocks: list[Block] = []
     if others := result.terms[len(result.exposure_terms) :]:
         rows = tuple(
             (wording.capitalised(w.study.label(t.column)), w.contrast(t), w.cell(t) if w.readable(t) else "matched on")
@@ -100,21 +125,21 @@ def _interval_name(term: Term) -> str:
     return {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}[term.interval] + " confidence intervals"
 
 
-def _forest(result: ResultFacts, w: Words) -> Figure | None:
+def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
+    """The exposure's ratios, where there are enough of them to compare."""
     terms, check = result.exposure_terms, result.checks.hazard_ratio
     overall = "adjusted" if w.covariates else "overall"
-    overall += ", weighted average" * result.weighted_average
     entries: list[tuple[str, Estimate | None, bool]] = []
     if check and len(terms) == 1:
         by_period = zip(check.periods, check.series[0].by_period, strict=True)
         if period_ratio(result) == w.fitted:
-            entries += [(period.label, value, result.weighted_average) for period, value in by_period]
+            entries += [(period.label, value, False) for period, value in by_period]
     main: list[tuple[str, Estimate | None, bool]] = []
     for term in terms:
         prefix = f"{w.contrast(term)}, " * (len(terms) > 1)
         main += [(f"{prefix}crude", term.crude, False)] * bool(w.covariates)
-        main.append((f"{prefix}{overall}", term, not result.weighted_average))
-    entries = entries + main if result.weighted_average else main + entries
+        main.append((f"{prefix}{overall}", term, True))
+    entries = main + entries
     rows = tuple(
         ForestRow(wording.capitalised(label), value.ratio, value.lower or None, value.upper, w.cell(value), bold)
         for label, value, bold in entries
@@ -122,28 +147,57 @@ def _forest(result: ResultFacts, w: Words) -> Figure | None:
     )
     contrast = f" ({w.contrast(terms[0])})" * (len(terms) == 1)
     caption = f"{wording.capitalised(w.fitted)}s for {w.exposure}{contrast}, with {w.level} confidence intervals."
-    caption += " Ratios by period are adjusted." * bool(w.covariates and len(entries) > len(main))
+    caption += f" The periods are those of {w.time_scale}." * (len(entries) > len(main))
+    caption += " Their ratios are adjusted." * bool(w.covariates and len(entries) > len(main))
     caption += " Firth-penalised." * result.model.penalised
-    return Figure(Forest(rows, wording.capitalised(w.fitted)), caption) if rows else None
+    return Figure(Forest(rows, wording.capitalised(w.fitted)), caption) if len(rows) >= _FEWEST_DRAWN else None
 
 
-def measure_blocks(measure: Measure, w: Words) -> list[Block]:
-    """One derived measure, with the assumptions it inherits."""
+def measure_table(measure: Measure, w: Words, caption: bool = False) -> Table:
+    """A derived measure's values."""
+    values = _shown(measure, w)
+    bounded = any(value.lower is not None or value.upper is not None for value in values)
+    rows = tuple((wording.capitalised(value.label), w.value(value)) for value in values)
+    header = (
+        "Subgroup" if measure.id == "subgroups" else "Measure",
+        f"Estimate ({w.level} CI)" if bounded else "Value",
+    )
+    return Table(header, rows, "lr", measure.title * caption)
+
+
+def _shown(measure: Measure, w: Words) -> tuple[Value, ...]:
+    """Of an exposure with several levels, only the last has its E-value shown."""
+    if measure.id != "e_value" or w.result is None or len(w.result.exposure_terms) == 1:
+        return measure.values
+    comparison = measure.values[-1].label.partition(": ")[2]
+    return tuple(value for value in measure.values if value.label.partition(": ")[2] == comparison)
+
+
+def measure_blocks(measure: Measure, w: Words, values: bool = True) -> list[Block]:
+    """One derived measure, with the assumptions it inherits. Its `values` may stand elsewhere."""
     blocks: list[Block] = [Heading(measure.title, 2)]
-    if table := measure.table:
-        counts = tuple((label, *map(wording.count, row)) for label, row in table.rows)
+    if (table := measure.table) and not _in_main_table(measure, w):
+        counts = tuple((wording.capitalised(label), *map(wording.count, row)) for label, row in table.rows)
         blocks.append(Table(("", *table.columns), counts, "l" + "r" * len(table.columns), table.caption))
-    if measure.values:
-        bounded = any(value.lower is not None or value.upper is not None for value in measure.values)
-        rows = tuple((wording.capitalised(value.label), w.value(value)) for value in measure.values)
-        blocks.append(Table(("Measure", f"Estimate ({w.level} CI)" if bounded else "Value"), rows, "lr"))
+    if len(blocks) == 1 and measure.table and not measure.values:
+        return []
+    if measure.values and values:
+        blocks.append(measure_table(measure, w))
     notes = [measure.note]
     if measure.p_value is not None and wording.p_value(measure.p_value) not in measure.note:
         test = "trend" if measure.id == "episode_trend" else "a difference"
         notes.append(f"Test for {test}: {wording.p_value(measure.p_value)}.")
-    if measure.values and measure.inherits:
+    if measure.values and (inherited := [key for key in measure.inherits if key not in VALIDITY]):
         failed = {a.id for a in w.result.assumptions if a.verdict == "violated"} if w.result else set()
-        titles = (CATALOGUE[key].title.lower() + " (violated)" * (key in failed) for key in measure.inherits)
+        titles = (CATALOGUE[key].title.lower() + " (violated)" * (key in failed) for key in inherited)
         notes.append(f"Assumes: {'; '.join(titles)}.")
     text = " ".join(filter(None, notes))
     return [*blocks, Paragraph(text, "note" if measure.values else "body")] if text else blocks
+
+
+def _in_main_table(measure: Measure, w: Words) -> bool:
+    """Whether the measure's counts are those that stand beside the main estimate."""
+    if measure.id != "two_by_two" or not (w.result and measure.table):
+        return False
+    lines = [line for line in w.result.description if line.column == w.result.terms[0].column]
+    return [row for _, row in measure.table.rows] == [(line.cases.n, line.controls.n) for line in reversed(lines)]

@@ -50,6 +50,10 @@ class Manuscript:
         """What to write in the paper about one assumption."""
         return one_line(self._sentences.about(assumption))
 
+    def weight(self, assumption: Assumption) -> str:
+        """How much one assumption matters to this estimate; nothing where that is not known."""
+        return one_line(macros("matters.j2", self._templates, **self._context).about(assumption))
+
     def strobe(self) -> Macros:
         return macros("strobe.j2", self._templates, **self._context)
 
@@ -60,10 +64,15 @@ class Manuscript:
         return "\n".join(source.bibtex for source in self._sources)
 
     @cached_property
+    def cited(self) -> list[Source]:
+        """The works that the manuscript text cites."""
+        return cited_in(" ".join(text for section in self.sections().values() for text in section))
+
+    @cached_property
     def _sources(self) -> list[Source]:
-        texts = [text for section in self.sections().values() for text in section]
-        texts += [measure.note for measure in self.words.result.measures] if self.words.result else []
-        return cited_in(" ".join([*texts, *(source.citation for source in self.words.sources)]))
+        """Those, and the works that the rest of the report cites."""
+        notes = [measure.note for measure in self.words.result.measures] if self.words.result else []
+        return cited_in("; ".join([*notes, *(source.citation for source in (*self.cited, *self.words.sources))]))
 
     @cached_property
     def _sentences(self) -> Macros:

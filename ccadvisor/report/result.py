@@ -4,14 +4,16 @@ from typing import Literal
 
 from ccadvisor import wording
 from ccadvisor.facts.result import ResultFacts
-from ccadvisor.report.checklist import checklist_blocks
+from ccadvisor.report.checklist import checklist_table
 from ccadvisor.report.checks import check_blocks
 from ccadvisor.report.design import assumptions_table, design_blocks, reference_blocks, study_file_blocks, subtitle
 from ccadvisor.report.document import Block, Code, Document, Heading, Items, Paragraph, Table, Text
-from ccadvisor.report.estimates import estimate_blocks, exposure_table, measure_blocks, period_table
+from ccadvisor.report.estimates import covariate_blocks, exposure_table, measure_blocks, period_table
+from ccadvisor.report.journal import in_journal, journal_blocks
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.missing import complete_rows_table
 from ccadvisor.report.rows import data_blocks
+from ccadvisor.report.strobe import strobe_table
 from ccadvisor.report.words import Words
 
 
@@ -23,54 +25,64 @@ def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
     ]
     notes += [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
     notes += [Paragraph(step, "note") for step in result.provenance.steps]
-    return _titled(result, manuscript.words, [*_first_screen(result, manuscript, crude=True), *notes])
+    return _titled(result, manuscript.words, [*_first_screen(result, manuscript, tables=True), *notes])
 
 
 def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
-    """The whole submission pack."""
+    """What goes to the journal, and then the supplement."""
     w = manuscript.words
-    blocks = _first_screen(result, manuscript, crude=False)
+    cited = [source.reference for source in manuscript.cited]
+    blocks = _first_screen(result, manuscript, tables=False)
+    blocks += [*text_blocks(manuscript, level=1), *reference_blocks(cited)]
+    blocks += [Heading("Tables and figures"), *journal_blocks(result, w)]
+    return _titled(result, w, blocks + _supplement(result, manuscript, cited))
+
+
+def _supplement(result: ResultFacts, manuscript: Manuscript, cited: list[str]) -> list[Block]:
+    w = manuscript.words
+    blocks: list[Block] = [Heading("Supplement", supplement=True)]
     blocks += [Heading("Design and reasoning"), *design_blocks(manuscript)]
-    blocks += [Heading("Data"), *data_blocks(result, w)]
+    blocks += [Heading("Data and model"), *data_blocks(result), *covariate_blocks(result, w)]
     if notes := tuple(finding.message for finding in result.findings if not finding.serious):
         blocks += [Heading("Notes on the data and the model", 2), Items(notes)]
-    blocks += [Heading("Estimates"), *estimate_blocks(result, w)]
     blocks += [Heading("Checks of the assumptions"), *check_blocks(result, w)]
     if result.measures or result.withheld:
-        blocks += [Heading("Further measures"), *(b for measure in result.measures for b in measure_blocks(measure, w))]
+        blocks.append(Heading("Further measures"))
+        for measure in result.measures:
+            blocks += measure_blocks(measure, w, values=not in_journal(measure))
     if result.withheld:
         reasons = tuple((entry.title, entry.reason) for entry in result.withheld)
         blocks += [Heading("Measures that are not given", 2), Table((), reasons)]
-    blocks += [Heading("Text for the manuscript"), *text_blocks(manuscript)]
-    blocks += [Heading("Pre-submission checklist"), *checklist_blocks(manuscript), *reference_blocks(manuscript)]
-    blocks += [Heading("Reproducibility"), _provenance(result), *study_file_blocks(w)]
-    return _titled(result, w, blocks)
+    blocks += [Heading("Pre-submission checklist"), checklist_table(manuscript)]
+    blocks += [Heading("STROBE items"), strobe_table(manuscript)]
+    blocks += reference_blocks([entry for entry in manuscript.references() if entry not in cited], "Further references")
+    return [*blocks, Heading("Reproducibility"), _provenance(result), *study_file_blocks(w)]
 
 
 def text_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]:
     """The manuscript's paragraphs under their headings."""
     blocks: list[Block] = []
     for name, texts in manuscript.sections().items():
-        blocks += [Heading(name, level), *(Paragraph(text, "quote") for text in texts)]
+        blocks += [Heading(name, level), *(Paragraph(text) for text in texts)]
     return blocks
 
 
 def _titled(result: ResultFacts, w: Words, blocks: list[Block]) -> Document:
     title = result.study.title or f"{wording.capitalised(w.exposure)} and {w.outcome}"
     cases = result.counts.cases
-    size = "" if cases is None else f"; {wording.counted(cases, 'episode' if w.source.recurrent else 'case')}"
+    size = "" if cases is None else f"; {wording.counted(cases, w.case_word)}"
     return Document(title, subtitle(w) + size, tuple(blocks))
 
 
-def _first_screen(result: ResultFacts, manuscript: Manuscript, crude: bool) -> list[Block]:
+def _first_screen(result: ResultFacts, manuscript: Manuscript, tables: bool) -> list[Block]:
+    """The answer and what it rests on; with `tables`, the estimates too, for a summary that has no other place."""
     w = manuscript.words
     blocks: list[Block] = [Paragraph(text, "lead") for text in manuscript.lead()]
-    if result.weighted_average:
-        blocks.insert(1, period_table(result, w, caption=False))
-    if crude or len(result.exposure_terms) > 1:
-        blocks.append(exposure_table(result, w, caption=False))
-    blocks += complete_rows_table(result, w, caption=False)
-    blocks.append(assumptions_table(w))
+    if tables and result.weighted_average:
+        blocks.append(period_table(result, w, caption=False))
+    if tables:
+        blocks += [exposure_table(result, w, caption=False), *complete_rows_table(result, w, caption=False)]
+    blocks.append(assumptions_table(manuscript))
     return blocks + [Paragraph(finding.message, "warning") for finding in result.findings if finding.serious]
 
 

@@ -1,13 +1,13 @@
-"""The section on the data: the flow of rows, and cases beside controls."""
+"""The flow of rows, and cases beside controls."""
 
 from ccadvisor import wording
 from ccadvisor.facts.result import ResultFacts
-from ccadvisor.facts.rows import Cell
+from ccadvisor.facts.rows import Cell, Described
 from ccadvisor.report.document import Block, Heading, Items, Paragraph, Strong, Table, Text
 from ccadvisor.report.words import Words
 
 
-def data_blocks(result: ResultFacts, w: Words) -> list[Block]:
+def data_blocks(result: ResultFacts) -> list[Block]:
     """From the rows read to the rows analysed."""
     counts, mask = result.counts, result.study.mask_below
     flow: list[tuple[Text, ...]] = [("Read", wording.count(counts.rows_read))]
@@ -17,8 +17,6 @@ def data_blocks(result: ResultFacts, w: Words) -> list[Block]:
     blocks: list[Block] = [
         Table(("Rows", "Number"), tuple(flow), "lr", "From the rows read to the rows analysed", counted)
     ]
-    if result.description:
-        blocks.append(_described(result, w))
     if mask:
         note = (
             f"Counts below {mask} are hidden and the others rounded to a multiple of {mask}, so totals may not add up."
@@ -29,50 +27,62 @@ def data_blocks(result: ResultFacts, w: Words) -> list[Block]:
     return blocks
 
 
-def _sides(result: ResultFacts, w: Words) -> tuple[str, str]:
-    assert w.design is not None
-    counts = result.counts
-    split = not counts.one_row_per_person
-    if counts.subcohort is not None:
-        return "Cases", "Subcohort rows" if split else "Subcohort"
-    if w.design.whole:
-        return ("Intervals ending in the outcome", "Other intervals") if split else ("Cases", "Non-cases")
-    return ("Case periods", "Control periods") if w.design.self_matched else ("Cases", "Controls")
+def sides(w: Words) -> tuple[str, ...]:
+    """The headings of the columns of counts. Pieces of people's follow-up get none."""
+    return tuple(wording.capitalised(f"{word}s") for word in (w.case_word, w.other_word) if word)
 
 
-def _described(result: ResultFacts, w: Words) -> Table:
+def cells(line: Described, w: Words) -> tuple[str, ...]:
+    """What stands under those headings."""
+    return (_cell(line.cases), _cell(line.controls))[: len(sides(w))]
+
+
+def totals(result: ResultFacts, w: Words) -> tuple[str, ...]:
+    """The headings, each with its number."""
     counts = result.counts
-    missing = {entry.column: entry for entry in counts.missing}
+    numbers = (counts.cases, counts.controls if counts.subcohort is None else counts.subcohort)
+    return tuple(
+        side if n is None else f"{side} (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{wording.count(n)})"
+        for side, n in zip(sides(w), numbers, strict=False)
+    )
+
+
+def characteristics_table(result: ResultFacts, w: Words) -> Table | None:
+    """The covariates, and missing values. The exposure's counts stand beside its ratios."""
+    missing = {entry.column: entry for entry in result.counts.missing}
+    described = [line for line in result.description if line.column != result.terms[0].column]
+    if not result.description or not (described or missing):
+        return None
+    width = len(sides(w))
     rows: list[tuple[Text, ...]] = []
-    if counts.cases is not None and counts.controls is not None:
-        others = counts.controls if counts.subcohort is None else counts.subcohort
-        if counts.subcohort is None or counts.one_row_per_person:
-            rows.append((Strong("Number analysed"), wording.count(counts.cases), wording.count(others)))
-    for column in dict.fromkeys([*(line.column for line in result.description), *missing]):
-        lines = [line for line in result.description if line.column == column]
+    for column in dict.fromkeys([*(line.column for line in described), *missing]):
+        lines = [line for line in described if line.column == column]
         name = wording.capitalised(w.with_unit(column))
         if lines and lines[0].level is None:
-            rows.append(((Strong(name), ", mean (SD)"), _cell(lines[0].cases), _cell(lines[0].controls)))
+            rows.append(((Strong(name), ", mean (SD)"), *cells(lines[0], w)))
         else:
-            rows.append((Strong(name), "", ""))
-            rows += [(str(line.level), _cell(line.cases), _cell(line.controls)) for line in lines]
+            rows.append((Strong(name), *[""] * width))
+            rows += [(wording.capitalised(str(line.level)), *cells(line, w)) for line in lines]
         kept = column in result.kept_missing
         if (absent := missing.get(column)) and not (kept and result.study.missing_data == "category"):
-            label = "missing (imputed)" if kept else "missing (left out)"
+            label = "Missing (imputed)" if kept else "Missing (excluded)"
             if column == result.study.case:
-                label = f"missing in {wording.counted(absent.rows, 'row')} (left out)"
-            rows.append((label, wording.count(absent.cases), wording.count(absent.controls)))
-    note = "Numbers (%) among the rows analysed, unless stated. " + (
-        "Missing values are counted in rows, among those read."
-        if missing
-        else "No value that the model uses was missing."
-    )
+                label = f"Missing in {wording.counted(absent.rows, 'record')}"
+            rows.append((label, *map(wording.count, (absent.cases, absent.controls)[:width])))
+    note = "Values are numbers (%) unless stated."
+    note += " Missing values are counted in records, among all those read." * bool(missing)
+    note += counts_note(result, w)
+    caption = f"Characteristics of {wording.listed(side.lower() for side in sides(w))}"
+    return Table(("Characteristic", *totals(result, w)), tuple(rows), "l" + "r" * width, caption, note)
+
+
+def counts_note(result: ResultFacts, w: Words) -> str:
+    """What a reader of the counts must know, with a leading space."""
+    note = " Percentages are those of the rounded counts." * bool(result.study.mask_below)
+    note += " Counts and means are those of the sample, without weights." * bool(w.design and w.design.weighting)
     note += " Imputed values are not described." * bool(result.missing_data and result.missing_data.imputation)
-    note += " Percentages are those of the rounded counts." * bool(result.study.mask_below)
-    if counts.subcohort is not None:
-        note += " A case in the subcohort is counted in both columns."
-    first, second = _sides(result, w)
-    return Table(("", first, second), tuple(rows), "lrr", f"{first} and {second.lower()}", note)
+    overlap = result.counts.subcohort is not None and len(sides(w)) > 1
+    return note + " A case in the subcohort is counted in both columns." * overlap
 
 
 def _cell(cell: Cell) -> str:
@@ -80,4 +90,4 @@ def _cell(cell: Cell) -> str:
         return wording.mean_and_sd(cell.mean, cell.sd)
     if cell.n is None:
         return "not shown"
-    return wording.count(cell.n) + ("" if cell.share is None else f" ({wording.percent(cell.share)})")
+    return wording.count(cell.n) + ("" if cell.share is None else f" ({wording.percent(cell.share).removesuffix('%')})")

@@ -1,15 +1,17 @@
 """The names and numbers of one study as its reports spell them. Templates reach this object as `w`."""
 
 from ccadvisor import wording
-from ccadvisor.advice.assumptions import FORM, VALIDITY
+from ccadvisor.advice.assumptions import FORM, STABLE, VALIDITY
 from ccadvisor.advice.design import resolve, source_of
-from ccadvisor.advice.sources import RODRIGUES, SOURCES, Source, cite
-from ccadvisor.facts.advice import COX_MODELS, ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption
+from ccadvisor.advice.sources import ON_ESTIMANDS, RODRIGUES, Source, cite
+from ccadvisor.facts.advice import ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption, fitted_name
+from ccadvisor.facts.checks import Period
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
 from ccadvisor.facts.result import ResultFacts
 
 _NOT_A_DISEASE = ("status", "event", "outcome", "group", "disease")
+_YES_OR_NO = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
 
 
 class Words:
@@ -38,16 +40,77 @@ class Words:
     @property
     def fitted(self) -> str:
         """What the model's own ratio is called, whatever it estimates."""
-        if self.facts.estimator in COX_MODELS:
-            return "hazard ratio"
-        if self.facts.estimator == "conditional_poisson":
-            return "rate ratio"
-        if self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
-            mismatch = self.result and self.result.model.mismatch
-            return "ratio" if mismatch else self.own_estimand
-        if self.facts.estimator == "case_base_logistic" and self.facts.own_estimand == "risk_ratio":
-            return self.own_estimand
-        return "odds ratio"
+        unsuited = self.result and self.result.model.mismatch
+        if unsuited and self.facts.estimator in ("robust_poisson", "poisson", "log_binomial"):
+            return "ratio"
+        return fitted_name(self.facts.estimator, self.facts.own_estimand)
+
+    @property
+    def kind(self) -> str:
+        """'nested case-control study'."""
+        assert self.design is not None
+        return "nested " * (self.design.drawn == "at_case_times" and self.source.closed) + self.design.scheme.kind
+
+    @property
+    def time_scale(self) -> str:
+        """What the hazard ratio is constant over; plain 'time' where the study has no times."""
+        return self.design.time_name if self.design and (self.study.time or self.study.time_scale) else "time"
+
+    @property
+    def may_control_time(self) -> bool:
+        """Whether a covariate or the matching could stand for time, as a month does, without the study saying so."""
+        return bool(self.design and self.design.drawn_over_time and (self.covariates or self.study.matched_set))
+
+    @property
+    def case_word(self) -> str:
+        """What one of the cases is."""
+        return "episode" if self.source.recurrent and self.facts.own_estimand == "rate_ratio" else "case"
+
+    @property
+    def other_word(self) -> str:
+        """What one of those beside the cases is; nothing where they are days, or pieces of people's follow-up."""
+        assert self.design is not None and self.result is not None
+        if self.design.series or (self.design.cohort and not self.result.counts.one_row_per_person):
+            return ""
+        if self.result.counts.subcohort is not None:
+            return "subcohort member"
+        if self.design.whole or self.design.weighting == "given":
+            return "non-case"
+        return "control period" if self.design.self_matched else "control"
+
+    @property
+    def controls_per_case(self) -> str:
+        """'one control', 'two to four controls'; nothing unless the sets analysed are those that were drawn."""
+        result = self.result
+        if not (result and self.design and result.counts.controls_per_case) or result.counts.left_out:
+            return ""
+        if self.design.cohort or self.design.series or result.model.time_control == "strata":
+            return ""
+        least, most = result.counts.controls_per_case
+        between = " or " if most == least + 1 else " to "
+        return between.join(map(wording.spelt, dict.fromkeys((least, most)))) + " control" + "s" * (most != 1)
+
+    @property
+    def missing_by_column(self) -> str:
+        """'age, 12; smoking, fewer than 5'."""
+        assert self.result is not None
+        missing = (m for m in self.result.counts.missing if m.column not in self.result.kept_missing)
+        counts = ((self.study.label(m.column), wording.count(m.rows).replace("<", "fewer than ")) for m in missing)
+        return "; ".join(map(", ".join, counts))
+
+    @property
+    def yes_or_no(self) -> bool:
+        """Whether the exposure is simply absent or present, with absence as the reference."""
+        assert self.result is not None
+        return tuple(level.casefold() for level in self.result.model.predictors[0].levels) in _YES_OR_NO
+
+    @property
+    def in_doubt(self) -> list[Assumption]:
+        """The assumptions that the limitations take up."""
+        result = self.result
+        if result is None or result.model.mismatch:
+            return self.validity * bool(result)
+        return [a for a in (*self.required, *self.validity) if result.verdict(a.id) != "supported"]
 
     @property
     def qualified(self) -> str:
@@ -86,13 +149,12 @@ class Words:
     @property
     def sources(self) -> list[Source]:
         """The publications behind the rule and the recommendation."""
-        cited = {*(self.facts.rule.sources if self.facts.rule else ())}
-        return [s for key, s in SOURCES.items() if key in cited or (s is RODRIGUES and self.facts.recommendation)]
+        return [*(self.design.rule.sources if self.design else ()), *[RODRIGUES] * bool(self.facts.recommendation)]
 
     @property
     def citation(self) -> str:
-        """The rule's sources in brackets, or nothing."""
-        return cite(*self.facts.rule.sources) if self.facts.rule else ""
+        """The sources for what the design estimates, in brackets. Those of a model or a design go with its name."""
+        return cite(*(s.key for s in self.design.rule.sources if s in ON_ESTIMANDS)) if self.design else ""
 
     def cite(self, *keys: str) -> str:
         """'(Cox 1972)'. The references list whatever the text cites."""
@@ -147,6 +209,21 @@ class Words:
         """A derived measure with its limits, if it has any."""
         middle, lower, upper = wording.value_parts(value.kind, value.value, value.lower, value.upper)
         return middle if value.lower is None and value.upper is None else f"{middle} ({lower} to {upper})"
+
+    def during(self, period: Period) -> str:
+        """'up to 30 days'."""
+        return wording.during(period.label)
+
+    def statement(self, assumption: Assumption) -> str:
+        """The author's own argument, closed as a sentence; or nothing."""
+        text = (assumption.justification or "").strip()
+        return text + "." * text[-1:].isalnum()
+
+    def reason(self, assumption: Assumption) -> str:
+        """Why the assumption is or is not needed, given what the checks found."""
+        if assumption.id == STABLE and not assumption.required and self.result and self.result.weighted_average:
+            return "The ratios by period do not need it. As they differ, a trend in exposure affects their average."
+        return assumption.reason
 
     def assumption(self, key: str) -> Assumption | None:
         return next((a for a in self.facts.assumptions if a.id == key), None)

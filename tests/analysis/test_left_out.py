@@ -74,5 +74,5 @@ def test_missing_values_are_weighed_in_people():
     ]
     study = cc.Study(**COUNTED, covariates=["site"])
     result = cc.analyze(pd.DataFrame(cells, columns=["x", "case", "site", "k"]), study)
-    assert "4 records, standing for 800 people, with missing values" in result.methods_text()
+    assert "4 records, standing for 800 people, with missing values" in result.results_text()
     assert "missing values were excluded" in result.limitations_text()

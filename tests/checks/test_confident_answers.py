@@ -147,5 +147,5 @@ def test_strata_of_episode_number_make_the_ratio_conditional():
     data = data.assign(episode=data.groupby("id").cumcount().clip(upper=2), half=data.id % 2)
     result, plain = (cc.analyze(data, cc.Study(**fields | {"strata": [name]})) for name in ("episode", "half"))
     assert "Prentice-Williams-Peterson form" in result.methods_text() and "nearer 1" in result.limitations_text()
-    assert "Andersen-Gill form, stratified" in plain.methods_text()
+    assert "Andersen-Gill form (Andersen and Gill 1982), stratified" in plain.methods_text()
     assert not [measure for measure in result.to_dict()["measures"] if "fraction" in measure["id"]]

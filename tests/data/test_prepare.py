@@ -31,7 +31,7 @@ def test_each_row_is_counted_under_its_first_reason():
     ]
     by_hand = facts(data.drop([0, 1, 2, 4, 7, 10]), **MATCHED, covariates=["age"])
     assert result["terms"][0]["coef"] == pytest.approx(by_hand["terms"][0]["coef"])
-    text = cc.analyze(data, study).methods_text()
+    text = cc.analyze(data, study).results_text()
     assert "2 records with missing values (smoking, 2; age, 1)" in text and "without a case" in text
 
 

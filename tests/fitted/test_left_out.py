@@ -71,7 +71,7 @@ def test_rows_with_missing_values(kind):
 def test_the_text_tells_of_dropped_rows_and_leaves_missing_data_to_the_author():
     frame = cohort().assign(z=lambda rows: rows.z.mask(rows.id < 3))
     result = cc.interpret(MODELS["Logit"][0](frame), cc.Study(**UNMATCHED, mask_below=5))
-    assert "left out fewer than 5 records with missing values" in result.methods_text()
+    assert "left out fewer than 5 records with missing values" in result.results_text()
     assert result.strobe().set_index("item").status[12] == "partly_filled"
 
 

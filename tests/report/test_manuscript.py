@@ -31,8 +31,9 @@ def test_the_text_follows_the_estimand_and_the_verdicts(rule, mood):
     assert {"odds_ratio": "risk odds ratio"}.get(result.estimand, result.estimand.replace("_", " ")) in methods
     assert ("the outcome is rare" in methods) == checklist.required[RARE]
     needed = checklist[checklist.required].drop(["no_confounding", "no_selection_bias", "no_measurement_error"])
-    assert bool(re.search("contradicted|not rare", methods)) == (needed.verdict == "violated").any()
-    assert bool(re.search("could not (be )?check", methods)) == (needed.verdict == "not_checkable").any()
+    assert bool(re.search("data contradicted|not rare|not constant", results)) == (needed.verdict == "violated").any()
+    assert bool(re.search("could not check", limitations)) == (needed.verdict == "not_checkable").any()
+    assert not re.search(r"contradicted|supported|CI \d|could not check", methods)
     assert ("weighted average" in results) == result.to_dict()["weighted_average"]
 
 
@@ -51,7 +52,9 @@ def test_the_moods_reach_every_verdict():
 def test_a_protocol_is_in_the_future_tense_and_has_no_verdicts(rule):
     advice = cc.advise(cc.Study(**RULE_STUDIES[rule]))
     assert_fit_for_a_journal(advice.methods_text())
-    assert "We will fit" in advice.methods_text() and not re.search(r"\b(was|were|fitted)\b", advice.methods_text())
+    assert "We will estimate" in advice.methods_text() and not re.search(
+        r"\b(was|were|fitted)\b", advice.methods_text()
+    )
     assert advice.checklist().verdict.isna().all() and len(advice.strobe()) == 22
 
 
@@ -80,15 +83,16 @@ def test_a_justification_is_the_authors_statement_and_changes_no_verdict():
 def test_strobe_is_filled_in_only_where_the_analysis_knows():
     strobe = sample_result("wilms_nested").strobe().set_index("item")
     assert list(strobe.index) == list(range(1, 23))
-    assert "four controls" in strobe.answer[6] and strobe.status[12] == "filled"
+    assert "four controls" in strobe.answer[6] and strobe.status[15] == "filled"
+    assert strobe.status[12] == "partly_filled" and "(e)" in strobe.asks[12] and "(e)" not in strobe.answer[12]
     assert set(strobe.status[[2, 3, 5, 8, 10, 21, 22]]) == {"author"}
 
 
 def test_every_citation_has_its_reference():
     result = sample_result("vaccine")
     for surname, year in re.findall(r"(\w+)(?: and \w+| et al\.) (\d{4})", result.methods_text()):
-        assert re.search(rf"^{surname} .* {year};", result.references(), re.MULTILINE)
-        assert f"@article{{{surname.lower()}{year}," in result.references(bibtex=True)
+        assert re.search(rf"^{surname} .* {year}[;.]", result.references(), re.MULTILINE)
+        assert f"@article{{{surname.lower()}{year}," in result.references(bibtex=True).replace("@book", "@article")
     assert "Greenland and Thomas 1982" in result.methods_text()
 
 

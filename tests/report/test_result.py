@@ -25,15 +25,17 @@ def test_every_format_states_the_same_estimate(tmp_path):
     assert all("0.33 (0.18 to 0.60)" in text_of(path).replace("~", " ") for path in paths)
     assert json.loads(text_of(tmp_path / "report.json")) == result.to_dict()
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
-    assert text_of(tmp_path / "report.bib").startswith("@article")
+    assert text_of(tmp_path / "report.bib").startswith("@article{andersen1982")
 
 
 @pytest.mark.parametrize("name", SAMPLE_NAMES)
 def test_a_sample_report_has_every_section_and_nothing_unspelt(name, tmp_path):
     sample_result(name).save(tmp_path / "report.txt")
     report = text_of(tmp_path / "report.txt")
-    sections = ("Design and reasoning", "Data", "Estimates", "Checks of the assumptions", "Text for the manuscript")
-    assert all(f"\n{section}\n" in report for section in (*sections, "Pre-submission checklist", "Reproducibility"))
+    sections = ("Methods", "Results", "Limitations", "References", "Tables and figures", "Supplement")
+    sections += ("Design and reasoning", "Checks of the assumptions", "Pre-submission checklist", "Reproducibility")
+    places = [report.index(f"\n{section}\n") for section in sections]
+    assert places == sorted(places) and report.count("weighted average") <= 3
     assert not re.search(r"\b(nan|None|inf)\b|\{\{", report)
 
 
@@ -51,7 +53,7 @@ def test_a_browser_shows_the_answer_on_the_first_screen_and_fetches_nothing(tmp_
     )
     top = seen["top"].replace("\xa0", " ")
     assert all(words in top for words in ("weighted average", "0.38 (95% CI", "Constant hazard ratio", "Violated"))
-    assert (seen["figures"], seen["fetched"], seen["overflow"]) == (3, 0, False)
+    assert (seen["figures"], seen["fetched"], seen["overflow"]) == (2, 0, False)
 
 
 def test_labels_stay_text_and_no_id_is_shown(tmp_path):
@@ -88,7 +90,7 @@ def test_masking_reaches_every_count():
     facts = result.to_dict()
     assert all(n % 5 == 0 for n in whole_numbers({**facts, "format_version": None}))
     assert facts["description"][1]["cases"] == {"n": "<5", "share": None, "mean": None, "sd": None}
-    assert "fewer than 5 records" in result.methods_text()
+    assert "fewer than 5 records" in result.results_text()
     assert not re.search(
         r"\b(64|61|17|118|199)\b(?![.%])", re.sub(r"\d*\.\d+", "", str(result) + result.results_text())
     )

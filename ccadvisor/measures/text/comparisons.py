@@ -62,7 +62,7 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
             "and at the reference.",
             masked and "Crude ratios that would give away a masked count are withheld.",
             found.penalised and f"{PENALISED} The test is then only approximate.",
-            say.facts.weighted_average and "The hazard ratio was not constant, so each is a weighted average.",
+            say.facts.weighted_average and "The hazard ratio was not constant, so each is an average over time.",
         ),
         inherits=say.inherits(),
     )
@@ -163,7 +163,7 @@ def side_by_side(say: Phrases, found: SideBySide) -> Measure:
             say.rows.covariates and "Each is adjusted for the covariates.",
             "The risk and odds ratios suppose that everyone was followed from start to end; the rate ratio does not.",
             found.untimed and "The rate ratio leaves out rows without follow-up.",
-            say.basis.changing and "The hazard ratio was not constant, so the rate ratio is a weighted average.",
+            say.basis.changing and "The hazard ratio was not constant, so the rate ratio is an average over time.",
             found.penalised and PENALISED,
         ),
         inherits=say.inherits(HR, FOLLOW, without=(RARE,)),

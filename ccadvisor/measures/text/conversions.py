@@ -2,6 +2,7 @@
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import COMPETING, CONFOUNDING, DURATION, HR, RARE, STEADY
+from ccadvisor.advice.sources import cite
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.attributable import Fraction, needs_risk_ratio
@@ -21,24 +22,24 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
             percent(say.labelled(_period(say, when), level), *one)
             for when, one in zip(whens, known.values(), strict=True)
         ]
-        listed = joined(f"{say.spelt(value)} in the period {when}" for when, value in zip(whens, values, strict=True))
+        listed = joined(f"{say.spelt(value)} {wording.during(when)}" for when, value in zip(whens, values, strict=True))
         by_period += values
-        told += [f"Estimated vaccine effectiveness ({say.contrast(level)}) was {listed}."] * bool(known)
-    finding = f"Estimated vaccine effectiveness was {say.by_term(overall)}."
+        which = f" ({say.contrast(level)})" * (not say.basis.binary)
+        told += [f"Vaccine effectiveness{which} was {listed}."] * bool(known)
+    finding = f"Vaccine effectiveness was {say.by_term(overall)}."
     if average and by_period:
-        finding = sentences(*told, f"The overall figure, a weighted average of these, was {say.by_term(overall)}.")
+        finding = sentences(*told, f"Averaged over time, it was {say.by_term(overall)}.")
     odds = say.design.estimand.endswith("odds_ratio")
+    ratio = "adjusted " * bool(say.rows.covariates) + say.name
     return Measure(
         id="vaccine_effectiveness",
         title=say.titled("Vaccine effectiveness"),
         values=[*by_period, *overall] if say.basis.changing else [*overall, *by_period],
-        method=f"Vaccine effectiveness was estimated as one minus the {say.name}.",
+        method=f"Vaccine effectiveness was calculated as one minus the {ratio}.",
         finding=finding,
         note=sentences(
             f"The reference level, {say.rows.groups[1][0]}, is taken to be the unvaccinated.",
-            by_period
-            and f"The figures by period are one minus the hazard ratio in parts of {say.design.time_name}, which need "
-            "not be time since vaccination.",
+            by_period and f"The periods are parts of {say.design.time_name}, which need not be time since vaccination.",
             check is None and "The data give no ratios by period.",
             odds and "An odds ratio overstates the reduction in risk unless the outcome is rare.",
             say.study.effect == "all_or_nothing"
@@ -73,7 +74,8 @@ def e_values(say: Phrases, found: dict[Outcome, list[tuple[float, float]]]) -> M
         ],
         note=sentences(
             "An unmeasured confounder would need risk ratios at least this large with both exposure and outcome, "
-            "beyond the factors adjusted for, to explain the association. It is 1 for an interval that includes 1.",
+            f"beyond the factors adjusted for, to explain the association {cite('vanderweele2017')}. It is 1 for an "
+            "interval that includes 1.",
             f"The outcome's risk is unknown; it counts as common here above {limit}."
             if both
             else how[next(iter(found))],
@@ -89,11 +91,12 @@ def risk_ratios(say: Phrases, found: list[Estimate]) -> Measure:
     values = [value_of(say.labelled(label, level), one) for level, one in zip(say.levels, found, strict=True)]
     group = "at the lower exposure" if say.basis.continuous else "in the reference group"
     given = f"a {what} of {wording.level(say.study.baseline_risk or 0)} {group}"
+    how = "and a constant hazard ratio" if of_rates else cite("zhang1998")
     return Measure(
         id="risk_ratio",
         title=say.titled(f"{label} at the baseline {what}"),
         values=values,
-        method=f"We converted the {say.name} to a {what} ratio, assuming {given}.",
+        method=f"We converted the {say.name} to a {what} ratio, assuming {given} {how}.",
         finding=f"At {given}, the {what} ratio was {say.by_term(values)}.",
         note=sentences(
             f"The baseline {what} is taken as known.",

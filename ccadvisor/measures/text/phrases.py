@@ -6,22 +6,23 @@ from ccadvisor import wording
 from ccadvisor.advice.assumptions import CATALOGUE
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
-from ccadvisor.facts.advice import ESTIMAND_NAMES
+from ccadvisor.facts.advice import ESTIMAND_NAMES, fitted_name
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.measures import CountTable, Value
 from ccadvisor.measures.basis import LARGEST_RATIO, Basis
 
 PENALISED = "Estimates from sparse data are Firth-penalised."
-AVERAGE = "The hazard ratio was not constant, so this rests on a weighted average of it."
+AVERAGE = "The hazard ratio was not constant, so this rests on its average over time."
 
 
 class Phrases:
-    """`name` is what the main model's ratio is exactly, whatever the target."""
+    """`name` is what the text calls the main model's ratio, and `estimand` what that estimates exactly."""
 
     def __init__(self, basis: Basis) -> None:
         self.basis, self.rows, self.facts = basis, basis.rows, basis.facts
         self.design, self.study = basis.design, basis.study
-        self.name = ESTIMAND_NAMES[self.design.estimand]
+        self.name = fitted_name(self.design.estimator, self.design.estimand)
+        self.estimand = ESTIMAND_NAMES[self.design.estimand]
         self.exposure = self.study.label(self.rows.exposure.column)
         self.levels = self.rows.exposure.term_levels
 
@@ -58,7 +59,9 @@ class Phrases:
         return f"{middle} ({wording.level(self.study.confidence)} CI {lower} to {upper})"
 
     def by_term(self, values: Sequence[Value]) -> str:
-        """Each term's value with the comparison it belongs to."""
+        """Each term's value, with the comparison it belongs to unless the exposure is binary."""
+        if self.basis.binary:
+            return self.spelt(values[0])
         pairs = zip(values, self.levels, strict=True)
         return joined(f"{self.spelt(value)} for {self.contrast(level)}" for value, level in pairs)
 

@@ -2,6 +2,7 @@
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import COMPETING, CONFOUNDING, FOLLOW, FORM, HR, MEASUREMENT, RARE, SELECTION, STABLE
+from ccadvisor.advice.sources import cite
 from ccadvisor.analysis import risks
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.measures.person_time import PersonTime
@@ -10,7 +11,6 @@ from ccadvisor.measures.text.phrases import Phrases, joined, percent, sentences,
 
 _NOT_NEEDED = {HR, STABLE, RARE, FOLLOW, COMPETING, FORM, CONFOUNDING}
 _FEW_CASES = 5
-_UNEVEN = "It is imprecise, because a few controls drawn when cases were scarce stood for most of the person-time."
 
 
 def rate_ratios(say: Phrases, found: RateRatios) -> Measure:
@@ -24,27 +24,15 @@ def rate_ratios(say: Phrases, found: RateRatios) -> Measure:
         value_of(label("Rate ratio standardised to the exposed", code), one) for code, one in found.standardised.items()
     ]
     over = "time and the matching strata" if say.design.matched else "time"
-    compared = joined(f"{say.spelt(v)} for {say.exposure}, {names[c]} versus {names[0]}" for c, v in crude.items())
-    also = (
-        binary
-        and standardised
-        and f"Standardised over {over} to the exposed, the rate ratio was {say.spelt(standardised[0])}."
-    )
-    told = person_time.windowed or say.facts.weighted_average
-    how = _how(say, person_time)
     return Measure(
         id="person_time_rate_ratio",
         title=say.titled("Person-time rate ratio") if binary else f"Person-time rate ratio ({say.exposure})",
         values=[*crude.values(), *standardised],
-        method=told
-        * f"We also estimated the crude ratio of cases per unit of person-time, obtaining person-time {how}.",
-        finding=told
-        * sentences(f"The crude person-time rate ratio was {compared}.", person_time.uneven and _UNEVEN, also),
         note=sentences(
             "These ratios are crude: no covariate is adjusted for, and neither needs a constant hazard ratio.",
+            f"Person-time was obtained {_how(say, person_time)}.",
             f"The person-time ratio is not adjusted for {over} either. The standardised one compares the exposed "
             "cases with the number expected at the reference group's rates, at the times when both were at risk.",
-            person_time.windowed and f"They cover the time {_window(say)}.",
             say.design.matched and "Strata without cases are not represented.",
             len(crude) < len(names) - 1 and "Groups without cases or person-time are left out.",
             len(standardised) < len(crude) and "The data were too sparse for a standardised ratio in every group.",
@@ -114,7 +102,8 @@ def absolute_risks(say: Phrases, found: tuple[risks.Basis, list[risks.GroupRisk]
             until is not None
             and "They describe someone who stayed in one exposure group and under observation throughout. Deaths "
             "from other causes count as losses, so where those are common, fewer people than this became cases.",
-            source == "kaplan_meier" and "They are Kaplan-Meier estimates, stopped when few remained in any group.",
+            source == "kaplan_meier"
+            and f"They are Kaplan-Meier estimates {cite('kaplan1958')}, stopped when few remained in any group.",
             _all_cases(say),
             _sizes_used(say),
             say.more_rows,

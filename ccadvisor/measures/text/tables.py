@@ -2,6 +2,7 @@
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FORM
+from ccadvisor.advice.sources import cite
 from ccadvisor.facts.measures import CountTable, Measure
 from ccadvisor.measures.misclassification import Corrected
 from ccadvisor.measures.text.phrases import Phrases, sentences, value_of
@@ -10,8 +11,9 @@ from ccadvisor.measures.two_by_two import TwoByTwo
 
 def two_by_two(say: Phrases, found: TwoByTwo) -> Measure:
     values, matched, in_sets = [], say.design.matched, say.rows.sets is not None
+    crude = say.estimand if say.name == "hazard ratio" else say.name
     if found.crude:
-        values.append(value_of("Crude odds ratio in the sample" if matched else f"Crude {say.name}", found.crude))
+        values.append(value_of("Crude odds ratio in the sample" if matched else f"Crude {crude}", found.crude))
     if found.pooled:
         pooled = f"Mantel-Haenszel odds ratio over {_over(say, found.columns)}"
         values.append(value_of(pooled if found.pairs is None else "Ratio of discordant pairs", found.pooled))
@@ -65,13 +67,14 @@ def corrected_ratio(say: Phrases, found: Corrected) -> Measure:
     )
     study, over = say.study, _over(say, found.strata.columns)
     kind = f"Mantel-Haenszel odds ratio over {over}" if over else "crude odds ratio"
+    source = f" {cite('mantel1959')}" * bool(over)
     assumed = f"a sensitivity of {_accuracy(study.sensitivity)} and a specificity of {_accuracy(study.specificity)}"
     return Measure(
         id="misclassification",
         title=say.titled("Correction for misclassified exposure"),
         values=[corrected, recorded],
-        method=f"We corrected the {kind} for misclassification of {say.exposure}, assuming {assumed}, with errors "
-        "independent between observations.",
+        method=f"We corrected the {kind}{source} for misclassification of {say.exposure}, assuming {assumed}, with "
+        "errors independent between observations.",
         finding=f"Corrected for misclassification of {say.exposure}, the {kind} was {say.spelt(corrected)}, "
         f"against {say.spelt(recorded)} as recorded.",
         note=sentences(

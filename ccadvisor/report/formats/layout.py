@@ -12,13 +12,18 @@ _INDENT = "\N{NO-BREAK SPACE}" * 3
 
 @dataclass(frozen=True)
 class Part:
-    """A block in its place. `number` counts headings, figures and captioned tables, each kind from 1."""
+    """A block in its place. `number` counts headings, figures and captioned tables, each kind from 1.
+
+    A caption shows `series` and `shown`: in a supplement, "S" and a count that starts again.
+    """
 
     block: Block
     number: int = 0
     columns: tuple[Column, ...] = ()
     type_scale: float = 1.0
     lines: int = 0
+    series: str = ""
+    shown: int = 0
 
     @property
     def is_short(self) -> bool:
@@ -33,7 +38,7 @@ class Part:
     @property
     def label(self) -> str:
         """What comes before a caption, such as "Table 2."."""
-        return f"{self.kind.capitalize()} {self.number}."
+        return f"{self.kind.capitalize()} {self.series}{self.shown}."
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,8 @@ def arrange(document: Document, *, paged: bool = False) -> Layout:
     """
     document = cleaned(document)
     counts: Counter[type] = Counter()
-    parts = []
+    before: Counter[type] = Counter()
+    parts, series = [], ""
     for block in document.blocks:
         if (
             isinstance(block, Items)
@@ -69,16 +75,19 @@ def arrange(document: Document, *, paged: bool = False) -> Layout:
             and not any((block.header, *block.rows))
         ):
             continue
+        if isinstance(block, Heading) and block.supplement:
+            before, series = counts.copy(), "S"
         numbered = isinstance(block, Heading | Figure) or isinstance(block, Table) and bool(block.caption)
         counts[type(block)] += numbered
         number = counts[type(block)] if numbered else 0
+        shown = number and number - before[type(block)]
         if isinstance(block, Table):
             table = _grouped(_rectangular(block))
             columns, type_scale = page_columns(table)
             table = split_tall_rows(table, columns) if paged else table
-            parts.append(Part(table, number, columns, type_scale, page_lines(table, columns)))
+            parts.append(Part(table, number, columns, type_scale, page_lines(table, columns), series, shown))
         else:
-            parts.append(Part(block, number))
+            parts.append(Part(block, number, series=series, shown=shown))
     return Layout(document.title, document.subtitle, tuple(parts))
 
 

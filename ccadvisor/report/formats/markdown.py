@@ -23,6 +23,7 @@ _SPECIAL = re.compile(
     re.VERBOSE,
 )
 _BLOCK_START = re.compile(r"^(?:\d{1,9}(?=[.)](?: |$))|(?=>|\#+ |[-+](?: |$)|-[- ]+$|\[[ xX]\]))")
+_URL = re.compile(r"(?<![^\s(])(https?://[\w.:-]+/[\w./~%+=&?\#:@,;*$-]*[\w/])(?=[.,;:)]*(?:\s|$))")
 _PADDED_UP_TO = 120
 
 
@@ -34,7 +35,13 @@ def to_markdown(document: Document, templates: Folder = None, figures: Mapping[i
 
 
 def _escape(text: str) -> str:
-    return _SPECIAL.sub(r"\\\g<0>", text)
+    """A bare URL becomes a link, in which a backslash is no escape; between angle brackets it needs none."""
+    parts = _URL.split(text)
+    return "".join(_link(part) if index % 2 else _SPECIAL.sub(r"\\\g<0>", part) for index, part in enumerate(parts))
+
+
+def _link(url: str) -> str:
+    return f"<{url}>" if _SPECIAL.search(url) else url
 
 
 def _inline(text: Any) -> str:

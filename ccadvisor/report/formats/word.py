@@ -52,8 +52,8 @@ def to_word(document: Document) -> bytes:
 
 def _add(file: Any, part: Part) -> None:
     match part.block:
-        case Heading(text, level):
-            file.add_heading(text, level)
+        case Heading(text, level, supplement):
+            file.add_heading(text, level).paragraph_format.page_break_before = supplement or None
         case Paragraph(text, style):
             _fill(file.add_paragraph(style=None if style == "body" else style.capitalize()), text)
         case Items() as items:
@@ -92,8 +92,8 @@ def _field(paragraph: Any, instruction: str, value: int, style: str | None = Non
 
 def _caption(file: Any, part: Part, text: str) -> Any:
     paragraph, kind = file.add_paragraph(style="Caption"), part.kind.capitalize()
-    _fill(paragraph, Strong(f"{kind} "))
-    _field(paragraph, rf"SEQ {kind} \* ARABIC", part.number, "Strong")
+    _fill(paragraph, Strong(f"{kind} {part.series}"))
+    _field(paragraph, rf"SEQ {kind}{part.series} \* ARABIC", part.shown, "Strong")
     _fill(paragraph, (Strong("."), " ", text))
     return paragraph
 
