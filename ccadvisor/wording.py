@@ -135,13 +135,13 @@ def p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
-def during(period: str) -> str:
-    """A period's label as it follows a figure: 'up to 30 days', 'from 1 May 2021 to 30 Jun 2021', 'after 90 days'."""
-    if period.startswith(("up to ", "from ")):
-        return period
+def during(period: str, named: bool) -> str:
+    """A period after a figure: 'after 90 days', or 'at times after 90' if no unit or date is `named`."""
     if period.startswith("over "):
-        return period.replace("over", "from" if " to " in period else "after", 1)
-    return f"from {period}" if " to " in period else f"in {period}"
+        period = period.replace("over", "from" if " to " in period else "after", 1)
+    elif not period.startswith(("up to ", "from ")):
+        period = f"from {period}" if " to " in period else f"in {period}"
+    return period if named else f"at times {period}"
 
 
 def moment(time: float, dates: bool) -> str:

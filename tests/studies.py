@@ -175,3 +175,9 @@ def rule_study(rule, mood="inconclusive", **more):
     changing = {"sets": 400, "ratios": (0.3, 8), "prevalence": (0.1, 0.6)} if mood == "violated" else {}
     risk = {"supported": {"risk": 0.01}, "inconclusive": {"risk": 0.07}}.get(mood, {})
     return sampled_rows(**changing), fields | risk | more
+
+
+@cache
+def rule_result(rule, mood):
+    data, fields = rule_study(rule, mood)
+    return cc.analyze(data, cc.Study(**fields))

@@ -54,7 +54,9 @@ class Words:
     @property
     def time_scale(self) -> str:
         """What the hazard ratio is constant over; plain 'time' where the study has no times."""
-        return self.design.time_name if self.design and (self.study.time or self.study.time_scale) else "time"
+        study = self.study
+        known = study.time_scale or (study.time and (self.result or study.time in study.labels))
+        return self.design.time_name if self.design and self.design.shows_time and known else "time"
 
     @property
     def may_control_time(self) -> bool:
@@ -212,7 +214,8 @@ class Words:
 
     def during(self, period: Period) -> str:
         """'up to 30 days'."""
-        return wording.during(period.label)
+        named = bool(self.result and self.result.model.dates or self.study.unit(self.study.time))
+        return wording.during(period.label, named)
 
     def statement(self, assumption: Assumption) -> str:
         """The author's own argument, closed as a sentence; or nothing."""

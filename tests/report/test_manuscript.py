@@ -3,10 +3,13 @@
 import re
 
 import pytest
-from studies import MATCHED, MOODS, RULE_STUDIES, rule_study, sample_result, sampled_rows
+from studies import MATCHED, MOODS, ROOT, RULE_STUDIES, rule_result, rule_study, sample_result, sampled_rows
 
 import ccadvisor as cc
 from ccadvisor.advice.assumptions import HR, RARE, STABLE
+from ccadvisor.report.formats.markdown import to_markdown
+
+STORED = ROOT / "tests" / "stored"
 
 UNFIT = re.compile(
     r"\{[{%]|\b(nan|None|Undefined)\b|[a-z]_[a-z]|significan|relative risk|\b(causes|effect of smoking)\b"
@@ -22,8 +25,7 @@ def assert_fit_for_a_journal(text):
 @pytest.mark.parametrize("mood", MOODS)
 @pytest.mark.parametrize("rule", RULE_STUDIES)
 def test_the_text_follows_the_estimand_and_the_verdicts(rule, mood):
-    data, fields = rule_study(rule, mood)
-    result = cc.analyze(data, cc.Study(**fields))
+    result = rule_result(rule, mood)
     methods, results, limitations = result.methods_text(), result.results_text(), result.limitations_text()
     checklist = result.checklist().set_index("id")
     for text in (methods, results, limitations, *checklist.sentence):
@@ -41,8 +43,7 @@ def test_the_moods_reach_every_verdict():
     seen = set()
     for rule in ("case_crossover", "later_cases_excluded_unmatched", "cumulative_fixed"):
         for mood in MOODS:
-            data, fields = rule_study(rule, mood)
-            checklist = cc.analyze(data, cc.Study(**fields)).checklist()
+            checklist = rule_result(rule, mood).checklist()
             seen |= set(zip(checklist.id, checklist.verdict, strict=True))
     seen |= {(a["id"], a["verdict"]) for a in sample_result("oesophagus").to_dict()["assumptions"]}
     assert seen >= {(a, verdict) for a in (HR, STABLE, RARE) for verdict in (*MOODS, "not_checkable")}
@@ -101,3 +102,41 @@ def test_a_users_template_replaces_one_file(tmp_path):
     result = sample_result("vaccine")
     assert result.methods_text(templates=tmp_path) == "We studied vaccination."
     assert result.results_text(templates=tmp_path) == result.results_text()
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (STORED / "templates-1").iterdir()))
+def test_a_copy_of_an_earlier_releases_template_still_works(name, tmp_path):
+    (tmp_path / name).write_bytes((STORED / "templates-1" / name).read_bytes())
+    for result in (cc.Result.load(STORED / "result-1-vaccine.json"), rule_result("density_untimed", "inconclusive")):
+        document = result._document(tmp_path)
+        assert f"{result.summary().lower[0]:.2f} to" in to_markdown(document, tmp_path)
+    assert len(cc.advise(cc.Study(**MATCHED)).strobe(templates=tmp_path)) == 22
+
+
+def test_a_stored_result_is_worded_as_a_new_one_is():
+    report = " ".join(to_markdown(cc.Result.load(STORED / "result-1-vaccine.json")._document(None)).split())
+    assert "does no harm" not in report and "any scheme" not in report
+    assert "Exposure prevalence changed as well" in report
+
+
+def test_rarity_in_doubt_does_not_recommend_any_scheme():
+    facts = sample_result("vaccine").to_dict()
+    assert facts["checks"]["rarity"]["risk"] < 0.05 < facts["checks"]["rarity"]["upper"]
+    assert facts["recommendation"]["sampling"] == "risk_set"
+
+
+def test_a_covariate_may_stand_for_time():
+    result = rule_result("test_negative_untimed", "violated")
+    assert "unless the factors controlled for account for time" in result.limitations_text()
+    assert not re.search("not controlled|cannot be controlled", to_markdown(result._document(None)))
+
+
+def test_limitations_do_not_doubt_what_the_author_argued():
+    result = cc.analyze(sampled_rows(), cc.Study(**MATCHED, justifications={"no_confounding": "It was randomised"}))
+    assert "grounds. It was randomised. Selection bias and measurement error cannot" in result.limitations_text()
+
+
+def test_strobe_words_its_items_for_the_design():
+    asks = {rule: cc.advise(cc.Study(**RULE_STUDIES[rule])).strobe().asks.sum() for rule in ("cohort_timed", "survey")}
+    assert "loss to follow-up" in asks["cohort_timed"] and "allowed for the sampling" in asks["survey"]
+    assert not any("controls" in text for text in asks.values())

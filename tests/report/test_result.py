@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+import subprocess
 import zipfile
 
 import browser
@@ -94,3 +96,21 @@ def test_masking_reaches_every_count():
     assert not re.search(
         r"\b(64|61|17|118|199)\b(?![.%])", re.sub(r"\d*\.\d+", "", str(result) + result.results_text())
     )
+
+
+@pytest.mark.parametrize("name", ["vaccine", "oesophagus"])
+def test_the_journals_part_fills_at_most_four_pages(name, tmp_path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext")
+    sample_result(name).save(tmp_path / "report.pdf")
+    text = subprocess.run(["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, text=True).stdout
+    journal, supplement = text.split("\fSupplement\n")
+    assert journal.count("\f") < 4 and "Table 2." in journal and "Table S" not in journal and "Table S1." in supplement
+
+
+def test_counts_and_ratios_share_a_table_and_only_one_level_has_an_e_value(tmp_path):
+    sample_result("oesophagus").save(tmp_path / "report.md")
+    rows = [" ".join(line.split()) for line in text_of(tmp_path / "report.md").splitlines()]
+    assert "| 0-39 | 29 (14.5) | 386 (49.8) | 1.00 (reference) | 1.00 (reference) |" in rows
+    e_values = [row for row in rows if row.startswith("| For the estimate")]
+    assert e_values and all("120+" in row for row in e_values)

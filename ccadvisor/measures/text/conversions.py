@@ -14,7 +14,7 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
     check, average = say.facts.checks.hazard_ratio, say.facts.weighted_average
     label = "Overall, a weighted average" if average else "Overall"
     overall = [percent(say.labelled(label, level), *one) for level, one in zip(say.levels, found.overall, strict=True)]
-    by_period, told = [], []
+    by_period, told, named = [], [], bool(say.rows.dates or say.study.unit(say.study.time))
     for level, known in zip(say.levels, found.by_period, strict=False):
         assert check is not None
         whens = [check.periods[k].label for k in known]
@@ -22,7 +22,9 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
             percent(say.labelled(_period(say, when), level), *one)
             for when, one in zip(whens, known.values(), strict=True)
         ]
-        listed = joined(f"{say.spelt(value)} {wording.during(when)}" for when, value in zip(whens, values, strict=True))
+        listed = joined(
+            f"{say.spelt(value)} {wording.during(when, named)}" for when, value in zip(whens, values, strict=True)
+        )
         by_period += values
         which = f" ({say.contrast(level)})" * (not say.basis.binary)
         told += [f"Vaccine effectiveness{which} was {listed}."] * bool(known)

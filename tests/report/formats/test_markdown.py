@@ -53,3 +53,8 @@ def test_tables_line_up_in_the_source():
 
 def test_neighbouring_lists_stay_apart():
     assert [len(found) for found in parsed(report()).iter("ol")] == [2, 1]
+
+
+def test_a_url_is_linked_as_typed():
+    text = to_markdown(Document("T", "", (Paragraph("See https://example.org/~a/b_c, or https://example.org/d. ~"),)))
+    assert r"See <https://example.org/~a/b_c>, or https://example.org/d. \~" in text
