@@ -82,7 +82,7 @@ def checklist_table(manuscript: Manuscript) -> Table:
         rows.append(
             ((Strong(f"{a.title}."), f" {a.statement}"), f"{'Yes' if a.required else 'No'}. {w.reason(a)}", task)
         )
-    return Table(("Assumption", "Needed", "What to do"), tuple(rows))
+    return Table(("Assumption", "Needed", "Verdict, and what to do"), tuple(rows))
 
 
 def checklist_blocks(manuscript: Manuscript, level: Literal[1, 2] = 2) -> list[Block]:

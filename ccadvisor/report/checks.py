@@ -26,12 +26,13 @@ def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
         "Each check estimates how far the data depart from an assumption and holds that against a tolerance. "
         "A large p-value alone never counts as support."
     )
-    blocks: list[Block] = [Paragraph(intro, "note")]
+    blocks: list[Block] = []
     for a in result.assumptions:
         if a.id in details and (a.required or a.verdict != "not_checkable" or (a.id == STABLE and details[a.id])):
-            heading = Heading(a.title + " (not needed here)" * (not a.required), 2)
+            where = "for the ratios by period" if a.id == STABLE and result.weighted_average else "here"
+            heading = Heading(a.title + f" (not needed {where})" * (not a.required), 2)
             blocks += [heading, Paragraph((badge(a), f" {a.evidence}")), *details[a.id]]
-    return blocks
+    return [Paragraph(intro, "note"), *blocks] if blocks else [Paragraph("No assumption could be checked here.")]
 
 
 def ratio_figure(result: ResultFacts, w: Words) -> Figure:
@@ -128,7 +129,7 @@ def _unmatched(result: ResultFacts, w: Words) -> list[Block]:
     if not result.checks.unmatched:
         return []
     rows = tuple(
-        (w.contrast(term), w.cell(term), w.cell(pooled))
+        (wording.capitalised(w.contrast(term)), w.cell(term), w.cell(pooled))
         for term, pooled in zip(result.exposure_terms, result.checks.unmatched, strict=True)
     )
     note = (

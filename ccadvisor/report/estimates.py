@@ -183,7 +183,7 @@ def measure_blocks(measure: Measure, w: Words, values: bool = True) -> list[Bloc
         return []
     if measure.values and values:
         blocks.append(measure_table(measure, w))
-    notes = [measure.note]
+    notes = ["The counts stand beside the main estimate." * _in_main_table(measure, w), measure.note]
     if measure.p_value is not None and wording.p_value(measure.p_value) not in measure.note:
         test = "trend" if measure.id == "episode_trend" else "a difference"
         notes.append(f"Test for {test}: {wording.p_value(measure.p_value)}.")

@@ -47,7 +47,8 @@ def _supplement(result: ResultFacts, manuscript: Manuscript, cited: list[str]) -
         blocks += [Heading("Notes on the data and the model", 2), Items(notes)]
     blocks += [Heading("Checks of the assumptions"), *check_blocks(result, w)]
     if result.measures or result.withheld:
-        blocks.append(Heading("Further measures"))
+        also = "Each assumes no selection bias or measurement error, and no confounding if it is read as an effect."
+        blocks += [Heading("Further measures"), Paragraph(also, "note")]
         for measure in result.measures:
             blocks += measure_blocks(measure, w, values=not in_journal(measure))
     if result.withheld:

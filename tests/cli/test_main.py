@@ -54,7 +54,7 @@ def test_strict_is_a_gate_on_required_assumptions(run, command, name, flags, sta
 def test_checklist_and_methods_serve_a_protocol_without_data(run):
     design = ("--population", "fixed", "--sampling", "nested", "--matched-set", "set", "--format", "json")
     assert len(json.loads(run("checklist", *design)[1])["strobe"]) == 22
-    assert "We will fit conditional logistic" in json.loads(run("methods", *design)[1])["methods"]
+    assert "We will estimate odds ratios by conditional logistic" in json.loads(run("methods", *design)[1])["methods"]
     assert json.loads(run("advise", *design)[1])["estimand"] == "rate_ratio"
 
 
@@ -134,7 +134,7 @@ def test_a_justification_stands_once_in_the_text(run, key):
 
 def test_the_terminal_shows_the_measures_asked_for_and_those_refused(run):
     text = " ".join(run("analyze", *study("vaccine"), "--subgroups", "age")[1].split())
-    assert "vaccine effectiveness" in text and "Subgroups of age: not given" in text
+    assert "Vaccine effectiveness was" in text and "Subgroups of age: not given" in text
 
 
 def test_excerpts_name_the_fields_that_were_not_used(run):
