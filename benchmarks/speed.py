@@ -101,6 +101,24 @@ def exact(repeats: int) -> Iterator[Line]:
         yield versus(label, "R clogit, exact", data, work.our_fit(data, repeats), work.r_fit(data, repeats), 1)
 
 
+def imputation(repeats: int) -> Iterator[Line]:
+    """The two draw different values, so they agree if no coefficient differs by a standard error."""
+    data = work.matched(1_000, terms=5)
+    ours, peer = work.our_imputation(data, 20, repeats + 1), work.r_imputation(data, 20)
+    speed, apart = peer.seconds / ours.seconds, np.abs((ours.coef - peer.coef) / peer.se).max()
+    yield Line(
+        "Whole `analyze`, 20 imputations of 3 columns, 1,000 sets 1:4, 5 terms (processor time)",
+        "R mice, clogit and pool",
+        ours,
+        peer,
+        f"{speed:,.1f} × as fast",
+        "at least 10 ×",
+        bool(speed >= 10),
+        difference=f"coef {apart:.2f} SE, SE {np.abs(ours.se / peer.se - 1).max():.0e}",
+        agrees=bool(apart < 1),
+    )
+
+
 def scaling(name: str, run: Callable[[Data, int], Run], repeats: int) -> Iterator[Line]:
     """The sizes take turns, since a shared machine's speed drifts over the minute that this takes."""
     tenth, data = work.matched(200_000), work.matched(2_000_000)
@@ -142,6 +160,7 @@ ROWS: dict[str, Callable[[int], Iterator[Line]]] = {
     "cox-robust": partial(cox, True),
     "lifelines": lifelines,
     "exact": exact,
+    "imputation": imputation,
     "scaling": partial(scaling, "Conditional logistic", work.our_fit),
     "scaling-analyze": partial(scaling, "Whole `analyze`", work.our_analysis),
     "startup": startup,

@@ -130,6 +130,39 @@ def r_fit(data: Data, repeats: int) -> Run:
     return Run(found["seconds"], np.array(found["coef"]), np.array(found["se"]))
 
 
+def with_gaps(data: Data) -> pd.DataFrame:
+    """A fifth of the exposure and of two covariates is missing."""
+    frame = data.frame()[["case", "set", *data.terms]]
+    frame[data.terms[:3]] = frame[data.terms[:3]].mask(np.random.default_rng(3).random((len(frame), 3)) < 0.2)
+    return frame
+
+
+def our_imputation(data: Data, imputations: int, repeats: int) -> Run:
+    """A whole analysis, in processor time."""
+    import ccadvisor as cc
+
+    frame, (exposure, *covariates), best = with_gaps(data), data.terms, np.inf
+    columns = {"case": "case", "exposure": exposure, "covariates": covariates, "matched_set": "set"}
+    study = cc.Study(population="fixed", sampling="risk_set", missing_data="impute", imputations=imputations, **columns)
+    for _ in range(repeats):
+        start = time.process_time()
+        result = cc.analyze(frame, study)
+        best = min(best, time.process_time() - start)
+    return Run(best, *result.summary()[["coef", "se"]].to_numpy().T)
+
+
+def r_imputation(data: Data, imputations: int) -> Run:
+    """In processor time, inside R."""
+    if not shutil.which("Rscript"):
+        raise SystemExit("This row needs R with the mice and survival packages, and Rscript is not on the path.")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "data.csv")
+        with_gaps(data).to_csv(file, index=False)
+        command = ["Rscript", Path(__file__).with_name("speed_imputation.R"), file, imputations]
+        found = json.loads(subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE).stdout)
+    return Run(found["seconds"], np.array(found["coef"]), np.array(found["se"]))
+
+
 def statsmodels_fit(data: Data) -> Run:
     from statsmodels.discrete.conditional_models import ConditionalLogit
 

@@ -12,7 +12,7 @@ from ccadvisor.facts.missing import Owner
 from ccadvisor.imputation.predictors import Coding, Predictors
 from ccadvisor.imputation.regression import Linear, Multinomial
 
-_CYCLES, _MOST_TURNS = 10, 6
+_CYCLES, _SETTLED, _MOST_TURNS = 10, 2, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +98,15 @@ class Chain:
         self.add_up = np.concatenate(flags)
         self.x = np.zeros((len(self.add_up), len(rows)))
         self.x[: len(predictors.fixed)] = predictors.fixed
-        self.used = [self._used(index) for index in range(len(columns))]
+        # A column is hidden from its own model. So is its mean in the others, if they all share its value.
+        self.hidden = [
+            slice(own.start, rest.stop) if column.owner == "set" else own
+            for column, own, rest in zip(columns, self.own, self.of_others, strict=True)
+        ]
 
     def width(self, index: int) -> int:
         """How many predictors a column's model has."""
-        return int(self.used[index].sum()) + (self.columns[index].owner != "row")
+        return len(self.x) + (self.columns[index].owner != "row")
 
     def run(self, rng: np.random.Generator) -> list[Floats]:
         """One completed copy of each column. A Bayesian bootstrap of sets, or of people, makes its models uncertain."""
@@ -114,17 +118,11 @@ class Chain:
                 values[index][turn.rows] = column.values[rng.choice(column.known.first, len(turn.first))][turn.member]
             self._write(index, values[index])
             models.append(self._model(index, weight[column.known.first], rng))
-        for _ in range(self.cycles):
+        for cycle in range(self.cycles):
             for index, model in enumerate(models):
                 if model:
-                    self._step(index, model, values[index], rng)
+                    self._step(index, model, values[index], cycle >= self.cycles - _SETTLED, rng)
         return values
-
-    def _used(self, index: int) -> Flags:
-        used = np.ones(len(self.x), dtype=bool)
-        used[self.own[index]] = False
-        used[self.of_others[index]] = self.columns[index].owner != "set"
-        return used
 
     def _model(self, index: int, weight: Floats, rng: np.random.Generator) -> Linear | Multinomial | None:
         """None if there is nothing to draw, or only one value that could be drawn."""
@@ -137,21 +135,25 @@ class Chain:
             return Linear(coding.terms(seen)[0], weight, column.known.case, width, rng)
         return Multinomial(np.searchsorted(coding.support, seen), weight, len(coding.support), width, rng)
 
-    def _step(self, index: int, model: Linear | Multinomial, values: Floats, rng: np.random.Generator) -> None:
-        column, used, others = self.columns[index], self.used[index], self.predictors.others
-        coding, add_up, x = column.coding, self.add_up[used], self.x[used]
-        model.fit(column.known.merged(x.take(column.known.rows, axis=1), add_up))
-        at = self.own[index].start  # where its part for the others lies, once its own is taken out
-        for count, turn in enumerate(self.turns[index]):
+    def _step(
+        self, index: int, model: Linear | Multinomial, values: Floats, settled: bool, rng: np.random.Generator
+    ) -> None:
+        column, others, x = self.columns[index], self.predictors.others, self.x
+        before = x[self.own[index]].copy()
+        x[self.hidden[index]] = 0
+        model.fit(column.known.merged(x.take(column.known.rows, axis=1), self.add_up), settled)
+        moved = np.zeros((len(before), others.count if others else 0))  # each set's total, by the turns so far
+        for turn in self.turns[index]:
             part = x.take(turn.rows, axis=1)
-            if others and count:
-                means = others.means(self.predictors.own(coding.terms(values)), turn.rows)
-                part[at : at + len(means)] = means
-            drawn = model.draw(turn.merged(part, add_up), turn.case, rng)
-            if coding.support is None:
-                values[turn.rows] = (drawn * coding.scale + coding.centre)[turn.member]
-            else:
-                values[turn.rows] = coding.support[drawn.astype(np.intp)][turn.member]
+            if others and turn is not self.turns[index][0]:
+                by = moved.take(others.sets[turn.rows], axis=1)[:, None] * others.factors.take(turn.rows, axis=1)
+                part[self.of_others[index]] += by.reshape(-1, len(turn.rows))
+            drawn = column.coding.values(model.draw(turn.merged(part, self.add_up), turn.case, rng))[turn.member]
+            values[turn.rows] = drawn
+            if others and turn is not self.turns[index][-1]:
+                change = self.predictors.own(column.coding.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
+                for total, term in zip(moved, change, strict=True):
+                    total += np.bincount(others.sets[turn.rows], term, others.count)
         self._write(index, values)
 
     def _write(self, index: int, values: Floats) -> None:

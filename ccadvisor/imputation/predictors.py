@@ -39,6 +39,10 @@ class Coding:
         raw = values[None] if self.support is None else self.support[1:, None] == values
         return (raw - self.centre[:, None]) / self.scale
 
+    def values(self, drawn: Floats) -> Floats:
+        """From a number on the scale of the terms, or a place in the support."""
+        return drawn * self.scale + self.centre if self.support is None else self.support[drawn.astype(np.intp)]
+
 
 class Others:
     """The mean of the other people in a row's set, which stands for whatever the members of a set share.
@@ -47,22 +51,21 @@ class Others:
     """
 
     def __init__(self, sets: Ints, people: Ints, most_terms: int) -> None:
-        self.sets, cell = sets, combine(sets, people)
+        self.sets, self.count, cell = sets, sets.max() + 1, combine(sets, people)
         self.cell = cell if cell.max() + 1 < len(sets) else None
         others = np.bincount(sets)[sets] - np.bincount(cell)[cell]
         inverse = 1 / np.maximum(others, 1)
         size = int(np.clip(len(np.unique(inverse)), 1, np.clip(most_terms, 1, _MOST_SIZE_TERMS)))
         self.sizes = (2 * (inverse - inverse.mean())) ** np.arange(size)[:, None]
-        self._factors = self.sizes * inverse
+        self.factors = self.sizes * inverse
 
-    def means(self, terms: Floats, at: Ints | slice = slice(None)) -> Floats:
-        """Of each of the terms, for the chosen rows."""
-        sets, factors = self.sets[at], self._factors[:, at]
-        found = np.empty((len(terms), *factors.shape))
+    def means(self, terms: Floats) -> Floats:
+        """Of each of the terms, times each function of the size."""
+        found = np.empty((len(terms), *self.factors.shape))
         for one, term in zip(found, terms, strict=True):
-            own = term[at] if self.cell is None else np.bincount(self.cell, term)[self.cell[at]]
-            np.multiply(np.bincount(self.sets, term)[sets] - own, factors, out=one)
-        return found.reshape(-1, len(sets))
+            own = term if self.cell is None else np.bincount(self.cell, term)[self.cell]
+            np.multiply(np.bincount(self.sets, term).take(self.sets) - own, self.factors, out=one)
+        return found.reshape(-1, len(self.sets))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +83,9 @@ class Predictors:
     allows_for: tuple[str, ...]
     matching: tuple[str, ...]
 
-    def own(self, terms: Floats) -> Floats:
-        """A column's terms and their products."""
-        return _with_products(terms, self.modifiers)
+    def own(self, terms: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """A column's terms in these rows, and their products."""
+        return _with_products(terms, self.modifiers[:, rows]) if len(self.modifiers) else terms
 
     def add_up(self, width: int) -> Flags:
         """Which of the predictors from `own` add up, for a column of so many terms."""

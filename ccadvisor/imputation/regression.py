@@ -35,14 +35,15 @@ class Donors:
         last = len(self.share) - 1
         width = min(max(_NEAREST, _FEWEST_DONORS / len(self.share)), 1.0)
         middle = self.share[np.minimum(np.searchsorted(self.predicted, predicted), last)]
-        start = np.clip(middle - width / 2, 0, 1 - width)
+        start = np.minimum(np.maximum(middle - width / 2, 0), 1 - width)
         return self.residual[np.minimum(np.searchsorted(self.share, start + width * rng.random(len(start))), last)]
 
 
 class Linear:
     """A prediction plus the residual of a similar row, which keeps the skew and the changing spread of a measurement.
 
-    Cases borrow from cases and others from others, where both have donors enough.
+    Cases borrow from cases and others from others, where both have donors enough. For speed, the noise is normal
+    until the chain has `settled`.
     """
 
     def __init__(self, y: Floats, weight: Floats, case: Flags, width: int, rng: np.random.Generator) -> None:
@@ -54,17 +55,19 @@ class Linear:
         self.stretch = np.sqrt(len(y) / max(len(y) - 2 * width, len(y) / 2))
         self.noise = 1.0
 
-    def fit(self, x: Floats) -> None:
+    def fit(self, x: Floats, settled: bool) -> None:
         weighted, precision = x * self.weight, _PRECISION * self.noise
         system = weighted @ x.T + precision * np.eye(len(x))
         self.coef = np.linalg.solve(system, weighted @ self.y + precision * self.centre)
         predicted = self.coef @ x
         residual = (self.y - predicted) * self.stretch
         self.noise = max(float(residual @ residual) / len(residual), 1e-4)
-        self.donors = [Donors.of(predicted[side], residual[side], self.weight[side]) for side in self.sides]
+        self.donors = [Donors.of(predicted[at], residual[at], self.weight[at]) for at in self.sides if settled]
 
     def draw(self, x: Floats, case: Flags, rng: np.random.Generator) -> Floats:
         values = self.coef @ x
+        if not self.donors:
+            return values + rng.normal(0, self.noise**0.5, len(values))
         if len(self.donors) == 1:
             return values + self.donors[0].lend(values, rng)
         for donors, side in zip(self.donors, (~case, case), strict=True):
@@ -80,7 +83,7 @@ class Multinomial:
         self.centre = rng.normal(0, _PRIOR_SD, (levels - 1, width))
         self.coef = np.zeros_like(self.centre)
 
-    def fit(self, x: Floats) -> None:
+    def fit(self, x: Floats, settled: bool) -> None:
         for _ in range(_MOST_STEPS):
             chance = _chances(self.coef @ x)
             score = ((self.chosen - chance) * self.weight) @ x.T - _PRECISION * (self.coef - self.centre)
