@@ -122,7 +122,7 @@ def test_the_seed_fixes_the_result_and_progress_is_told(rng, tmp_path):
     assert cc.Result.load(tmp_path / "result.json").results_text() == result.results_text()
     assert "3 imputations" in result.methods_text() and "Barnard" in result.references()
     assert "In the complete records" in result.results_text() and "missing at random" in result.limitations_text()
-    assert "missing (imputed)" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "Missing (imputed)" in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
 def test_nothing_is_counted_from_one_copy(rng):
