@@ -58,7 +58,7 @@ def _point(assumption: str, facts: ResultFacts, design: Design) -> Point | None:
         return None
     if assumption == ids.RARE:
         return _rarity(facts, design, logs)
-    shares = _shares_exposed(facts)
+    shares = [] if design.weighting else _shares_exposed(facts)
     if assumption == ids.STABLE:
         if design.drawn in ("at_start", "at_end", "around_onset"):
             return TOLERANCE, "exposure_odds"

@@ -21,7 +21,7 @@ from ccadvisor.writing import write_files
 if TYPE_CHECKING:
     from ccadvisor.files.table import Table
 
-_ROLES = ("case", "exposure", "subcohort", "matched_set", "entry", "time", "person", "count", "at_risk")
+_ROLES = ("case", "exposure", "subcohort", "matched_set", "entry", "time", "person", "count", "at_risk", "weight")
 
 
 @field_flags(Study)
@@ -52,7 +52,7 @@ def init(
     else:
         study = _validated(fields)
         table = open_study_table(data, study, _columns(study))
-        if study.case:
+        if study.case and not study.daily_series:
             table.flags(study.case, study.case_value, option="case_value")
     given = {name: getattr(study, name) for name in fields}
     text = study_text(given, _proposals(table, study), table.source or data, table.names)
@@ -61,7 +61,7 @@ def init(
 
     progress.finish()
     say(f"Wrote {output}.")
-    if absent := [name for name in essential(given.get("sampling")) if name not in given | made_columns(given)]:
+    if absent := [name for name in essential(given) if name not in given | made_columns(given)]:
         say(f"Nothing was assumed about {wording.listed(absent, 'or')}: complete the lines marked TO FILL IN.")
     say("Next, to write the report: " + shlex.join(["ccadvisor", "analyze", data, str(output), "-o", "report.html"]))
 
@@ -80,7 +80,11 @@ def _validated(fields: dict[str, Any]) -> Study:
 
 def _columns(study: Study) -> dict[str, str]:
     """The columns that the study names, each with its field."""
-    several = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
+    several = {
+        column: field
+        for field in ("covariates", "strata", "sampling_strata", "subgroups")
+        for column in getattr(study, field)
+    }
     return several | {getattr(study, f): f for f in COLUMN_FIELDS if getattr(study, f)}
 
 

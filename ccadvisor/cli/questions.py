@@ -31,6 +31,17 @@ _INCIDENT_SAMPLING = {
     "When they were tested for the same symptoms and the test was negative": "test_negative",
     "Each case was their own control, at other times": "case_crossover",
     "No controls were chosen: the file holds the whole cohort": "full_cohort",
+    "At a case's time, but so that each set has members from each level of a surrogate (counter-matching)": "counter",
+    "At the start, from everyone, but with a different share drawn from each stratum": "stratified",
+    "With a known chance for each person, which the file has as a weight (reused controls, two-phase)": "weighted",
+    "No controls were chosen: the file has the number of cases on each day": "series",
+}
+# For each of those last answers: its sampling, and the columns that it needs.
+_WITH_WEIGHTS = {
+    "counter": ("risk_set", ("counter_matched_on", "at_risk")),
+    "stratified": ("case_cohort", ("sampling_strata", "stratum_size")),
+    "weighted": ("weighted", ("weight",)),
+    "series": ("case_crossover", ()),
 }
 _PREVALENT_SAMPLING = {
     "They were sampled from people without the disease": "density",
@@ -46,7 +57,14 @@ _ROLES = {
     "entry": "If people began follow-up at different times, which column has the start?",
     "count": "If a row stands for several people, which column says how many?",
     "at_risk": "Which column has the number of people at risk at the row's time?",
+    "counter_matched_on": "Which column has the surrogate that the sets were counter-matched on?",
+    "sampling_strata": "Which column has the strata that the subcohort was drawn within?",
+    "stratum_size": "Which column has the number of people that the whole cohort has in the row's stratum?",
+    "weight": "Which column has the weight: one over the person's chance of being drawn?",
+    "case_count": "Which column has the number of cases on each day?",
+    "strata": "If there are several places, which column tells them apart?",
 }
+_IN_LEVEL = "Which column has the number at risk in the row's level of that surrogate, at the set's time?"
 _END_OF_FOLLOW_UP = "Which column has the date or time at which each person's follow-up ended?"
 
 
@@ -55,8 +73,9 @@ def interview(table: Table) -> dict[str, Any]:
     fields = _ask_design()
     _say("\nThe columns are: " + ", ".join(f"{i} {quote(name)}" for i, name in enumerate(table.names, 1) if name))
     _say("Answer with a name or a number. Enter accepts the proposal in brackets, and - means none.\n")
-    sampling = fields["sampling"]
-    cohort = sampling in ("full_cohort", "case_cohort")
+    answer = fields["sampling"]
+    sampling, own_columns = _WITH_WEIGHTS.get(answer, (answer, ()))
+    fields["sampling"], cohort = sampling, sampling in ("full_cohort", "case_cohort", "weighted")
     timed = fields["cases"] == "incident" and sampling != "cumulative"
     taken: set[str] = set()
 
@@ -67,28 +86,44 @@ def interview(table: Table) -> dict[str, Any]:
         # One column may serve as both the time and the set, as a calendar month does.
         barred = taken - {fields.get("matched_set")} if field == "time" else taken
         if found := _ask_columns(table, field, question or _ROLES[field], proposal, barred, required=required):
-            fields[field] = found[0]
-            taken.add(found[0])
+            fields[field] = found if field.endswith("strata") else found[0]
+            if field not in ("counter_matched_on", "sampling_strata"):  # which may be adjusted for too
+                taken.add(found[0])
 
+    if answer == "series":
+        ask("case_count", required=True)
+        ask("exposure", required=True)
+        ask("time", required=True, question="Which column has the date?")
+        ask("strata")
+        return _with_adjustment(table, fields, taken, fields["case_count"])
     ask("case", required=True)
     fields |= _ask_case_value(table, fields["case"])
     ask("exposure", required=True)
     if sampling == "case_cohort":
         ask("subcohort", required=True)
     if not cohort:
-        ask("matched_set", required=sampling == "case_crossover")
+        ask("matched_set", required=answer in ("case_crossover", "counter"))
+    for field in own_columns:
+        ask(field, required=True, question=_IN_LEVEL if field == "at_risk" else None)
     if not cohort and sampling != "case_crossover":
         fields["matched_on"] = _ask_matching(table, {fields["case"], fields["exposure"]})
     if timed:
         needed = sampling == "full_cohort" and (fields["population"] == "dynamic" or fields["recurrent"])
         needed = needed or (sampling == "case_cohort" and fields["recurrent"])
+        needed = needed or answer == "stratified" or (answer == "weighted" and fields["population"] == "dynamic")
         ask("time", required=needed, question=_END_OF_FOLLOW_UP if cohort else None)
     if cohort and "time" in fields:
         ask("entry")
     ask("person", required=bool(fields.get("recurrent")))
-    ask("count", if_proposed=True)
-    if sampling in ("risk_set", "density") and "time" in fields:
+    if answer != "counter":
+        ask("count", if_proposed=True)
+    if answer in ("risk_set", "density") and "time" in fields:
         ask("at_risk", if_proposed=True)
+    return _with_adjustment(table, fields, taken, fields["case"])
+
+
+def _with_adjustment(table: Table, fields: dict[str, Any], taken: set[str], outcome: str) -> dict[str, Any]:
+    """The last questions, which every design has."""
     question = "Which columns should be adjusted for? Separate them with commas."
     # Matching that no sets hold must be adjusted for.
     loose = [name for name in fields.get("matched_on", ()) if "matched_set" not in fields and table.has(name)]
@@ -100,7 +135,7 @@ def interview(table: Table) -> dict[str, Any]:
         if (values := few_values(table, name))
         and _yes(f"{quote(name)} has the values {', '.join(values)}. Are they categories rather than amounts?")
     ]
-    fields["labels"] = _ask_labels(fields["exposure"], fields["case"])
+    fields["labels"] = _ask_labels(fields["exposure"], outcome)
     return {name: value for name, value in fields.items() if value not in ([], {})}
 
 
@@ -146,6 +181,8 @@ def _ask_design() -> dict[str, Any]:
     if fields["cases"] == "prevalent":
         return fields | {"sampling": _choose("How were the controls chosen?", _PREVALENT_SAMPLING)}
     fields["sampling"] = _choose("When was each control chosen?", _INCIDENT_SAMPLING)
+    if fields["sampling"] in _WITH_WEIGHTS:
+        return fields
     say()
     fields["recurrent"] = _yes("Could one person count as a case more than once?")
     if fields["sampling"] in ("risk_set", "density"):

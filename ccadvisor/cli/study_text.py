@@ -21,21 +21,33 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
         **{"categorical": [_COLUMN], "reference": {_COLUMN: "level"}, "matched_set": _COLUMN, "matched_on": [_COLUMN]},
         **dict.fromkeys(["person", "time", "entry", "subcohort", "count", "at_risk"], _COLUMN),
         "time_scale": "",
+        **dict.fromkeys(["weight", "counter_matched_on", "stratum_size", "case_count"], _COLUMN),
+        "sampling_strata": [_COLUMN],
     },
     "Report": {"title": "Title", "labels": {_COLUMN: "words"}, "units": {_COLUMN: "years"}, "mask_below": 5},
     "Other options": {"missing": ["refused"]},
 }
 _ONLY_FOR = {
-    "entry": ("full_cohort", "case_cohort"),
+    "entry": ("full_cohort", "case_cohort", "weighted"),
+    "weight": ("weighted",),
+    "counter_matched_on": ("risk_set",),
+    "sampling_strata": ("case_cohort",),
+    "stratum_size": ("case_cohort",),
+    "case_count": ("case_crossover",),
     "subcohort": ("case_cohort",),
     "at_risk": ("risk_set", "density"),
 }
 
 
-def essential(sampling: str | None) -> list[str]:
+def essential(fields: Mapping[str, Any]) -> list[str]:
     """The fields without which there can be no analysis."""
-    by_design = {"case_cohort": ["subcohort"], "case_crossover": ["matched_set"]}
-    return ["population", "sampling", "case", "exposure", *by_design.get(sampling or "", [])]
+    by_design = {"case_cohort": ["subcohort"], "case_crossover": ["matched_set"], "weighted": ["weight"]}
+    own = by_design.get(fields.get("sampling", ""), [])
+    if fields.get("case_count") and not fields.get("control_count"):
+        own = ["time"]
+    own += ["matched_set", "at_risk"] * bool(fields.get("counter_matched_on"))
+    own += ["sampling_strata", "stratum_size"] * bool(fields.keys() & {"sampling_strata", "stratum_size"})
+    return ["population", "sampling", "case", "exposure", *own]
 
 
 def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str, columns: Sequence[str]) -> str:
@@ -59,7 +71,7 @@ def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str
             elif name not in made_columns(dict(fields)) and (
                 sampling is None or sampling in _ONLY_FOR.get(name, (sampling,))
             ):
-                meaning = _meaning(name, "TO FILL IN. " if name in essential(sampling) else "")
+                meaning = _meaning(name, "TO FILL IN. " if name in essential(fields) else "")
                 lines += ["", *meaning, f"# {name} = {_toml(proposed.get(name, examples[name]))}"]
     return "\n".join(lines) + "\n"
 

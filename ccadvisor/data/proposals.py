@@ -18,6 +18,9 @@ _NAMES = {
     "entry": ("entry|start|enrol|begin",),
     "count": ("^(n|count|freq|frequency|people)$",),
     "at_risk": ("at ?risk",),
+    "weight": ("sampl.*weight|ipw", "^(w|wt)$"),
+    "stratum_size": ("strat.*size",),
+    "case_count": ("deaths|cases|admissions|count",),
 }
 
 
@@ -36,11 +39,11 @@ def named_like(table: Table, field: str) -> list[str]:
 
 def check_role(table: Table, field: str, name: str) -> None:
     """Read a column as its role needs, raising the DataError that an analysis would."""
-    if field in ("matched_set", "person", "matched_on"):
+    if field in ("matched_set", "person", "matched_on", "strata", "sampling_strata", "counter_matched_on"):
         table.ids(name)
     elif field in ("time", "entry"):
         table.times(name)
-    elif field in ("count", "at_risk"):
+    elif field in ("count", "at_risk", "weight", "stratum_size", "case_count"):
         table.numbers(name)
     elif field == "subcohort":
         table.flags(name)

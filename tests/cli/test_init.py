@@ -99,3 +99,32 @@ def test_the_dialogue(monkeypatch):
         **{"covariates": ["stage"], "categorical": ["stage"], "matched_on": ["stage", "town"]},
         labels={"vaccinated": "vaccination"},
     )
+
+
+@pytest.mark.parametrize(
+    "answers, fields",
+    [
+        (
+            "8 ill x set v n - day - v",
+            {
+                "sampling": "risk_set",
+                "matched_set": "set",
+                "counter_matched_on": "v",
+                "at_risk": "n",
+                "covariates": "v",
+            },
+        ),
+        (
+            "9 ill x sub v n day - - -",
+            {"sampling": "case_cohort", "subcohort": "sub", "sampling_strata": "v", "stratum_size": "n"},
+        ),
+        ("10 ill x n day - - -", {"sampling": "weighted", "weight": "n"}),
+        ("11 n x day v -", {"sampling": "case_crossover", "case": None, "case_count": "n", "strata": "v"}),
+    ],
+)
+def test_the_dialogue_leads_to_the_designs_with_weights(monkeypatch, answers, fields):
+    monkeypatch.setattr(command, "_in_terminal", lambda: True)
+    Path("data.csv").write_text("ill,x,set,v,n,day,sub\n1,1,1,a,30,2024-01-31,0\n0,0,1,b,9,2024-01-31,1\n")
+    assert "TO FILL IN" not in run(answers=["2", "1", *answers.split(), "", ""]).output
+    expected = {"population": "fixed", "case": "ill", "exposure": "x", "time": "day"} | fields
+    assert Study.load("study.toml") == Study(**expected)
