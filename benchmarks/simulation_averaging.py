@@ -7,6 +7,7 @@ import numpy as np
 import simulation_checks as checks
 import simulation_designs as designs
 import simulation_rules as rules
+import simulation_weights as weighted
 from simulation_people import GRID, People, World, dose_of, level_of, line, peak, steps
 
 import ccadvisor as cc
@@ -38,6 +39,9 @@ SETTINGS = (
     replace(_SETS, label="Matched sets, 1:4, large", world=replace(_BASE, size=20_000)),
     checks.Setting("Full cohort, small", replace(_BASE, size=300), designs.follow_up(), rules.COHORT | rules.Z),
     checks.Setting("Time strata, small", replace(_BASE, size=300), designs.over_time(), rules.DENSITY | rules.Z),
+    checks.Setting("Stratified subcohort", _BASE, weighted.stratified_subcohort, rules.STRATIFIED | rules.Z),
+    checks.Setting("Counter-matched, 1:3", _BASE, weighted.counter_matched(2), rules.COUNTER_MATCHED | rules.Z),
+    checks.Setting("Weighted sample", _BASE, weighted.two_phase, rules.WEIGHTED | rules.Z),
 )
 
 

@@ -61,6 +61,9 @@ DENSITY, NEGATIVE = study_of("density", time="t"), study_of("test_negative", tim
 COHORT = study_of("full_cohort", time="t", entry="start", person="id")
 SUBCOHORT = study_of("case_cohort", time="t", entry="start", person="id", subcohort="sub")
 CROSSOVER = study_of("case_crossover", "dynamic", matched_set="set", time="t")
+STRATIFIED = SUBCOHORT | {"sampling_strata": ["v"], "stratum_size": "size"}
+COUNTER_MATCHED = SETS | {"counter_matched_on": "v", "at_risk": "n"}
+WEIGHTED = COHORT | {"sampling": "weighted", "weight": "w"}
 BARRED = {"later_cases_excluded": True}
 AGAIN = {"recurrent": True, "person": "id"}
 LIN_YING = {"method": "lin_ying", "cohort_size": 2500}
@@ -211,12 +214,11 @@ def _cases() -> list[Case]:
         ("common outcome", COMMON, None),
         ("!read as a rate ratio, exposure doubles duration", COMMON, {"target": "rate_ratio"}),
     )
-    surrogate = {"sampling_strata": ["v"], "stratum_size": "size"}
     changing = replace(CONFOUNDED, drift=steps(-1, 0, 1))
     falling = ("!falling ratio", replace(WANING, size=2500, rate=0.1), {"covariates": []}, None)
     add(
         "case_cohort_stratified",
-        SUBCOHORT | Z | surrogate,
+        STRATIFIED | Z,
         weighted.stratified_subcohort,
         ("by a surrogate", CONFOUNDED),
         ("by a surrogate, late entry", LATE),
@@ -225,7 +227,7 @@ def _cases() -> list[Case]:
     )
     add(
         "counter_matched",
-        SETS | Z | {"counter_matched_on": "v", "at_risk": "n"},
+        COUNTER_MATCHED | Z,
         weighted.counter_matched(1),
         ("1:1, roll-out", ROLL_OUT),
         ("1:3, late entry", LATE, weighted.counter_matched(2)),
@@ -233,7 +235,7 @@ def _cases() -> list[Case]:
     )
     add(
         "weighted_timed",
-        COHORT | Z | {"sampling": "weighted", "weight": "w"},
+        WEIGHTED | Z,
         weighted.reused_controls(2),
         ("reused controls, 1:2", CONFOUNDED),
         ("reused controls, 1:2, late entry", LATE),

@@ -52,19 +52,27 @@ def reused_controls(controls: int) -> Design:
 
 
 def counter_matched(each: int) -> Design:
-    """For each case, so many people from each level of a surrogate of their exposure at that time."""
+    """For each case, so many people at risk from each level of a surrogate of their exposure at mid-study."""
 
     def draw(world: World, rng: np.random.Generator) -> Columns:
-        people, members = People(world, rng), []
-        misread = rng.random(world.size) < _MISREAD
-        for number, (case, when) in enumerate(zip(people.who, people.when, strict=True)):
-            level, there = (people.exposure(people.id, when) > 0) ^ misread, people.at_risk(people.id, when)
-            for code in (0, 1):
-                at_risk, own = np.flatnonzero(there & (level == code)), [case] * int(level[case] == code)
-                others = rng.choice(at_risk[at_risk != case], each - len(own), replace=False)
-                members += [(who, number, code, len(at_risk)) for who in (*own, *others)]
-        who, sets, level, at_risk = np.array(members).T
-        return _table(people, who, people.when[sets], who == people.who[sets], set=sets, v=level, n=at_risk)
+        people = People(world, rng)
+        level = (people.exposure(people.id, 0.5) > 0) ^ (rng.random(world.size) < _MISREAD)
+        chosen, at_risk = [], []
+        for code in (0, 1):
+            pool = people.id[(level == code) & (people.entry < people.end)]
+            entered, left = (np.searchsorted(np.sort(t[pool]), people.when) for t in (people.entry, people.end))
+            for place in range(each):
+                pick = people.who.copy()
+                wanted = np.flatnonzero((level[pick] != code) | (place > 0))
+                while len(wanted):
+                    pick[wanted] = new = rng.choice(pool, len(wanted))
+                    again = np.any([earlier[wanted] == new for earlier in (people.who, *chosen)], axis=0)
+                    wanted = wanted[again | ~people.at_risk(new, people.when[wanted])]
+                chosen.append(pick)
+                at_risk.append(entered - left)
+        who, sets = np.concatenate(chosen), np.tile(np.arange(len(people.who)), 2 * each)
+        columns = {"set": sets, "v": level[who] * 1, "n": np.concatenate(at_risk)}
+        return _table(people, who, people.when[sets], who == people.who[sets], **columns)
 
     return draw
 

@@ -30,6 +30,7 @@ from ccadvisor.models.likelihood import totals
 SIMULATED = (
     *("risk_set_matched", "later_cases_excluded_matched", "density_timed", "test_negative_timed"),
     *("case_cohort_timed", "case_crossover", "cohort_timed"),
+    *("case_cohort_stratified", "counter_matched", "weighted_timed"),
 )
 """The rules under which the check has been calibrated."""
 
@@ -110,13 +111,18 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
     free = solve(crossed, main.study, firth=main.fit.firth, start=start)
     if not free.known[: width * size].all() or np.abs(free.fit.coef[: width * size]).max() > _STEEPEST:
         return []
-    found = []
+    found, weight = [], timed.rows.weight * _sampling_weight(main.model)
     for at in range(width):
         # Under a penalty the fitted cases are not quite those observed, and the gap must be 1 for a level line.
-        exposed = float(timed.rows.weight * timed.rows.case @ main.model.x[:, at] - overall.total[at])
+        exposed = float(weight * timed.rows.case @ main.model.x[:, at] - overall.total[at])
         influence = overall.combined(main.fit.model_cov[at])
-        found.append(_level(main, free, at, basis, pieces.x[:, at], exposed, influence, timed.rows.weight))
+        found.append(_level(main, free, at, basis, pieces.x[:, at], exposed, influence, weight))
     return found
+
+
+def _sampling_weight(model: Model) -> Floats | float:
+    weight = getattr(model.layout, "weight", None)
+    return 1.0 if weight is None else weight
 
 
 def _level(
@@ -134,7 +140,7 @@ def _level(
     slope[block] += by_knot / expected
 
     standardised = found.combined(np.concatenate([free.fit.model_cov @ slope, np.full(size, 1 / expected)]))
-    standardised += case * (x / exposed - inverse.sum(axis=1) / expected)
+    standardised += case * _sampling_weight(model) * (x / exposed - inverse.sum(axis=1) / expected)
     unseen = _unseen(model, basis, x, np.exp(basis @ coef[block]), exposed, expected)
     if model.source is not None:
         standardised = totals(model.source, standardised, len(overall))
@@ -161,10 +167,11 @@ def _level(
 def _unseen(model: Model, basis: Floats, x: Floats, ratio: Floats, exposed: float, expected: float) -> float:
     """The variance that a sandwich misses if fewer sets than expected are wholly exposed.
 
-    Where the ratio is near 0 such sets are rare, but each would add much to the expected number.
+    Where the ratio is near 0 such sets are rare, but each would add much to the expected number. Counter-matched
+    controls do not show how many to expect.
     """
     layout = model.layout
-    if not isinstance(layout, Sets):
+    if not isinstance(layout, Sets) or layout.offset is not None:
         return 0.0
     weight = np.ones(len(x)) * (1 if layout.count is None else layout.count)
     weight *= 1 if layout.set_count is None else layout.set_count

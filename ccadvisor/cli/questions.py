@@ -182,7 +182,7 @@ def _ask_design() -> dict[str, Any]:
         return fields | {"sampling": _choose("How were the controls chosen?", _PREVALENT_SAMPLING)}
     fields["sampling"] = _choose("When was each control chosen?", _INCIDENT_SAMPLING)
     if fields["sampling"] in _WITH_WEIGHTS:
-        return fields
+        return fields | {"recurrent": False}
     say()
     fields["recurrent"] = _yes("Could one person count as a case more than once?")
     if fields["sampling"] in ("risk_set", "density"):
