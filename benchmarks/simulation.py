@@ -23,6 +23,7 @@ import simulation_averaging as averaging
 import simulation_checks as checks
 import simulation_missing as missing
 import simulation_rules as rules
+import simulation_undeclared as undeclared
 
 TABLES: dict[str, tuple[Any, Any]] = {
     "Rules whose assumptions hold": (rules.run, [case for case in rules.CASES if case.holds]),
@@ -37,6 +38,7 @@ TABLES: dict[str, tuple[Any, Any]] = {
     "Check of straight lines": (more.run_verdicts, more.FORM_SETTINGS),
     "Check of exchangeable periods": (more.run_verdicts, more.REFERENT_SETTINGS),
     "Check of competing events": (more.run_verdicts, more.COMPETING_SETTINGS),
+    "Undeclared weights": (undeclared.run, undeclared.SETTINGS),
     "Dependent rows and subgroups": (more.run_coverage, more.COVERAGE_SETTINGS),
     "Multiple imputation": (missing.run, missing.SETTINGS),
 }
