@@ -30,7 +30,7 @@ def assumptions_table(manuscript: Manuscript) -> Block:
     w = manuscript.words
     rows = tuple((a.title, _standing(a, manuscript)) for a in w.needed)
     note = "Every analysis assumes no confounding, selection bias or measurement error; data cannot show these."
-    header = ("The answer rests on", "Verdict, and how much it matters" if w.result else "Why")
+    header = ("Assumption needed", "Verdict, and how much it matters" if w.result else "Why")
     return Table(header, rows, note=note) if rows else Paragraph(note, "note")
 
 

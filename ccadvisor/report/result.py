@@ -16,6 +16,8 @@ from ccadvisor.report.rows import data_blocks
 from ccadvisor.report.strobe import strobe_table
 from ccadvisor.report.words import Words
 
+_ABOUT_SUPPLEMENT = "The reasoning, checks and records behind the answer, and the checklists for submission."
+
 
 def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
     """The first screen, with the measures asked for and the lesser findings: for a terminal or a notebook."""
@@ -40,7 +42,7 @@ def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
 
 def _supplement(result: ResultFacts, manuscript: Manuscript, cited: list[str]) -> list[Block]:
     w = manuscript.words
-    blocks: list[Block] = [Heading("Supplement", supplement=True)]
+    blocks: list[Block] = [Heading("Supplement", supplement=True), Paragraph(_ABOUT_SUPPLEMENT)]
     blocks += [Heading("Design and reasoning"), *design_blocks(manuscript)]
     blocks += [Heading("Data and model"), *data_blocks(result), *covariate_blocks(result, w)]
     if notes := tuple(finding.message for finding in result.findings if not finding.serious):

@@ -68,12 +68,14 @@ def characteristics_table(result: ResultFacts, w: Words) -> Table | None:
             label = "Missing (imputed)" if kept else "Missing (excluded)"
             if column == result.study.case:
                 label = f"Missing in {wording.counted(absent.rows, 'record')}"
+            elif lines and lines[0].level is None:
+                label = f"{wording.capitalised(w.study.label(column))} {label.lower()}"
             rows.append((label, *map(wording.count, (absent.cases, absent.controls)[:width])))
-    note = "Values are numbers (%) unless stated."
+    note = "Values are numbers (%) unless stated." * any(line.level is not None for line in described)
     note += " Missing values are counted in records, among all those read." * bool(missing)
     note += counts_note(result, w)
     caption = f"Characteristics of {wording.listed(side.lower() for side in sides(w))}"
-    return Table(("Characteristic", *totals(result, w)), tuple(rows), "l" + "r" * width, caption, note)
+    return Table(("Characteristic", *totals(result, w)), tuple(rows), "l" + "r" * width, caption, note.strip())
 
 
 def counts_note(result: ResultFacts, w: Words) -> str:

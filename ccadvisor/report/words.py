@@ -82,9 +82,14 @@ class Words:
 
     @property
     def controls_per_case(self) -> str:
-        """'one control', 'two to four controls'; nothing unless the sets analysed are those that were drawn."""
+        """The `set_sizes`, if the sets analysed are those that were drawn."""
+        return "" if self.result and self.result.counts.left_out else self.set_sizes
+
+    @property
+    def set_sizes(self) -> str:
+        """'one control', 'two to four controls'; nothing unless each case was analysed with controls of its own."""
         result = self.result
-        if not (result and self.design and result.counts.controls_per_case) or result.counts.left_out:
+        if not (result and self.design and result.counts.controls_per_case):
             return ""
         if self.design.cohort or self.design.series or result.model.time_control == "strata":
             return ""
@@ -101,10 +106,12 @@ class Words:
         return "; ".join(map(", ".join, counts))
 
     @property
-    def yes_or_no(self) -> bool:
-        """Whether the exposure is simply absent or present, with absence as the reference."""
+    def present(self) -> str | None:
+        """The level that means 'present', if the exposure is simply absent or present."""
         assert self.result is not None
-        return tuple(level.casefold() for level in self.result.model.predictors[0].levels) in _YES_OR_NO
+        levels = self.result.model.predictors[0].levels
+        both_ways = (levels, levels[::-1])
+        return next((pair[1] for pair in both_ways if tuple(map(str.casefold, pair)) in _YES_OR_NO), None)
 
     @property
     def in_doubt(self) -> list[Assumption]:

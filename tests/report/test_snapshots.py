@@ -11,6 +11,7 @@ import pytest
 from studies import MOODS, RULE_STUDIES, SAMPLE_NAMES, rule_result, rule_study, sample_result
 
 import ccadvisor as cc
+from ccadvisor.report.manuscript import Manuscript
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 
@@ -37,6 +38,9 @@ OPTIONS = {
         "inconclusive",
         {"covariates": [], "baseline_risk": 0.02, "sensitivity": 0.9, "specificity": 0.95},
     ),
+    "imputed": ("risk_set_matched", "inconclusive", {"missing_data": "impute", "imputations": 3, "seed": 1}),
+    "incomplete": ("risk_set_matched", "inconclusive", {"reference": {"smoking": "yes"}}),
+    "exact": ("cumulative_fixed", "inconclusive", {"interval": "exact", "covariates": []}),
     "masked": ("density_untimed", "inconclusive", {"mask_below": 10}),
     "justified": (
         "test_negative_untimed",
@@ -47,7 +51,7 @@ OPTIONS = {
 
 
 def sections(result):
-    lead = " ".join(str(result).split("\n\n")[1].split())
+    lead = " ".join(Manuscript(result._facts).lead())
     texts = result.methods_text(), result.results_text(), result.limitations_text()
     return dict(zip(("Answer", "Methods", "Results", "Limitations"), (lead, *texts), strict=True))
 
@@ -75,6 +79,8 @@ def test_rule(rule):
 def test_option(option):
     rule, mood, more = OPTIONS[option]
     data, fields = rule_study(rule, mood, **more)
+    if option in ("imputed", "incomplete"):
+        data.loc[::10, "age"] = None
     assert_as_stored(f"option-{option}", sections(cc.analyze(data, cc.Study(**fields))))
 
 

@@ -27,7 +27,10 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
             if finite(e) and c not in masked
         }
         own = [value_of(say.labelled(group, level), estimate) for group, estimate in shown.items()]
-        listed = joined(f"{say.spelt(value)} with {group}" for value, group in zip(own, shown, strict=True))
+        listed = joined(
+            f"{say.spelt(value)} where {name} was {group.removeprefix(name + ' ')}"
+            for value, group in zip(own, shown, strict=True)
+        )
         values += own
         told += [f"The {say.name} ({say.contrast(level)}) was {listed}."] * bool(own)
     if not found.found.known.any():

@@ -63,7 +63,8 @@ class Phrases:
         if self.basis.binary:
             return self.spelt(values[0])
         pairs = zip(values, self.levels, strict=True)
-        return joined(f"{self.spelt(value)} for {self.contrast(level)}" for value, level in pairs)
+        named = "" if self.basis.continuous else f"{self.exposure}, "
+        return joined(f"{self.spelt(value)} for {self.contrast(level).removeprefix(named)}" for value, level in pairs)
 
     def counted(self, n: float, singular: str, plural: str | None = None) -> str:
         return wording.counted(wording.masked(n, self.study.mask_below), singular, plural)
