@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint versions clean
+.PHONY: demo test lint versions databases clean
 
 demo: $(VENV)/.installed
 	$(BIN)/ccadvisor demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-dev
 
 versions: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" bash .ci/versions
+
+databases: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" bash .ci/databases
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

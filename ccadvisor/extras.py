@@ -12,6 +12,9 @@ _PACKAGES = {
     "olefile": ("olefile", "excel"),
     "pyreadstat": ("pyreadstat", "stats"),
     "pyarrow": ("pyarrow", "parquet"),
+    "sqlglot": ("sqlglot", "database"),
+    "duckdb": ("duckdb", "database"),
+    "psycopg": ('"psycopg[binary]"', "postgresql"),
 }
 
 

@@ -11,7 +11,7 @@ import ccadvisor as cc
 
 PACKAGE = ROOT / "ccadvisor"
 LAYERS = (
-    *("", "study", "facts", "advice", "files", "data", "models", "planning", "sampling", "analysis"),
+    *("", "study", "facts", "advice", "files", "data", "models", "planning", "sampling", "database", "analysis"),
     *("imputation", "checks", "measures", "masking", "result", "fitted", "report", "api", "cli"),
 )
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE or not path.stem.startswith("__")]

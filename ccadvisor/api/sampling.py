@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor.characters import visible
+from ccadvisor.database.entry import draw_in_database, in_database
 from ccadvisor.errors import StudyError
 from ccadvisor.files.table import open_table
 from ccadvisor.sampling.notes import SamplingWarning
@@ -27,6 +28,7 @@ def sample_risk_sets(
     caliper: Mapping[str, float] | None = None,
     recurrent: bool = False,
     seed: int | None = None,
+    connection: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Draw a nested case-control sample from `cohort`, a DataFrame or a path.
@@ -39,6 +41,9 @@ def sample_risk_sets(
     `window` (these add the column `exposed_at_index`), `counter_match` (a surrogate among whose levels each set is
     shared), `weights` (adds `sampling_weight`) with `other_cases`, and the options for reading a file.
 
+    With `connection` (DuckDB, SQLite, psycopg, a SparkSession or a URL), `cohort` names a table there, and only the
+    sample is fetched.
+
     Returns the cohort's columns plus `matched_set`, `is_case`, `index_time` and `at_risk`. Its `attrs` hold the
     seed, counts, notes and Study fields. Short or empty sets and rows left out raise a SamplingWarning.
     """
@@ -46,7 +51,7 @@ def sample_risk_sets(
         raise StudyError("sample_risk_sets takes no sampling. Remove it, or call sample_controls for another scheme.")
     options |= {"person": person, "time": time, "case": case, "entry": entry}
     options |= {"controls": controls, "match": match, "caliper": caliper, "recurrent": recurrent, "seed": seed}
-    return _sample(cohort, Draw(**options))
+    return _sample(cohort, Draw(**options), connection)
 
 
 def sample_controls(
@@ -61,6 +66,7 @@ def sample_controls(
     size: int | Mapping[Any, int] | None = None,
     fraction: float | Mapping[Any, float] | None = None,
     seed: int | None = None,
+    connection: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Keep every case of `cohort`, a DataFrame or a path, and draw unmatched controls.
@@ -69,17 +75,21 @@ def sample_controls(
     (moments of person-time at risk). Give one of `controls` for each case (4 when left out), `size` in all, or a
     `fraction` of the people. `options`, `attrs` and warnings are as for `sample_risk_sets`, with `recurrent`.
     With `sampling_strata` a subcohort is drawn by stratum, and `size` or `fraction` may map each stratum to its own.
+    With `connection`, a simple subcohort is drawn inside a database.
 
     Returns the cohort's columns plus `is_case`, and `in_subcohort` (case_cohort) or `index_time` (density).
     """
     options |= {"person": person, "time": time, "case": case, "entry": entry}
     options |= {"sampling": sampling, "controls": controls, "size": size, "fraction": fraction, "seed": seed}
-    return _sample(cohort, Draw(**options))
+    return _sample(cohort, Draw(**options), connection)
 
 
-def _sample(cohort: Any, draw: Draw) -> pd.DataFrame:
+def _sample(cohort: Any, draw: Draw, connection: Any) -> pd.DataFrame:
     with interruptible():
-        frame = draw_sample(open_table(cohort, draw, draw.columns()), draw)
+        if in_database(cohort, connection, draw):
+            frame, _ = draw_in_database(cohort, connection, draw)
+        else:
+            frame = draw_sample(open_table(cohort, draw, draw.columns()), draw)
     for caution in frame.attrs["warnings"]:
         warnings.warn(visible(caution), SamplingWarning, stacklevel=3)
     return frame

@@ -1,6 +1,7 @@
 """The `ccadvisor` command: exit status 0 when done, 1 for a violation under --strict, 2 for bad input."""
 
 import io
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -79,11 +80,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
 
 
+def _refuse_stray_password(arguments: list[str]) -> None:
+    """A usage error would repeat the argument."""
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        in_place = (before == "--database" and not word.startswith("-")) or word.startswith("--database=")
+        if not in_place and re.search(r"\w://([^/]*:.*@|.*password=)", word):
+            raise CcadvisorError("A URL with a password belongs after --database, as in: sample TABLE --database URL.")
+
+
 def _run(arguments: list[str]) -> int | str | None:
     """The exit status."""
     named = next((word for word in arguments if not word.startswith("-")), "")
     try:
         with interruptible(), progress_on_terminal():
+            _refuse_stray_password(arguments)
             build_app(named)(arguments, prog_name="ccadvisor")
     except Violated as violation:
         say(str(violation), err=True)

@@ -1,0 +1,1 @@
+"""Draws controls inside a database, so that only the sample leaves it."""
