@@ -114,7 +114,7 @@ CATALOGUE = {
         "For each number in the model, the log ratio changes along a straight line.",
         "A straight line leaves part of a curved confounder's effect with the exposure, and misdescribes a curved "
         "exposure.",
-        "Let the column bend: group it into categories, or add its square as a covariate.",
+        "Let the column bend: in forms, give it 'spline', 'quartiles' or 'per doubling'.",
     ),
     CONFOUNDING: Entry(
         "No confounding",

@@ -121,6 +121,12 @@ class Design(Source):
         return bool(study.matched_on or study.strata or by_sets)
 
     @property
+    def restricted(self) -> bool:
+        """Whether `keep` chose rows of which the population's size and time at risk are not known."""
+        study = self.study
+        return bool(study.keep) and (not self.whole or study.time in study.keep or study.case in study.keep)
+
+    @property
     def case_fraction(self) -> float | None:
         """The share of the population's cases that were drawn; None if unknown.
 

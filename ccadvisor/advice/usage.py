@@ -34,10 +34,10 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
         "control_source": not (design.whole or design.self_matched),
     }
     unused = [name for name in study.given() if not used.get(name, True)]
-    known = dict.fromkeys(("categorical", "reference", "labels", "units"), study.columns())
-    for name, keys in (known | {"justifications": list(assumptions)}).items():
-        unused += [f"{name}.{key}" for key in getattr(study, name) if key not in keys]
-    return unused
+    named = set(study.columns())
+    for name in ("categorical", "reference", "labels", "units", "forms", "levels"):
+        unused += [f"{name}.{key}" for key in getattr(study, name) if key not in named and not study.names(key)]
+    return unused + [f"justifications.{key}" for key in study.justifications if key not in assumptions]
 
 
 def unused_message(fields: Collection[str]) -> str:

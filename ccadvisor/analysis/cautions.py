@@ -199,11 +199,13 @@ def thin_data(model: Model, fitted: Fit, rows: Observations, design: Design) -> 
 
 def awkward_units(terms: Sequence[Term], rows: Observations) -> list[Finding]:
     """Flags continuous columns whose unit is far larger or smaller than their spread."""
-    spread = {f.column: np.ptp(f.values) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous"}
+    spread = {
+        f.column: np.ptp(f.values) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous" and not f.spline
+    }
     columns = [term.column for term in terms if not 0.1 <= spread.get(term.column, 1) <= 1e5]
     message = (
         f"One unit of {wording.quoted(columns)} is far from the range of its values, so the ratio per unit is "
-        "extreme or nearly 1. Rescale the column to a unit that readers can picture."
+        "extreme or nearly 1. In forms, give it a step that readers can picture, such as 'per 10' or 'per sd'."
     )
     return [Finding(id="awkward_units", message=message, columns=columns, serious=False)] if columns else []
 
@@ -214,7 +216,7 @@ def unused_units(study: Study) -> list[Finding]:
     message = (
         f"units gives {wording.quoted(study.units[column] for column in columns)} for {wording.quoted(columns)}, but a "
         "unit only labels a column and never rescales it, so that label was not used. Ratios are per 1 of the values "
-        "as they are stored. Give the unit of those values."
+        "as they are stored. Give the unit of those values, and for another step give forms, such as 'per 5'."
     )
     finding = Finding(id="unit_not_used", message=message, columns=columns, serious=study.exposure in columns)
     return [finding] if columns else []

@@ -1,6 +1,7 @@
 """Fits the main model and turns it into terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ccadvisor.analysis import cautions
 from ccadvisor.analysis.model import Model, build_model
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.weight_cautions import series_scale, weight_facts, weight_findings
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.coding import Coding
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.facts.estimates import Finding, ModelFacts, Predictor, Term
 from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Rows
@@ -27,6 +29,7 @@ class Estimated:
     facts: ModelFacts
     findings: tuple[Finding, ...]
     crude: Solution | None = None
+    subgroups: dict[str, Any] = field(default_factory=dict)  # by column, once they have been fitted
 
     @property
     def model(self) -> Model:
@@ -57,11 +60,7 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     findings += cautions.unused_units(study) + weight_findings(main, rows, design)
     modelled = {column.name for column in model.columns}
     facts = ModelFacts(
-        predictors=[
-            Predictor(column=f.column, kind=f.kind, levels=() if f.kind == "continuous" else f.groups[1])
-            for f in (rows.exposure, *rows.covariates)
-            if f.column in modelled
-        ],
+        predictors=[_predictor(f) for f in (rows.exposure, *rows.covariates) if f.column in modelled],
         variance=_variance(model, design),
         time_control=rows.time_control,
         dates=rows.dates,
@@ -73,6 +72,18 @@ def estimate(rows: Observations, design: Design) -> Estimated:
         scale=series_scale(main),
     )
     return Estimated(main, tuple(terms), facts, tuple(findings), crude)
+
+
+def _predictor(factor: Factor) -> Predictor:
+    coding = factor.coding or Coding()
+    return Predictor(
+        column=factor.column,
+        kind=factor.kind,
+        levels=coding.names if factor.kind == "continuous" else factor.groups[1],
+        form=coding.form,
+        per=coding.per,
+        knots=coding.knots,
+    )
 
 
 def _terms(main: Solution, crude: Solution) -> list[Term]:

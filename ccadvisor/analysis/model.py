@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccadvisor.advice.design import Design
-from ccadvisor.analysis.spline import natural_basis
+from ccadvisor.analysis.spline import natural_basis, spline_columns
 from ccadvisor.analysis.weighted import weighted_layout
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
@@ -226,6 +226,9 @@ def model_matrix(factors: tuple[Factor, ...], extra: Floats | None = None) -> tu
     x = np.empty((len(factors[0].values), len(columns)), order="F")
     at = 0
     for factor in factors:
+        if factor.spline:
+            x[:, at : (at := at + len(factor.term_levels))] = spline_columns(factor.values, factor.spline)
+            continue
         for index in range(1, len(factor.term_levels) + 1):
             x[:, at] = factor.values if factor.levels is None else factor.values == index
             at += 1

@@ -58,8 +58,8 @@ def group_risks(rows: Observations, design: Design, together: bool = False) -> t
     if design.scheme.tested or design.self_matched:
         raise Withheld(Reason.TESTED if design.scheme.tested else Reason.OWN_TIME)
     require_equal_chances(design)
-    if design.matched:
-        raise Withheld(Reason.MATCHED)
+    if design.matched or design.restricted:
+        raise Withheld(Reason.MATCHED if design.matched else Reason.RESTRICTED)
     require_complete(rows, design)
     if design.cohort and rows.time is not None and not np.isnan(rows.time).any():
         if (design.study.cohort_size or design.study.control_fraction) and cases_cut_short(rows):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccadvisor.arrays import Floats
+from ccadvisor.data.coding import Coding
 
 
 def natural_basis(time: Floats, knots: Floats) -> Floats:
@@ -26,3 +27,15 @@ def natural_basis(time: Floats, knots: Floats) -> Floats:
         bend = part**3 - part + (3 * part**2 - 1) * beyond
         basis += (bend * width[piece] ** 2 / 6)[:, None] * bends[knot]
     return basis
+
+
+def spline_columns(values: Floats, coding: Coding) -> Floats:
+    """The columns whose coefficients are a spline's heights at its points, over that at its reference."""
+    knots, points = np.array(coding.knots), np.array(coding.points)
+    basis = natural_basis(values, knots)
+    if coding.since:
+        return basis * (values >= 0)[:, None]
+    columns = (basis @ np.linalg.inv(natural_basis(points, knots)))[:, 1:]
+    if coding.line_first:
+        columns[:, 0] = values
+    return columns

@@ -1,14 +1,16 @@
 """The main analysis within each level of a column."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ccadvisor.advice.design import Design
+from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.model import Model, build_model, time_spline
 from ccadvisor.analysis.parts import ByPart, across, heterogeneity, within
+from ccadvisor.analysis.ratios import described
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Ints
@@ -36,6 +38,8 @@ class Subgroups:
     found: ByPart
     penalised: bool
     how: Literal["apart", "whole_sets", "split"]
+    p_values: list[list[float | None]]
+    fitted: list[dict[str, Any]]  # for each code, the kind of interval and whether it is penalised
     by_time: bool = False
 
     @property
@@ -65,6 +69,8 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         found=across(fits, model.layout, range(width)),
         penalised=any(one.penalised for one in fits),
         how="apart",
+        p_values=[[_p_value(one, term) for one in fits] for term in range(width)],
+        fitted=[described(one) for one in fits],
     )
     used = np.flatnonzero(np.isin(part, codes))
     if rows.sets is None or rows.time_control == "strata" or not varies(part[used], rows.sets[used]).any():
@@ -76,7 +82,20 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
     if _contradict(apart.found, found):
         return replace(apart, how="split")
     estimates = [[whole.estimate(term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
-    return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", by_time)
+    p_values = [[_p_value(whole, term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
+    fitted = [described(whole)] * len(codes)
+    return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", p_values, fitted, by_time)
+
+
+def subgroups_of(estimated: Estimated, rows: Observations, design: Design, factor: Factor) -> Subgroups:
+    """The subgroups of a main analysis, fitted only once however often they are asked for."""
+    if factor.column not in estimated.subgroups:
+        estimated.subgroups[factor.column] = subgroup_ratios(rows, design, factor)
+    return estimated.subgroups[factor.column]
+
+
+def _p_value(solution: Solution, index: int) -> float | None:
+    return solution.p_of(index) if solution.known[index] else None
 
 
 def _in_whole_sets(rows: Observations, design: Design, model: Model, member: np.ndarray) -> tuple[Solution, bool]:

@@ -25,6 +25,7 @@ class Reason(Enum):
     DOUBTED = (
         "The data suggest that people had unequal chances of being drawn, so they may not represent the population."
     )
+    RESTRICTED = "keep chose some of the rows, and the size of the population that those stand for is not known."
     NO_NON_CASES = "The controls show neither the people at the start of a cohort nor its non-cases at the end."
     NOT_CONTROLS = "The correction is made for cases and controls, not for a cohort or a subcohort."
     NOT_CASE_COHORT = "It needs a case-cohort sample of a fixed cohort, with follow-up times."
@@ -73,6 +74,10 @@ class Reason(Enum):
     EPISODES = "The rows do not show all of each person's episodes over one period. Give episodes."
 
     IMPUTED = "It cannot be pooled over imputations. Leave missing_data out to have it from the complete rows."
+    NOT_IN_IMPUTATION = (
+        "The imputation models do not hold its terms, so it would be biased. Leave missing_data out to have it from "
+        "the complete rows."
+    )
     EXPOSURE_IMPUTED = (
         "It counts people by exposure, and some exposures were imputed. Leave missing_data out to have it from the "
         "complete rows."
@@ -144,6 +149,15 @@ class Reason(Enum):
     SUBGROUP_LEVELS = "Subgroups need from 2 to {most} levels, and column '{column}' has {levels} in the rows analysed."
     SUBGROUP_TERMS = "The model has too many terms to cross with every level of '{column}'. Merge some levels."
     ONE_SUBGROUP = "Fewer than two levels of '{column}' hold both cases and others to compare."
+    SUBTYPE_LEVELS = "Subtypes need from 1 to {most} levels, and the cases have {levels} in column '{subtype}'."
+    OWN_JOINT = "The exposure cannot be crossed with itself."
+    JOINT_NUMBER = (
+        "Joint effects need groups, and '{column}' is a number. Group it in forms, or list it in categorical."
+    )
+    JOINT_LEVELS = "Joint effects need two or more levels of '{column}', and at most {most} pairs of levels."
+    JOINT_MATCHED = (
+        "The data were matched or stratified on '{column}', so its own ratio cannot be estimated. Give it in subgroups."
+    )
     NO_CONTRAST = "The exposure cannot be compared with its reference in any of the groups."
     EPISODES_MATCHED = "Episodes were matched or stratified, and that cannot be kept when comparing people."
     EPISODES_DIFFER = "Column '{episodes}' differs between rows of one person. Give each one's total."

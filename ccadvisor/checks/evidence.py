@@ -41,7 +41,8 @@ def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
     study, across = design.study, ""
     if check.contrast:
         unit = study.unit(study.exposure) or "units"
-        across = f" across two standard deviations of the exposure ({wording.number(check.contrast)} {unit})"
+        across = " across two standard deviations of the exposure"
+        across += f" ({wording.number(check.contrast)} {unit})" * (not study.forms_of(str(study.exposure)))
     elif len(check.series) > 1:
         across = " for one exposure level"
     return (

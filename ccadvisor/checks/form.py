@@ -31,7 +31,9 @@ _MANY_CELLS, _ENOUGH_CASES = 2_000_000, 5_000
 def straight_columns(rows: Observations, model: Model) -> list[int]:
     """The model's columns that hold a number with more than two values."""
     numbers = {
-        factor.column: factor.values for factor in (rows.exposure, *rows.covariates) if factor.kind == "continuous"
+        factor.column: factor.values
+        for factor in (rows.exposure, *rows.covariates)
+        if factor.kind == "continuous" and not factor.spline
     }
     several = {name for name, values in numbers.items() if ((values > values.min()) & (values < values.max())).any()}
     return [index for index, column in enumerate(model.columns) if column.name in several]
@@ -50,7 +52,11 @@ def assess_form(context: Context, estimated: Estimated) -> Checked[FormCheck]:
         return Checked("not_checkable", "The model could not be refitted with splines.")
     parts = [check.shift] * (columns != [0]) + [check.own] * (columns[0] == 0)
     verdict = worst(part.verdict if part else "inconclusive" for part in parts)
-    return Checked(verdict, evidence.form(check, context.study, rows.exposure.kind == "continuous"), check)
+    return Checked(
+        verdict,
+        evidence.form(check, context.study, rows.exposure.kind == "continuous" and not rows.exposure.spline),
+        check,
+    )
 
 
 def _on_a_part(context: Context, main: Solution, columns: list[int]) -> FormCheck | None:

@@ -117,7 +117,7 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
         periods=periods.records,
         series=series,
         departure=found,
-        contrast=contrast if rows.exposure.kind == "continuous" else None,
+        contrast=contrast if rows.exposure.kind == "continuous" and not rows.exposure.spline else None,
         penalised=penalised,
         covariates=covariates,
         varying=[one.column for one in covariates] if apart else changing[1:],

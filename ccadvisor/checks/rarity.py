@@ -58,6 +58,8 @@ def _gives_away(rows: Observations, study: Study) -> bool:
 def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]:
     """The exposure's log ratio furthest from zero, and the comparison it belongs to."""
     term = max(estimated.terms[: estimated.model.exposure_width], key=lambda term: abs(term.coef))
+    if spline := rows.exposure.spline:
+        return term.coef, f"{term.level} versus {spline.names[0]}"
     if rows.exposure.kind == "continuous":
         return term.coef * contrast_of(rows, 0), "two standard deviations"
     names = rows.groups[1]

@@ -77,7 +77,7 @@ def over_time(timed: Timed, model: Model, basis: np.ndarray, varying: Flags, stu
 def contrast_of(rows: Observations, index: int) -> float:
     """Across how many units to compare: two standard deviations, the distance between two equal groups, or one."""
     factor = (rows.exposure, *rows.covariates)[index].copy(0)
-    if factor.kind != "continuous":
+    if factor.kind != "continuous" or factor.spline:
         return 1.0
     total = rows.weight.sum()
     centred = factor.values - rows.weight @ factor.values / total

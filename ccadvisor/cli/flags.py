@@ -3,6 +3,7 @@
 import functools
 import inspect
 import re
+import tomllib
 from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -82,7 +83,8 @@ def _value(name: str, field: FieldInfo, raw: Any) -> Any:
         for pair in raw:
             if "=" not in pair:
                 raise StudyError(f"--{name.replace('_', '-')} got '{pair}'. Write it as KEY=VALUE.")
-        return _Pairs(raw, set())
+        nested = _holds(field.annotation, tuple) or name in ("keep", "analyses")
+        return _Pairs(raw, set(), name if nested else None)
     if _holds(field.annotation, tuple):
         return [part.strip() for item in raw for part in _items(item) if part.strip()]
     return raw
@@ -102,15 +104,30 @@ def _items(text: str) -> list[str]:
     return [text[start + 1 : end].replace("\\,", ",") for start, end in pairwise(cuts)]
 
 
-class _Pairs(dict[str, str]):
-    """KEY=VALUE flags. Either may hold '=', so a key that is among `columns` wins, and then one with whole brackets."""
+def _nested(name: str, text: str) -> Any:
+    """A list between commas, or a table in braces as the study file writes it."""
+    if not text.lstrip().startswith("{"):
+        return [part.strip() for part in _items(text) if part.strip()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise StudyError(f"--{name} got '{text}'. Write a table as in a study file, such as {{from = 18}}.") from None
 
-    def __init__(self, raw: list[str], columns: Collection[str]) -> None:
-        self.raw = raw
+
+class _Pairs(dict[str, Any]):
+    """KEY=VALUE flags. Either may hold '=', so a key that is among `columns` wins, and then one with whole brackets.
+
+    The values of a `nested` field are lists or tables.
+    """
+
+    def __init__(self, raw: list[str], columns: Collection[str], nested: str | None) -> None:
+        self.raw, self.nested = raw, nested
         for pair in raw:
             marks = [at for at, character in enumerate(pair) if character == "="]
             at = ([at for at in reversed(marks) if pair[:at] in columns] + _outside_brackets(pair, "=") + marks)[0]
-            self[pair[:at]] = pair[at + 1 :]
+            key, text = pair[:at], pair[at + 1 :]
+            value, earlier = _nested(nested, text) if nested else text, self.get(key)
+            self[key] = earlier + value if isinstance(earlier, list) and isinstance(value, list) else value
 
 
 def _texts(fields: Mapping[str, Any]) -> set[str]:
@@ -120,4 +137,7 @@ def _texts(fields: Mapping[str, Any]) -> set[str]:
 
 
 def _keyed(fields: Mapping[str, Any], columns: Collection[str]) -> dict[str, Any]:
-    return {name: _Pairs(value.raw, columns) if isinstance(value, _Pairs) else value for name, value in fields.items()}
+    return {
+        name: _Pairs(value.raw, columns, value.nested) if isinstance(value, _Pairs) else value
+        for name, value in fields.items()
+    }

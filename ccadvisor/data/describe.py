@@ -68,6 +68,7 @@ def _cells(factor: Factor, weight: Floats) -> list[Cell]:
         ]
     if total < 1:
         return [Cell()]
-    mean = weight @ factor.values / total
-    sd = np.sqrt(weight @ (factor.values - mean) ** 2 / (total - 1)) if total > 1 else None
+    values = factor.values if factor.raw is None else factor.raw
+    mean = weight @ values / total
+    sd = np.sqrt(weight @ (values - mean) ** 2 / (total - 1)) if total > 1 else None
     return [Cell(mean=mean, sd=sd)]

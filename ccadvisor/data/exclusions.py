@@ -15,6 +15,7 @@ REASONS = {
     "outside_sample": "of people who were neither cases nor in the subcohort",
     "drawn_again": "repeating a person who was drawn more than once",
     "uninformative_days": "of days whose stratum held no case or no other day",
+    "not_kept": "that did not meet the criteria for inclusion",
     "missing_values": "with missing values",
     "empty_follow_up": "with follow-up of no length",
     "incomplete_sets": "in sets without a case or without a control",

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,17 @@ LAYOUTS_HINT = (
     "If no column tells cases from controls, give case_count and control_count for two columns of counts, "
     "case_columns and control_columns for a matched set on each row, or control_file or control_sheet."
 )
-_CASES_ONLY = ("subtype",)
+_CASES_ONLY = ("subtype", "keep")
 
 
-def open_study_table(data: Any, study: Study, wanted: Mapping[str, str], optional: Iterable[str] = ()) -> Table:
-    """As `open_table`, with the columns that the study's layout makes."""
+def open_study_table(
+    data: Any,
+    study: Study,
+    wanted: Mapping[str, str],
+    optional: Iterable[str] = (),
+    more: Callable[[Sequence[str]], Mapping[str, str]] = lambda names: {},
+) -> Table:
+    """As `open_table`, with the columns that the study's layout makes, and `more` that are chosen by their names."""
     made = () if study.daily_series else made_columns(study.given()).values()
     stored = {column: field for column, field in wanted.items() if column not in made}
     if study.control_file or study.control_sheet:
@@ -40,7 +46,7 @@ def open_study_table(data: Any, study: Study, wanted: Mapping[str, str], optiona
         elif study.case_columns:
             source = _set_on_each_row(source, study, stored)
     try:
-        return as_table(source, study, wanted, optional)
+        return as_table(source, study, {**more(source.names), **wanted}, optional)
     except DataError as error:
         if "(given in case)" in str(error) and "Did you mean" not in str(error):
             raise DataError(f"{error} {LAYOUTS_HINT}") from None

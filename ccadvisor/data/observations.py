@@ -8,6 +8,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.coding import Coding
 from ccadvisor.data.quantiles import quantiles
 
 TimeControl = Literal["sets", "index_times", "strata", "spline", "risk_sets"] | None
@@ -19,12 +20,15 @@ Groups = tuple[Ints, tuple[str, ...]]
 class Factor:
     """A column that can enter a model. With `levels`, the values index them and the reference comes first.
 
+    Where a form made the values, `raw` holds the numbers that it made them from.
     `copies` has a completed row for each imputation. `values` stay missing, so that nothing takes one copy for data.
     """
 
     column: str
     values: Floats
     levels: tuple[str, ...] | None
+    coding: Coding | None = None
+    raw: Floats | None = None
     copies: Floats | None = None
 
     @property
@@ -33,13 +37,20 @@ class Factor:
 
     def copy(self, number: int) -> "Factor":
         """The column as one imputation completed it."""
-        return self if self.copies is None else replace(self, values=self.copies[number], copies=None)
+        if self.copies is None:
+            return self
+        values, coding, raw = self.copies[number], self.coding, None
+        if coding and self.levels is None:
+            raw = 2**values if coding.log else values * coding.step
+        return replace(self, values=values, raw=raw, copies=None)
 
     @cached_property
     def kind(self) -> Literal["binary", "categorical", "continuous"]:
         """Numbers count as binary when there are two, one unit apart, so that the ratio per unit compares them."""
         if self.levels is not None:
             return "binary" if len(self.levels) == 2 else "categorical"
+        if self.coding:
+            return "continuous"
         low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         return "binary" if high - low == 1 and not np.any((self.values > low) & (self.values < high)) else "continuous"
 
@@ -56,6 +67,8 @@ class Factor:
 
     def thirds(self, weight: Floats) -> Groups:
         """Up to three ranges that hold about equally many people."""
+        if self.raw is not None:
+            return Factor(self.column, self.raw, None).thirds(weight)
         top = self.values.max()
         cuts = np.unique(quantiles(self.values, weight, np.array([1 / 3, 2 / 3])))
         cuts = cuts[cuts < top]
@@ -68,11 +81,35 @@ class Factor:
     @property
     def term_levels(self) -> tuple[str | None, ...]:
         """The level behind each of its model columns."""
+        if self.spline:
+            return self.spline.names[1:]
         return (None,) if self.levels is None else self.levels[1:]
+
+    @property
+    def spline(self) -> Coding | None:
+        """Its coding, if it enters as a spline."""
+        return self.coding if self.coding and self.coding.knots else None
+
+    def recoded(self, values: Floats, levels: tuple[str, ...] | None) -> "Factor":
+        """With each level replaced by its entry in `values`, which index the new `levels` if there are any."""
+        new = np.append(values, np.nan)[self.groups[0]]
+        copies = None if self.copies is None else values[self.copies.astype(np.intp)].astype(float)
+        if levels is None:
+            return Factor(self.column, new, None, copies=copies)
+        return replace(self, values=new, levels=levels, copies=copies)
+
+    def led_by(self, first: int) -> "Factor":
+        """With that level as the reference."""
+        levels, place = self.groups[1], np.arange(len(self.groups[1]))
+        moved = np.where(place == first, 0, place + (place < first))
+        return self.recoded(moved, (levels[first], *levels[:first], *levels[first + 1 :]))
 
     def take(self, rows: Ints) -> "Factor":
         """The chosen rows, with the same levels."""
-        return replace(self, values=self.values[rows], copies=None if self.copies is None else self.copies[:, rows])
+        raw = None if self.raw is None else self.raw[rows]
+        return replace(
+            self, raw=raw, values=self.values[rows], copies=None if self.copies is None else self.copies[:, rows]
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +117,7 @@ class Observations:
     """Codes are non-negative, except that `person` is -1 where the model does not need it and it is missing.
 
     Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
+    `further` are the columns of named models and joint effects that are not covariates.
     `sets` is what a conditional model conditions on: the user's `matched_sets`, or those made from times as
     `time_control` says.
     `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
@@ -95,6 +133,8 @@ class Observations:
     covariates: tuple[Factor, ...] = ()
     matched_on: tuple[Factor, ...] = ()
     subgroups: tuple[Factor, ...] = ()
+    further: tuple[Factor, ...] = ()
+    subtype: Factor | None = None
     sets: Ints | None = None
     matched_sets: Ints | None = None
     time_control: TimeControl = None

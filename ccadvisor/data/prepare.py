@@ -10,13 +10,16 @@ from ccadvisor.advice.design import Design, resolve
 from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up, require_person
+from ccadvisor.data.forms import with_forms
 from ccadvisor.data.fractions import keep_rows
+from ccadvisor.data.keep import apply_keep
 from ccadvisor.data.missing import spared_columns, with_categories
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.reference import doubtful_reference
-from ccadvisor.data.roles import Read, read_roles, require_columns
+from ccadvisor.data.roles import Opened, Read, read_roles, require_columns
 from ccadvisor.data.series import as_periods, calendar_strata
 from ccadvisor.data.sets import condition, form_sets, varies
+from ccadvisor.data.since import is_since
 from ccadvisor.data.undeclared import undeclared_sets
 from ccadvisor.data.unequal_chances import with_doubts
 from ccadvisor.data.weights import with_weights
@@ -58,6 +61,7 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     study, read = advice.study, read_roles(data, advice)
     spared = spared_columns(read, study)
     filled = with_categories(read, spared) if study.missing_data == "category" else read
+    data = data.data if isinstance(data, Opened) else data
     prepared, kept = _prepared(data, filled, study, spared)
     if not spared:
         return prepared
@@ -83,6 +87,8 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
     rows = with_weights(rows, design, ledger, read.missing)
     design = with_doubts(rows, design, ledger, read.missing)
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
+    apply_keep(read.table, rows, design, ledger)
+    drawn = drawn & ledger.kept if design.whole else drawn  # what is kept of a whole cohort is whole
     sampled = ledger.kept & ~_lacking(read, _crude_columns(design))
     missing = _drop_missing(read, design, ledger, spared)
     require_person(rows, design)
@@ -93,6 +99,7 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
     _require_comparison(rows, design, ledger)
     whole = ledger.kept.copy()
     every = calendar_strata(rows, study, ledger) if design.series else form_sets(rows, design, ledger)
+    every = with_forms(every, design, ledger, read.codings, whole | sampled)
 
     rows = _select(every, drawn, ledger.kept, study)
     complete = rows if whole.sum() == len(rows) else _select(every, drawn, whole, study)
@@ -107,7 +114,9 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
     _check_people(rows, design)
-    ledger.findings += doubtful_reference(rows.exposure, study, ordered=read.table.declares_order(rows.exposure.column))
+    ordered = bool(study.levels_of(rows.exposure.column)) or read.table.declares_order(rows.exposure.column)
+    if not study.forms_of(rows.exposure.column):
+        ledger.findings += doubtful_reference(rows.exposure, study, ordered=ordered)
     ledger.findings += _mixed_controls(read.table, study) + undeclared_sets(data, read, design)
     table = read.table
     ledger.findings += [
@@ -128,6 +137,7 @@ def _select(rows: Observations, drawn: Flags, kept: Flags, study: Study) -> Obse
         exposure=_present_levels(rows.exposure, study),
         covariates=tuple(_present_levels(factor, study) for factor in rows.covariates),
         subgroups=tuple(_present_levels(factor, None) for factor in rows.subgroups),
+        further=tuple(_present_levels(factor, study) for factor in rows.further),
     )
 
 
@@ -148,12 +158,13 @@ def _crude_columns(design: Design) -> list[str | None]:
     columns = [study.case, study.exposure, study.count, study.set_count, study.subcohort]
     columns += [study.matched_set] * (design.conditions_on != "risk_sets")
     columns += [study.time, study.entry] * design.needs_time
+    columns += [study.time] * any(is_since(column, study) for column in study.columns() if study.forms)
     return columns + [study.person] * (design.clustered or design.subcohort)
 
 
 def _model_columns(design: Design) -> list[str]:
     study = design.study
-    adjusted = [study.case, study.exposure, *study.covariates, *study.strata, study.matched_set]
+    adjusted = [study.case, study.exposure, *study.covariates, *study.model_columns, *study.strata, study.matched_set]
     return list(dict.fromkeys(filter(None, [*adjusted, *_crude_columns(design)])))
 
 
@@ -245,7 +256,7 @@ def _present_levels(factor: Factor, study: Study | None) -> Factor:
             "out. Give another in reference."
         )
     levels = tuple(level for level, there in zip(factor.levels, present, strict=True) if there)
-    return Factor(factor.column, np.where(codes < 0, np.nan, np.cumsum(present)[codes] - 1), levels)
+    return factor.recoded(np.cumsum(present) - 1, levels)
 
 
 def _check_people(rows: Observations, design: Design) -> None:

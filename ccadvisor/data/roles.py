@@ -1,24 +1,45 @@
 """Reads the columns that a study names, each in the way its role needs."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ccadvisor.advice.design import resolve
+from ccadvisor.advice.engine import advice_for
 from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.data.coding import Coding
+from ccadvisor.data.exposures import exposures_among
+from ccadvisor.data.forms import Codings
 from ccadvisor.data.identifiers import levels_hint, refuse_ids
 from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
 from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.since import is_since, require_index_times, with_time_since
 from ccadvisor.data.weights import NEEDED_FIELDS, read_weights
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.files.limits import MAX_LEVELS
 from ccadvisor.files.table import Table
+from ccadvisor.files.variable import Variable
+from ccadvisor.study.forms import read_form
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
 _LARGEST_COUNT = 1e12
+
+
+@dataclass(frozen=True)
+class Opened:
+    """The data, opened once for the main analysis and all its variations, and the forms that they share.
+
+    `data` is None once they are not to be opened again.
+    """
+
+    data: Any
+    table: Table
+    codings: Codings = dataclasses.field(default_factory=Codings)
 
 
 @dataclass(frozen=True)
@@ -28,20 +49,48 @@ class Read:
     table: Table
     rows: Observations
     missing: dict[str, Flags]
+    codings: Codings
 
 
-def read_roles(data: Any, advice: AdviceFacts) -> Read:
-    """Open the data and read each column that the analysis uses."""
-    study = advice.study
-    named = {field: getattr(study, field) for field in COLUMN_FIELDS if field not in advice.unused_fields}
-    named = {field: column for field, column in named.items() if column}
+def open_data(data: Any, advice: AdviceFacts) -> Opened:
+    """Open the columns of the study and of all its variations."""
+    study, wanted = advice.study, _wanted(advice)
+    studies = [study, *map(study.variation, study.analyses)]
+    for one in studies[1:]:
+        with suppress(StudyError):  # its row will say so
+            wanted = dict.fromkeys(_wanted(advice_for(one)), "analyses") | wanted
+
+    def exposures(names: Sequence[str]) -> dict[str, str]:
+        return {column: "exposures" for one in studies for column in exposures_among(names, one)}
+
+    table = open_study_table(data, study, wanted, [column for one in studies for column in one.matched_on], exposures)
+    for one in studies:
+        _check_options(table, one, one.columns())
+    return Opened(data, table)
+
+
+def _named(advice: AdviceFacts) -> dict[str, str]:
+    named = {field: getattr(advice.study, field) for field in COLUMN_FIELDS if field not in advice.unused_fields}
+    return {field: column for field, column in named.items() if column}
+
+
+def _wanted(advice: AdviceFacts) -> dict[str, str]:
+    study, named = advice.study, _named(advice)
     wanted = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
     wanted |= dict.fromkeys(study.sampling_strata, "sampling_strata")
     wanted |= {column: field for field, column in named.items()}
     if study.daily_series:
         wanted[named["case"]] = "case_count"
-    table = open_study_table(data, study, wanted, optional=study.matched_on)
-    _check_options(table, study, study.columns())
+    further = {column: field for column, field in study.further_columns().items() if "*" not in column}
+    return further | wanted
+
+
+def read_roles(data: Any, advice: AdviceFacts) -> Read:
+    """Open the data and read each column that the analysis uses."""
+    study = advice.study
+    named = _named(advice)
+    opened = data if isinstance(data, Opened) else open_data(data, advice)
+    table = opened.table
     reader = _Reader(table, study)
     times = [named[field] for field in ("time", "entry") if field in named]
     time_values, dates = table.times(*times) if times else ([], False)
@@ -61,12 +110,15 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         case = np.ones(table.n_rows)
     else:
         case = reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value"))
+    further = dict.fromkeys((*study.model_columns, *study.joint))
     rows = Observations(
         case=case == 1,
         exposure=reader.factor(named["exposure"]),
-        covariates=tuple(reader.factor(column) for column in study.covariates),
+        covariates=tuple(reader.factor(column) for column in study.covariates if column != study.exposure),
         matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if table.has(column)),
         subgroups=tuple(reader.factor(column, categorical=True) for column in study.subgroups),
+        further=tuple(reader.factor(column) for column in further if column not in (study.exposure, *study.covariates)),
+        subtype=reader.subtype(study.subtype) if study.subtype else None,
         sets=sets,
         strata=combine(*(codes + 1 for codes in strata)) if strata else None,
         person=reader.ids(named["person"]) if "person" in named else None,
@@ -79,14 +131,14 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         **numbers,
     )
     _check_days(table, study)
-    return Read(table, rows, reader.missing)
+    return Read(table, with_time_since(rows, resolve(study)), reader.missing, opened.codings)
 
 
 def require_columns(advice: AdviceFacts) -> None:
     """Refuse a study that lacks a field its analysis needs."""
     study = advice.study
     _require(study, ["sampling"])
-    design, needed = resolve(study), ["case", "exposure"]
+    design, needed = resolve(study), ["case", *["exposure"] * (not study.exposures)]
     if design.subcohort:
         needed.append("subcohort")
     if design.series:
@@ -124,11 +176,29 @@ def _check_days(table: Table, study: Study) -> None:
 def _check_options(table: Table, study: Study, used: Collection[str]) -> None:
     """An option that changes the model must name its column as the study does. Others are reported as unused."""
     spelling = {table.resolve(column): column for column in used if table.has(column)}
-    for field in ("categorical", "reference"):
+    for field in ("categorical", "reference", "forms", "levels"):
         for column in getattr(study, field):
-            if column not in used and (not table.has(column) or table.resolve(column) in spelling):
+            if (
+                "*" not in column
+                and column not in used
+                and (not table.has(column) or table.resolve(column) in spelling)
+            ):
                 remedy = suggestion(column, used) or " Remove it."
                 raise StudyError(f"{field} names '{column}', which is not a column of the study.{remedy}")
+
+
+def _in_order(factor: Factor, variable: Variable, order: tuple[str, ...]) -> Factor:
+    """The levels as `levels` orders them, scored 1, 2, 3. One that the data lack keeps its score."""
+    levels, places = variable.levels or (), [variable.index_of(level) for level in order]
+    if any(places.count(code) != 1 for code in range(len(levels))):
+        absent = next((level for level, place in zip(order, places, strict=True) if place is None), "")
+        raise DataError(
+            f"levels must list each level of column '{factor.column}' once.{levels_hint(absent, levels)} Correct it, "
+            "or list what means missing in missing."
+        )
+    scores = {levels[place]: float(score) for score, place in enumerate(places, 1) if place is not None}
+    ordered = factor.recoded(np.array([list(scores).index(level) for level in levels]), tuple(scores))
+    return replace(ordered, coding=Coding(names=tuple(scores), scores=scores))
 
 
 class _Reader:
@@ -160,21 +230,46 @@ class _Reader:
 
     def factor(self, column: str, categorical: bool = False, shown: bool = True) -> Factor:
         reference = self.study.reference.get(column)
-        categorical = categorical or column in self.study.categorical or reference is not None
+        forms, order = self.study.forms_of(column), self.study.levels_of(column)
+        if forms and shown and (not categorical or read_form(forms[0]).grouped):
+            return self._number(column, forms[0])
+        reference = None if forms else reference
+        categorical = categorical or column in self.study.categorical or reference is not None or bool(order)
         variable = self.table.variable(column, categorical=categorical)
         if shown:
             refuse_ids(column, variable, self.table, self.study)
         values, levels = self.noted(column, variable.values), variable.levels
+        factor = _in_order(Factor(column, values, levels), variable, order) if order else Factor(column, values, levels)
         if reference is None or not levels:
-            return Factor(column, values, levels)
+            return factor
         first = variable.index_of(reference)
         if first is None:
             raise DataError(
                 f"reference gives '{reference}' for column '{column}', which has no such level."
                 f"{levels_hint(reference, levels)}"
             )
-        moved = np.where(values == first, 0, values + (values < first))
-        return Factor(column, moved, (levels[first], *levels[:first], *levels[first + 1 :]))
+        return factor.led_by(factor.groups[1].index(levels[first]))
+
+    def _number(self, column: str, form: str) -> Factor:
+        """A column that is to take a form. Times of exposure are read on the scale of the index times."""
+        if is_since(column, self.study):
+            require_index_times(column, resolve(self.study))
+            (_, values), _ = self.table.times(str(self.study.time), column)
+            return Factor(column, values, None)
+        variable = self.table.variable(column)
+        if variable.levels is not None:
+            raise DataError(
+                f"forms gives '{form}' for column '{column}', which holds categories. Forms are for numbers: remove "
+                "it, or give the order of the categories in levels."
+            )
+        refuse_ids(column, variable, self.table, self.study)
+        return Factor(column, self.noted(column, variable.values), None)
+
+    def subtype(self, column: str) -> Factor:
+        """It is read for cases only, so its gaps cost no row."""
+        variable = self.table.variable(column, categorical=True)
+        refuse_ids(column, variable, self.table, self.study)
+        return Factor(column, variable.values, variable.levels)
 
     def matching_factor(self, column: str) -> Factor:
         """A matching factor never enters the model by itself, so it may have any number of levels."""

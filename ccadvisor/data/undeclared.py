@@ -20,7 +20,7 @@ _FEWEST_SETS, _MOST_TRIED, _ALIKE = 5, 3, 0.8
 def undeclared_sets(data: Any, read: Read, design: Design) -> list[Finding]:
     """A finding for an unused column whose name suggests sets, and whose values group the rows as sets do."""
     study, table = design.study, read.table
-    if study.matched_set or design.rule.conditions_on not in ("time", "sets"):
+    if data is None or study.matched_set or design.rule.conditions_on not in ("time", "sets"):
         return []
     if isinstance(data, str | os.PathLike) and not Path(data).is_file():  # a pipe can be read only once
         return []

@@ -45,11 +45,17 @@ class Term(Estimate):
 
 
 class Predictor(Record):
-    """How a column entered the model. The `levels` of a binary or categorical column start with its reference."""
+    """How a column entered the model. The `levels` of a binary or categorical column start with its reference.
+
+    A number's `form` may say what its ratio is `per`. A spline has `knots`, and points on its curve as `levels`.
+    """
 
     column: str
     kind: Literal["binary", "categorical", "continuous"]
     levels: tuple[str, ...] = ()
+    form: str | None = None
+    per: str | None = None
+    knots: tuple[float, ...] = ()
 
 
 class Weights(Record):

@@ -16,7 +16,7 @@ class Value(Record):
     value: float
     lower: float | None = None
     upper: float | None = None
-    kind: Literal["ratio", "percent", "rate"] = "ratio"
+    kind: Literal["ratio", "percent", "rate", "difference"] = "ratio"
 
 
 class CountTable(Record):

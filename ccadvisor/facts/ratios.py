@@ -72,6 +72,7 @@ class Variation(Record):
 
     analysis: str
     exposure: str
+    form: str | None = None
     checked: bool = False
     verdicts: tuple[tuple[str, Verdict], ...] = ()
     findings: tuple[Finding, ...] = ()

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +130,10 @@ class Table:
     @within_memory
     def fingerprint(self) -> str:
         """The SHA-256 digest of the wanted columns' values, in the order of the rows."""
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
         digest = hashlib.sha256()
         columns = sorted(self._wanted.items()) or [(name, i) for i, name in enumerate(self.names)]
         for name, position in columns:

@@ -59,6 +59,11 @@ def impute(
     """`size` copies of each incomplete column of rows that have no counts. `period` and `cuts` are the checks'."""
     factors, study = (rows.exposure, *rows.covariates), design.study
     lacking = [factor for factor in factors if np.isnan(factor.values).any()]
+    for factor in (factor for factor in factors if factor.spline):
+        raise DataError(
+            f"missing_data is 'impute', but column '{factor.column}' enters as a spline, and the imputation models "
+            f"take it as a straight line. Give it a form in groups, such as 'quintiles', {_OR_COMPLETE}."
+        )
     for factor in lacking:
         _require_observed(factor.column, ~np.isnan(factor.values), rows, design)
     columns = [Incomplete(factor, rows) for factor in lacking]

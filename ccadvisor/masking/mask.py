@@ -20,17 +20,19 @@ from ccadvisor.facts.checks import (
 )
 from ccadvisor.facts.estimates import Estimate, Finding, Term
 from ccadvisor.facts.measures import CountTable, Measure, Value
+from ccadvisor.facts.ratios import Ratio, Variation
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Described
 from ccadvisor.masking import counts, figures, frequencies, tables
 from ccadvisor.masking.figures import Figure
 from ccadvisor.masking.ratios import Ratios, figure_of, with_figure
 from ccadvisor.masking.sentences import Edits
+from ccadvisor.masking.tidy import masked_rows
 from ccadvisor.models.normal import normal_quantile
 
 # How each measure depends on the counts. One that is in none of these is taken for arithmetic on them.
 _OF_THE_MAIN_RATIO = ("vaccine_effectiveness", "e_value", "risk_ratio", "incidence_ratio")
-_OF_ANOTHER_MODEL = ("subgroups", "episode_trend")
+_OF_ANOTHER_MODEL = ("subgroups", "episode_trend", "waning")
 _BY_LEVEL = ("absolute_risks", "absolute_rates")
 _FRACTIONS = ("attributable_fraction", "prevented_fraction")
 _CRUDE = ("two_by_two", "person_time_rate_ratio")
@@ -70,6 +72,8 @@ class _Pass:
         for name in type(facts).model_fields:
             if name not in shown and name not in AdviceFacts.model_fields:
                 shown[name] = self.any(getattr(facts, name))
+        gaps = {(row.analysis, row.exposure, row.form) for row in shown["estimates"] if row.withheld}
+        shown["curves"] = tuple(one for one in shown["curves"] if (one.analysis, one.exposure, one.form) not in gaps)
         shown["assumptions"] = self.worded(facts.assumptions)
         findings = [*self.worded(shown["findings"]), self.finding(shown["terms"])]
         shown["findings"] = tuple(sorted(findings, key=lambda finding: not finding.serious))
@@ -84,6 +88,10 @@ class _Pass:
         if isinstance(value, tuple) and value:
             if all(isinstance(item, Described) for item in value):
                 return counts.description(value, self.below, self.counts)
+            if all(isinstance(item, Ratio) for item in value):
+                rows = masked_rows(value, self.ratios, counts.fixed_controls(self.counts))
+                self.withheld |= any(row.withheld and not row.note for row in rows)
+                return tuple(row.model_copy(update={"note": self.edits.counts(row.note)}) for row in rows)
             if all(isinstance(item, float) for item in value) and (span := max(value) - min(value)):
                 step = figures.step_below(span / 1000)  # the points of a curve
                 return tuple(figures.on_grid(x, min(step, figures.step_below(abs(x) / 100)) if x else 1) for x in value)
@@ -120,6 +128,8 @@ class _Pass:
                 return self.prevalence(record)
             case RarityCheck():
                 return self.rarity(record)
+            case Variation():
+                return record.model_copy(update={"findings": self.worded(record.findings)})
             case Period():
                 return record.model_copy(update={"cases": counts.masked(record.cases, self.below)})
         return self.fields(record)
@@ -286,6 +296,8 @@ class _Pass:
     def figure(self, figure: Figure, kind: str, measure: str, level: str | None) -> Figure | None:
         """What may be shown of one value of a measure."""
         ratios = self.ratios
+        if kind == "difference":  # it is withheld beforehand unless it is adjusted and rests on no hidden count
+            return figures.printed(figure, kind)
         ratio = figure.one_minus() if kind == "percent" else figure
         if kind != "rate" and (earlier := ratios.earlier(ratio)):
             if ratios.exact and earlier[0] == figures.printed(ratio):

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ccadvisor.advice.assumptions import RARE, STABLE
-from ccadvisor.analysis.subgroups import subgroup_ratios
+from ccadvisor.analysis.subgroups import subgroups_of
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.facts.measures import Measure
 from ccadvisor.measures import conversions, rates
 from ccadvisor.measures.attributable import attributable_fraction, needs_risk_ratio
 from ccadvisor.measures.basis import Basis
 from ccadvisor.measures.episodes import episode_ratios
+from ccadvisor.measures.interaction import change_since, excess_risks, joint_factors
 from ccadvisor.measures.misclassification import corrected_ratio
 from ccadvisor.measures.side_by_side import side_by_side
 from ccadvisor.measures.text import comparisons as say_comparisons
 from ccadvisor.measures.text import conversions as say_conversions
+from ccadvisor.measures.text import interaction as say_interaction
 from ccadvisor.measures.text import rates as say_rates
 from ccadvisor.measures.text import tables as say_tables
 from ccadvisor.measures.text.phrases import Phrases
@@ -65,6 +67,10 @@ def require(needs: tuple[Need, ...], basis: Basis) -> None:
             raise Withheld(reason)
 
 
+def _is_odds(basis: Basis) -> bool:
+    return basis.design.estimand.endswith("odds_ratio")
+
+
 INCIDENT: Need = (lambda b: b.design.incident, Reason.PREVALENT)
 UNTESTED: Need = (lambda b: not b.design.scheme.tested, Reason.TESTED)
 OTHER_PEOPLE: Need = (lambda b: not b.design.self_matched, Reason.OWN_TIME)
@@ -76,7 +82,8 @@ ALL_CASES: Need = (lambda b: b.design.case_fraction, Reason.CASE_FRACTION)
 EQUAL_EXITS: Need = (lambda b: not b.unequal_exits, Reason.EXITS)
 GROUPS: Need = (lambda b: not b.continuous, Reason.CONTINUOUS)
 BINARY: Need = (lambda b: b.binary, Reason.NOT_BINARY)
-PERSON_TIME = (INCIDENT, UNTESTED, OTHER_PEOPLE, UNBARRED, MATCHING_UNDONE)
+UNRESTRICTED: Need = (lambda b: not b.design.restricted, Reason.RESTRICTED)
+PERSON_TIME = (INCIDENT, UNRESTRICTED, UNTESTED, OTHER_PEOPLE, UNBARRED, MATCHING_UNDONE)
 
 MEASURES = (
     Derived(
@@ -129,7 +136,7 @@ MEASURES = (
         title="Risks",
         asked=rates.asks_for_risks,
         routine=True,
-        design=(CLOSED, UNTESTED, OTHER_PEOPLE, UNMATCHED),
+        design=(CLOSED, UNRESTRICTED, UNTESTED, OTHER_PEOPLE, UNMATCHED),
         needs=(
             (lambda b: b.design.controls != "person_time" or b.design.drawn == "at_case_times", Reason.NO_NON_CASES),
             (lambda b: b.design.controls != "person_time" or b.rows.at_risk is not None, Reason.AT_RISK),
@@ -149,6 +156,7 @@ MEASURES = (
             (lambda b: b.design.subcohort and b.design.closed and b.rows.time is not None, Reason.NOT_CASE_COHORT),
             (lambda b: not (b.design.recurrent or b.rows.repeats_people), Reason.NOT_TABLE),
             UNMATCHED,
+            UNRESTRICTED,
         ),
         needs=(EQUAL_EXITS,),
         rows="rows",
@@ -194,8 +202,32 @@ MEASURES = (
         each=lambda b: b.rows.subgroups,
         rows="complete",
         imputed="anything",
-        compute=lambda b, factor: subgroup_ratios(b.rows, b.design, factor),
+        compute=lambda b, factor: subgroups_of(b.estimated, b.rows, b.design, factor),
         word=say_comparisons.subgroups,
+    ),
+    Derived(
+        id="additive_interaction",
+        title="Additive interaction",
+        asked=lambda b: b.study.joint,
+        each=joint_factors,
+        ratios_alone=True,
+        needs=(
+            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) not in ("violated", "inconclusive"), Reason.COMMON),
+            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) == "supported", Reason.RISK),
+            (lambda b: not b.facts.failed, Reason.CONTRADICTED),
+        ),
+        rows="rows",
+        compute=excess_risks,
+        word=say_interaction.additive_interaction,
+    ),
+    Derived(
+        id="waning",
+        title="Change with the time since exposure",
+        asked=lambda b: b.rows.exposure.coding and b.rows.exposure.coding.since,
+        ratios_alone=True,
+        rows="rows",
+        compute=change_since,
+        word=say_interaction.waning,
     ),
     Derived(
         id="episode_trend",

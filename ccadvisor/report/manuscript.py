@@ -6,6 +6,7 @@ from typing import Any
 from ccadvisor import wording
 from ccadvisor.advice.sources import Source, cited_in
 from ccadvisor.facts.advice import AdviceFacts, Assumption
+from ccadvisor.report.paper import Paper
 from ccadvisor.report.templating import Folder, Macros, check_folder, macros, paragraphs, prose
 from ccadvisor.report.words import Words
 
@@ -19,6 +20,7 @@ class Manuscript:
         self._templates = templates
         self._context: dict[str, Any] = {
             "w": self.words,
+            "paper": Paper(self.words),
             "say": wording,
             "facts": facts,
             "study": facts.study,

@@ -9,6 +9,7 @@ from ccadvisor.report.checks import check_blocks
 from ccadvisor.report.design import assumptions_table, design_blocks, reference_blocks, study_file_blocks, subtitle
 from ccadvisor.report.document import Block, Code, Document, Heading, Items, Paragraph, Table, Text
 from ccadvisor.report.estimates import covariate_blocks, exposure_table, measure_blocks, period_table
+from ccadvisor.report.further import further_blocks
 from ccadvisor.report.journal import in_journal, journal_blocks
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.missing import complete_rows_table
@@ -27,7 +28,8 @@ def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
     ]
     notes += [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
     notes += [Paragraph(step, "note") for step in result.provenance.steps]
-    return _titled(result, manuscript.words, [*_first_screen(result, manuscript, tables=True), *notes])
+    further = further_blocks(result, manuscript.words, most=60)
+    return _titled(result, manuscript.words, [*_first_screen(result, manuscript, tables=True), *further, *notes])
 
 
 def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
@@ -36,7 +38,7 @@ def result_document(result: ResultFacts, manuscript: Manuscript) -> Document:
     cited = [source.reference for source in manuscript.cited]
     blocks = _first_screen(result, manuscript, tables=False)
     blocks += [*text_blocks(manuscript, level=1), *reference_blocks(cited)]
-    blocks += [Heading("Tables and figures"), *journal_blocks(result, w)]
+    blocks += [Heading("Tables and figures"), *journal_blocks(result, w), *further_blocks(result, w)]
     return _titled(result, w, blocks + _supplement(result, manuscript, cited))
 
 

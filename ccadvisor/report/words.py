@@ -191,12 +191,13 @@ class Words:
 
     def contrast(self, term: Term) -> str:
         """What a term compares: 'yes versus no', '40-79 versus 0-39 g/day', 'per year'."""
-        levels, unit = self.predictor(term.column).levels, self.study.unit(term.column) or ""
+        predictor, unit = self.predictor(term.column), self.study.unit(term.column) or ""
+        levels, unit = predictor.levels, "" if (predictor.form or "").casefold().startswith("since") else unit
         if levels:
             return f"{term.level or levels[1]} versus {levels[0]} {unit}".strip()
         if term.level is not None:
             return f"{term.level} versus the reference level"
-        return wording.per(unit)
+        return predictor.per or wording.per(unit)
 
     def readable(self, term: Term) -> bool:
         """Whether the term's ratio describes the population, which that of a matching factor does not."""

@@ -15,13 +15,16 @@ from ccadvisor.checks.context import Context
 from ccadvisor.checks.imputed import assess_imputed
 from ccadvisor.checks.tipping import with_tipping_points
 from ccadvisor.data.describe import count_rows, describe
+from ccadvisor.data.exposures import exposures_among
 from ccadvisor.data.prepare import prepare
+from ccadvisor.data.roles import open_data, require_columns
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.files.limits import within_memory
 from ccadvisor.masking.mask import masked_facts
 from ccadvisor.measures.derive import with_measures
 from ccadvisor.result.missing import missing_facts, with_imputations
+from ccadvisor.result.paper import paper_facts
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.study import Study
 
@@ -29,9 +32,14 @@ from ccadvisor.study.study import Study
 @within_memory
 def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
     """The facts, and the fitted model for those who want to refit it."""
-    advice = advice_for(study)
+    advice, declared = advice_for(study), study
     progress.announce("Reading the data")
-    prepared = prepare(data, advice)
+    require_columns(advice)
+    opened = open_data(data, advice)
+    study = study.model_copy(update={"exposure": exposures_among(opened.table.names, study)[0]})
+    advice = advice.model_copy(update={"study": study})
+    prepared = prepare(opened, advice)
+    rows = prepared.rows
     with np.errstate(all="ignore"):  # empty groups divide by zero; the records refuse what is not finite
         prepared = with_imputations(prepared, advice)
         rows = prepared.rows
@@ -40,6 +48,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         assessed = (assess_imputed if rows.imputations else assess)(Context.of(prepared, advice), estimated)
         description = describe(rows)
         missing_data, on_missing = missing_facts(prepared, estimated)
+        further = paper_facts(opened, declared, prepared, estimated)
 
     findings = [*prepared.findings, *on_missing, *estimated.findings, *assessed.findings]
     if advice.unused_fields:
@@ -57,7 +66,10 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         description=description,
         checks=assessed.checks,
         findings=sorted(findings, key=lambda finding: not finding.serious),
-        provenance=prepared.provenance.model_copy(update={"software": software_versions()}),
+        provenance=prepared.provenance.model_copy(
+            update={"software": software_versions(), "steps": tuple(opened.table.steps)}
+        ),
+        **further,
     )
     facts = masked_facts(with_measures(facts, prepared, estimated, assessed.unequal_exits))
     return with_tipping_points(facts), estimated

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from ccadvisor.errors import StudyError
 from ccadvisor.study.layouts import LayoutFields
+from ccadvisor.study.paper import MERGED, PaperFields, fits
 from ccadvisor.study.reading import ReadOptions
 from ccadvisor.study.spec import FrozenDict
 from ccadvisor.study.tomlfile import read_fields, to_toml
@@ -88,7 +89,7 @@ class DesignFields(ReadOptions):
         return SYNONYMS.get(word, word) if isinstance(word, str) else word
 
 
-class Study(LayoutFields, DesignFields):
+class Study(PaperFields, LayoutFields, DesignFields):
     """A study's design, its columns and the options of its analysis. `docs/study-file.md` lists the fields."""
 
     case: Column | None = Field(None, description="Column that tells cases from controls.")
@@ -181,7 +182,7 @@ class Study(LayoutFields, DesignFields):
     def _check_consistency(self) -> Self:
         # Other pairs can share a column: a week may be both the set and the time, and a person their own set.
         roles = [(role, getattr(self, role)) for role in ("case", "exposure", "subcohort", "count", "set_count")]
-        roles += [("covariates", column) for column in self.covariates]
+        roles += [("covariates", c) for c in self.covariates if not (self.exposures and c == self.exposure)]
         if self.sampling in ("full_cohort", "case_cohort") and self.cases == "incident":
             roles.append(("time", self.time))
         roles += [("weight", self.weight), ("time", self.time if self.sampling == "weighted" else None)]
@@ -191,6 +192,7 @@ class Study(LayoutFields, DesignFields):
                 raise StudyError(f"Column '{column}' is given twice, in {seen[column]} and in {role}. Remove one.")
             if column:
                 seen[column] = role
+        self._check_further({column: role for column, role in seen.items() if role not in ("exposure", "covariates")})
         if self.rare_up_to > self.common_above:
             raise StudyError("rare_up_to exceeds common_above. Lower the first or raise the second.")
         if bool(self.sensitivity) != bool(self.specificity):
@@ -199,6 +201,38 @@ class Study(LayoutFields, DesignFields):
             raise StudyError("prevalence_series has one value, which cannot show a change. Give two or more.")
         return self
 
+    def _check_further(self, roles: dict[str, str]) -> None:
+        for column, field in self.further_columns().items():
+            if column in roles and field != "keep":
+                raise StudyError(f"Column '{column}' is given twice, in {roles[column]} and in {field}. Remove one.")
+        if self.person in self.keep:
+            raise StudyError(f"keep names '{self.person}', so ids would stand in the report. Keep by another column.")
+        for column in (*self.covariates, *self.model_columns):
+            exposure = any(column == one or fits(column, one) for one in (self.exposure or "", *self.exposures))
+            if len(self.forms.get(column, ())) > 1 and not exposure:
+                raise StudyError(f"forms gives several forms for '{column}', but a covariate takes one. Choose one.")
+        for column in self.categorical:
+            if column in self.forms:
+                raise StudyError(f"'{column}' is in forms, which are for numbers, and in categorical. Remove one.")
+        for name in self.analyses:
+            self.variation(name)
+
+    def variation(self, name: str) -> "Study":
+        """The study with the fields that one of its `analyses` gives replaced."""
+        changes, fields = dict(self.analyses[name]), self.given()
+        fixed = {*DesignFields.model_fields, *LayoutFields.model_fields, "analyses", "confidence", "mask_below"}
+        for field in sorted(fixed.intersection(changes) - {"method", "cohort_size", "matched_on"}):
+            raise StudyError(f"The analysis '{name}' gives {field}, which holds for the whole study. Remove it there.")
+        for field in ("analyses", *("exposure", "exposures") * bool({"exposure", "exposures"} & set(changes))):
+            fields.pop(field, None)
+        for field in MERGED:
+            if isinstance(changes.get(field), Mapping):
+                changes[field] = fields.get(field, {}) | changes[field]
+        try:
+            return Study(**fields | changes)
+        except StudyError as error:
+            raise StudyError(f"In the analysis '{name}': {error}") from None
+
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults, with the design first and the reading options last."""
         fields = super().given()
@@ -206,12 +240,17 @@ class Study(LayoutFields, DesignFields):
 
     def columns(self) -> list[str]:
         """Every column that a field names."""
-        single = filter(None, (getattr(self, field) for field in COLUMN_FIELDS))
+        single = [*filter(None, (getattr(self, field) for field in COLUMN_FIELDS)), *self.further_columns()]
         return list(
             dict.fromkeys(
                 [*single, *self.covariates, *self.strata, *self.sampling_strata, *self.subgroups, *self.matched_on]
             )
         )
+
+    def names(self, column: str) -> bool:
+        """Whether the study or a variation uses this column, or some column that fits this pattern."""
+        used = self.columns() + [one for name in self.analyses for one in self.variation(name).columns()]
+        return any(column == one or fits(column, one) or fits(one, column) for one in used)
 
     def label(self, column: str) -> str:
         """What reports call a column."""

@@ -40,18 +40,19 @@ class Phrases:
 
     def contrast(self, level: str | None) -> str:
         """What one of the exposure's terms compares: 'smoking, yes versus no' or 'dose, per mg'."""
-        if self.basis.continuous:
-            return f"{self.exposure}, {wording.per(self.study.unit(self.rows.exposure.column))}"
-        names = self.rows.groups[1]
+        predictor = self.facts.model.predictors[0]
+        if not predictor.levels:
+            return f"{self.exposure}, {predictor.per or wording.per(self.study.unit(predictor.column))}"
+        names = predictor.levels if predictor.knots else self.rows.groups[1]
         return f"{self.exposure}, {level or names[1]} versus {names[0]}"
 
     def labelled(self, label: str, level: str | None) -> str:
         """The label, followed by the comparison where the exposure has several."""
-        return f"{label}: {self.contrast(level)}" if self.rows.exposure.kind == "categorical" else label
+        return f"{label}: {self.contrast(level)}" if len(self.levels) > 1 else label
 
     def titled(self, title: str) -> str:
         """The title, followed by the comparison where the exposure has only one."""
-        return title if self.rows.exposure.kind == "categorical" else f"{title} ({self.contrast(None)})"
+        return title if len(self.levels) > 1 else f"{title} ({self.contrast(None)})"
 
     def spelt(self, value: Value) -> str:
         """'2.10 (95% CI 1.50 to 2.94)'."""

@@ -1,0 +1,112 @@
+"""Leaves out the rows that `keep` does not ask for, in a way that the design allows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ccadvisor.advice.design import Design
+from ccadvisor.arrays import Flags, Floats
+from ccadvisor.data.exclusions import Ledger
+from ccadvisor.data.identifiers import levels_hint
+from ccadvisor.data.observations import Observations
+from ccadvisor.data.referents import placing
+from ccadvisor.data.sets import varies
+from ccadvisor.errors import DataError
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.files.table import Table
+from ccadvisor.study.paper import bound
+
+
+def apply_keep(table: Table, rows: Observations, design: Design, ledger: Ledger) -> None:
+    """A row with no value is not kept, unless the column is one that only cases have."""
+    study, unwanted = design.study, np.zeros(len(rows), dtype=bool)
+    for column, condition in study.keep.items():
+        wanted, known = _meets(table, column, condition)
+        if column == study.time and rows.time is not None:
+            wanted = _on_time(wanted, rows, design, ledger)
+        elif (~rows.case & ledger.kept).any() and not (known & ~rows.case).any():
+            wanted = _cases_only(wanted, column, rows, design, ledger)
+        elif design.self_matched and rows.sets is not None and _cuts_sets(wanted, rows, ledger):
+            message = (
+                f"keep on '{column}' left out some periods of a person and kept others. The ratio is biased if that "
+                "choice depends on which period held the onset."
+            )
+            ledger.findings.append(Finding(id="keep_cuts_sets", message=message, columns=[column]))
+        unwanted |= ~wanted
+    ledger.drop(unwanted, "not_kept")
+    if study.keep and not (ledger.kept & rows.case).any():
+        raise DataError(f"keep leaves no case to analyse.{ledger.so_far()} Widen it.")
+
+
+def _meets(table: Table, column: str, condition: Any) -> tuple[Flags, Flags]:
+    """Which rows meet the condition, and which have a value."""
+    if isinstance(condition, Mapping):
+        ends = {end: bound(value) for end, value in condition.items()}
+        (values,), dates = table.times(column)
+        if any(dated != dates for _, dated in ends.values()):
+            kind = "dates such as 2021-06-30" if dates else "numbers"
+            raise DataError(f"keep needs {kind} as the ends of its range for column '{column}'. Correct them.")
+        low, high = ends.get("from", (-np.inf,))[0], ends.get("below", (np.inf,))[0]
+        return (values >= low) & (values < high), ~np.isnan(values)
+    variable = table.variable(column, categorical=True)
+    codes = [variable.index_of(value) for value in condition]
+    if None in codes:
+        value = condition[codes.index(None)]
+        raise DataError(
+            f"keep gives '{value}' for column '{column}', which has no such value."
+            f"{levels_hint(value, variable.levels or ())}"
+        )
+    return np.isin(variable.values, np.array(codes)), ~np.isnan(variable.values)
+
+
+def _on_time(wanted: Flags, rows: Observations, design: Design, ledger: Ledger) -> Flags:
+    """A set drawn for its case goes with that case. A window fixed beforehand is cut for all its days alike."""
+    column, condition = str(design.study.time), design.study.keep[str(design.study.time)]
+    if design.cohort and not (isinstance(condition, Mapping) and "below" not in condition):
+        raise DataError(
+            f"keep would choose people by when their follow-up ended, in column '{column}' (time), and so leave those "
+            "who stayed well out of the comparison. Give only from; or censor the follow-up in new columns for case "
+            "and time, or give period_breaks."
+        )
+    if rows.sets is None or not (design.self_matched or design.drawn == "at_case_times"):
+        return wanted
+    sets = rows.sets + 1
+    whole = (np.bincount(sets, wanted & rows.case) > 0)[sets]
+    if not design.self_matched:
+        return np.where(rows.case | (sets == 0), wanted, whole)
+    if not _cuts_sets(wanted, rows, ledger):
+        return wanted
+    placed = rows.take(np.flatnonzero(ledger.kept & (sets > 0) & ~np.isnan(_time(rows))))
+    windows = placing(replace(placed, time_control=None)) == "windows"
+    message = f"keep on '{column}' cuts through some sets of case and control periods. " + (
+        "They are windows fixed beforehand, so the days outside the range were left out whether or not they held "
+        "the onset."
+        if windows
+        else "Their control periods are placed by the onset, so each set was kept whole if its onset is in the range."
+    )
+    ledger.findings.append(Finding(id="keep_cuts_sets", message=message, columns=[column], serious=False))
+    return wanted if windows else whole
+
+
+def _time(rows: Observations) -> Floats:
+    assert rows.time is not None
+    return rows.time
+
+
+def _cuts_sets(wanted: Flags, rows: Observations, ledger: Ledger) -> bool:
+    assert rows.sets is not None
+    placed = ledger.kept & (rows.sets >= 0)
+    return bool(varies(wanted[placed], rows.sets[placed]).any())
+
+
+def _cases_only(wanted: Flags, column: str, rows: Observations, design: Design, ledger: Ledger) -> Flags:
+    if design.cohort or design.whole or design.subcohort:
+        raise DataError(
+            f"keep names '{column}', which only cases have. In a cohort the other cases must stay at risk until their "
+            "own event, and cannot be left out. Give the column as subtype."
+        )
+    message = f"Only cases have a value of '{column}', so keep chose among the cases alone."
+    ledger.findings.append(Finding(id="keep_cases_only", message=message, columns=[column], serious=False))
+    return wanted | ~rows.case

@@ -1,0 +1,52 @@
+"""Reads a column of the times of exposure as the time that has passed since."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccadvisor.advice.design import Design
+from ccadvisor.arrays import Floats
+from ccadvisor.data.coding import UNEXPOSED
+from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.errors import StudyError
+from ccadvisor.study.forms import read_form
+from ccadvisor.study.study import Study
+
+
+def is_since(column: str, study: Study) -> bool:
+    """Whether the column is read as a time of exposure."""
+    return any(read_form(form).shape == "since" for form in study.forms_of(column)[:1])
+
+
+def require_index_times(column: str, design: Design) -> None:
+    """Cases and their controls must be taken at times that can be compared."""
+    opening = f"forms gives 'since' for '{column}', which needs an index time for every case and control"
+    if design.cohort:
+        raise StudyError(
+            f"{opening}, and in a cohort the time since exposure grows during follow-up. Split the follow-up at the "
+            "limits of the bands and give the band as the exposure; or draw risk sets with sample_risk_sets."
+        )
+    if not (design.incident and (design.drawn_over_time or design.self_matched)):
+        raise StudyError(f"{opening}, and these controls were not drawn while the cases arose. Give another form.")
+    if design.study.time is None:
+        raise StudyError(f"{opening}. Give time.")
+
+
+def with_time_since(rows: Observations, design: Design) -> Observations:
+    """A control who was drawn for a case takes the time of that case. Exposure at or after that time is none."""
+
+    def elapsed(factor: Factor) -> Factor:
+        if not is_since(factor.column, design.study):
+            return factor
+        passed = np.round(_index_time(rows, design) - factor.values, 9)  # or 0.3 - 0.1 would fall short of 0.2
+        return Factor(factor.column, np.where(np.isnan(factor.values) | (passed <= 0), UNEXPOSED, passed), None)
+
+    groups = {name: tuple(map(elapsed, getattr(rows, name))) for name in ("covariates", "further", "subgroups")}
+    return replace(rows, exposure=elapsed(rows.exposure), **groups)  # type: ignore[arg-type]
+
+
+def _index_time(rows: Observations, design: Design) -> Floats:
+    assert rows.time is not None
+    if rows.sets is None or design.drawn != "at_case_times":
+        return rows.time
+    return np.where(rows.case, rows.time, replace(rows, sets=rows.sets + 1).set_time)

@@ -1,0 +1,99 @@
+"""What the sentences on a paper's further estimates choose from. Templates reach this object as `paper`."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+from ccadvisor import wording
+from ccadvisor.facts.ratios import MAIN, Ratio
+from ccadvisor.report.words import Words
+from ccadvisor.study.forms import Form, read_form
+from ccadvisor.study.paper import MOST_CHECKED
+
+_MOST_TOLD = 12
+_NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "labels", "units")
+
+
+class Paper:
+    """A fit is the list of rows that share a reference."""
+
+    most_checked = MOST_CHECKED
+
+    def __init__(self, w: Words) -> None:
+        self._w, self._study = w, w.study
+        self.rows = w.result.estimates if w.result else ()
+        self.applies = not (w.result and w.result.model.supplied)
+        fits = [list(rows) for _, rows in groupby(self.rows, lambda row: row.fit)]
+        last = {(*fit[0].fit[:-1],): fit for fit in fits}
+        self._fits = list(last.values())
+        self.exposures = list(dict.fromkeys(row.exposure for row in self.rows if row.analysis == MAIN))
+
+    def fits(self, kind: str = "overall", analysis: str = MAIN, exposure: str | None = None) -> list[list[Ratio]]:
+        """Those of the last model."""
+        return [
+            fit
+            for fit in self._fits
+            if (fit[0].kind, fit[0].analysis) == (kind, analysis) and exposure in (None, fit[0].exposure)
+        ]
+
+    def has(self, test: str) -> bool:
+        """Whether any row has this test."""
+        return any(getattr(row, test) is not None for row in self.rows)
+
+    def few(self, fits: list[list[Ratio]]) -> bool:
+        """Whether a paragraph can hold all their ratios."""
+        return sum(not row.reference for fit in fits for row in fit) <= _MOST_TOLD
+
+    def ratios(self, fit: list[Ratio]) -> str:
+        """'1.20 (95% CI 1.01 to 1.43) per 5 kg', or each level against the reference; empty if there is none."""
+        reference = next((row.level for row in fit if row.reference), None)
+        given = [row for row in fit if not (row.reference or row.withheld)]
+        parts = [f"{self._w.estimate(row)} {row.per or f'for {row.level}'}" for row in given]
+        unit = "" if reference == "unexposed" else self._study.unit(fit[0].exposure) or ""
+        versus = f" versus {reference} {unit}".rstrip() if reference else ""
+        return wording.listed(parts) + ("," * (len(parts) > 1) + versus) * bool(parts)
+
+    @property
+    def forms(self) -> list[tuple[str, Form, list[str]]]:
+        """Each form in use, with the labels of its columns."""
+        columns: dict[str, list[str]] = {}
+        for column, forms in self._study.forms.items():
+            for form in forms if self._study.names(column) else ():
+                columns.setdefault(form, []).append(self.name(column))
+        return [(text, read_form(text), labels) for text, labels in columns.items()]
+
+    def name(self, column: str) -> str:
+        """A column's label, or words for a pattern."""
+        return f"the columns named ‘{column}’" if "*" in column else self._study.label(column)
+
+    def criteria(self, keep: Mapping[str, Any]) -> str:
+        """'age at least 70 and sex F'."""
+        parts = []
+        for column, condition in keep.items():
+            if isinstance(condition, Mapping):
+                words = {"from": "at least", "below": "below"}
+                ends = [f"{word} {condition[end]}" for end, word in words.items() if end in condition]
+                text = f"{' and '.join(ends)} {self._study.unit(column) or ''}".strip()
+            else:
+                text = wording.listed(condition, "or")
+            parts.append(f"{self._study.label(column)} {text}")
+        return wording.listed(parts)
+
+    def changes(self, analysis: str) -> str:
+        """What a variation did differently."""
+        given, study, parts = self._study.analyses[analysis], self._study.variation(analysis), []
+        if "keep" in given:
+            parts.append(f"records with {self.criteria(study.keep)}" if study.keep else "all records")
+            parts[-1] += ", in place of the main criteria" * bool(self._study.keep and study.keep)
+        if "case" in given or "case_value" in given:
+            value = f" {study.case_value}" if study.case_value else ""
+            parts.append(f"{study.label(str(study.case))}{value} as the outcome")
+        if "exposure" in given or "exposures" in given:
+            parts.append(
+                f"{wording.listed(map(self.name, filter(None, (study.exposure, *study.exposures))))} as exposure"
+            )
+        if "covariates" in given:
+            parts.append(f"adjustment for {wording.listed(map(study.label, study.covariates)) or 'nothing'}")
+        parts += [f"{study.label(c)} as {wording.listed(study.forms[c])}" for c in given.get("forms", ())]
+        others = [field.replace("_", " ") for field in given if field not in _NAMED]
+        return "; ".join(parts + [f"another setting of {wording.listed(others)}"] * bool(others)) or "no change"
