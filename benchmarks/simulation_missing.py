@@ -114,7 +114,7 @@ class Setting:
     make: Make
     study: dict[str, Any]
     missing: str = "z"
-    share: float = 0.2
+    share: float = 0.05
 
     @property
     def name(self) -> str:

@@ -23,11 +23,15 @@ _FIELDS = {
     *("periods", "period_breaks", "hazard_ratio_tolerance", "prevalence_tolerance", "prevalence_series"),
     *("rare_up_to", "common_above", "vaccine", "subgroups", "episodes", "baseline_risk", "sensitivity", "specificity"),
     *("duration_ratio", "person_time", "case_fraction", "control_fraction"),
+    *("exposures", "forms", "levels", "models", "keep", "analyses"),
     *("title", "labels", "units", "mask_below", "justifications"),
 }
 _UNCOVERED = "the imputation models do not allow for it, so the imputed values could bias the estimate"
 _UNEQUAL = "people had unequal chances of being drawn, which the imputation models do not allow for"
-_WHY = dict.fromkeys(("sampling_strata", "stratum_size", "counter_matched_on", "weight"), _UNEQUAL)
+_WHY = dict.fromkeys(("sampling_strata", "stratum_size", "counter_matched_on", "weight"), _UNEQUAL) | {
+    "subtype": "the imputation models take all cases as alike, which would pull the subtypes' ratios together",
+    "joint": "the imputation models hold no product of the two columns, which would hide an interaction",
+}
 
 
 def refuse_imputation(design: Design) -> None:

@@ -11,6 +11,7 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
     study, incident, cohort = design.study, design.incident, design.cohort
     timed = incident and study.time is not None
     by_design = bool(design.weighting) or design.series
+    imputes = "impute" in (study.missing_data, *(one.get("missing_data") for one in study.analyses.values()))
     used = {
         **dict.fromkeys(("cohort_size", "control_fraction", "case_fraction"), not by_design),
         "person": not design.series,
@@ -28,8 +29,8 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
         "hazard_ratio_tolerance": timed,
         "prevalence_tolerance": (timed and not (design.series or design.counter_matched))
         or bool(study.prevalence_series),
-        "imputations": study.missing_data == "impute",
-        "seed": study.missing_data == "impute",
+        "imputations": imputes,
+        "seed": imputes,
         "duration_ratio": not incident,
         "control_source": not (design.whole or design.self_matched),
     }

@@ -1,5 +1,6 @@
 """The rows of a study as arrays, one for each role."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -163,16 +164,23 @@ class Observations:
         return len(self.case)
 
     @property
+    def modelled(self) -> tuple[Factor, ...]:
+        """Every column that enters some model, the exposure first."""
+        return self.exposure, *self.covariates, *self.further
+
+    def with_factors(self, change: Callable[[Factor], Factor]) -> "Observations":
+        """With a change made to each of those columns."""
+        covariates, further = (tuple(map(change, some)) for some in (self.covariates, self.further))
+        return replace(self, exposure=change(self.exposure), covariates=covariates, further=further)
+
+    @property
     def imputations(self) -> int:
         """How many completed copies there are; 0 if nothing was imputed."""
-        return max((len(one.copies) for one in (self.exposure, *self.covariates) if one.copies is not None), default=0)
+        return max((len(one.copies) for one in self.modelled if one.copies is not None), default=0)
 
     def copy(self, number: int) -> "Observations":
         """The rows as one imputation completed them. One copy may show the shape of the data, but gives no estimate."""
-        if not self.imputations:
-            return self
-        covariates = tuple(one.copy(number) for one in self.covariates)
-        return replace(self, exposure=self.exposure.copy(number), covariates=covariates)
+        return self.with_factors(lambda one: one.copy(number)) if self.imputations else self
 
     @cached_property
     def weight(self) -> Floats:

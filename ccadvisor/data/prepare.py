@@ -60,9 +60,8 @@ def prepare(data: Any, advice: AdviceFacts) -> Prepared:
     require_columns(advice)
     study, read = advice.study, read_roles(data, advice)
     spared = spared_columns(read, study)
-    filled = with_categories(read, spared) if study.missing_data == "category" else read
     data = data.data if isinstance(data, Opened) else data
-    prepared, kept = _prepared(data, filled, study, spared)
+    prepared, kept = _prepared(data, read, study, spared)
     if not spared:
         return prepared
     if not (columns := [column for column in spared if (read.missing[column] & kept).any()]):
@@ -100,6 +99,7 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
     whole = ledger.kept.copy()
     every = calendar_strata(rows, study, ledger) if design.series else form_sets(rows, design, ledger)
     every = with_forms(every, design, ledger, read.codings, whole | sampled)
+    every = with_categories(every, spared) if study.missing_data == "category" else every
 
     rows = _select(every, drawn, ledger.kept, study)
     complete = rows if whole.sum() == len(rows) else _select(every, drawn, whole, study)

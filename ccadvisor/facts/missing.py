@@ -41,11 +41,16 @@ class Imputation(Record):
     pooling: tuple[Pooling, ...] = ()
 
 
+class Tested(Estimate):
+    p_value: float | None = None
+
+
 class CompleteRows(Record):
     """The same analysis of the rows that lack nothing, with a ratio for each of the exposure's terms."""
 
     cases: Count
-    ratios: tuple[Estimate | None, ...]
+    ratios: tuple[Tested | None, ...]
+    interval: Literal["wald", "profile", "exact"] = "wald"
     penalised: bool = False
 
 

@@ -9,13 +9,14 @@ from ccadvisor.facts.ratios import ADJUSTED, CRUDE, Ratio
 if TYPE_CHECKING:
     from ccadvisor.facts.result import ResultFacts
 
+COMPLETE_ROWS = "complete rows"
 NOT_ESTIMABLE = "The data hold no information on this ratio."
 _NONE = Estimate(ratio=None, lower=None, upper=None)
 
 
 def tidy_ratios(facts: "ResultFacts") -> tuple[Ratio, ...]:
-    """The stored rows, or those that the terms and subgroups imply, followed by the periods."""
-    return (*(facts.estimates or [*_overall(facts), *_subgroups(facts)]), *_periods(facts))
+    """The stored rows, or those that the terms and subgroups imply, followed by the periods and the complete rows."""
+    return (*(facts.estimates or [*_overall(facts), *_subgroups(facts)]), *_periods(facts), *_complete_rows(facts))
 
 
 def _level(facts: "ResultFacts", term: Term) -> str | None:
@@ -82,6 +83,18 @@ def _periods(facts: "ResultFacts") -> list[Ratio]:
         )
         for at, period in enumerate(check.periods)
         for term, series in zip(terms, check.series, strict=False)
+    ]
+
+
+def _complete_rows(facts: "ResultFacts") -> list[Ratio]:
+    """The main model once more, where it kept rows that lack a value."""
+    complete = facts.missing_data and facts.missing_data.complete_rows
+    if not complete or COMPLETE_ROWS in facts.study.analyses:
+        return []
+    shared = {"analysis": COMPLETE_ROWS, "interval": complete.interval, "penalised": complete.penalised}
+    return [
+        _row(facts, ratio, _level(facts, term), False, p_value=ratio and ratio.p_value, **shared)
+        for term, ratio in zip(facts.exposure_terms, complete.ratios, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.missing import Owner
-from ccadvisor.imputation.predictors import Coding, Predictors
+from ccadvisor.imputation.predictors import Predictors, Scale
 from ccadvisor.imputation.regression import Linear, Multinomial
 
 _CYCLES, _SETTLED, _MOST_TURNS = 10, 2, 6
@@ -45,7 +45,7 @@ class Incomplete:
     """A column with missing values. One that never differs within a set or a person has one value for each."""
 
     def __init__(self, factor: Factor, rows: Observations) -> None:
-        self.factor, self.coding = factor, Coding.of(factor)
+        self.factor, self.scale = factor, Scale.of(factor)
         seen = ~np.isnan(factor.values)
         self.owner, self.unit = _owner(factor.values, seen, rows)
         by_unit = np.full(self.unit.max() + 1, np.nan)
@@ -56,7 +56,7 @@ class Incomplete:
 
     @property
     def model(self) -> str:
-        support = self.coding.support
+        support = self.scale.support
         return "linear" if support is None else "multinomial" if len(support) > 2 else "logistic"
 
     def turns(self, case: Flags, sets: Ints | None) -> list[Units]:
@@ -89,7 +89,7 @@ class Chain:
         self.resampled = others.sets if others else rows.people
         flags, self.own, self.of_others = [predictors.fixed_add_up], [], []
         for column in columns:
-            own = predictors.add_up(len(column.coding.centre))
+            own = predictors.add_up(len(column.scale.centre))
             rest = np.zeros(len(own) * len(others.sizes) if others else 0, dtype=bool)
             at = sum(map(len, flags))
             self.own.append(slice(at, at + len(own)))
@@ -127,13 +127,13 @@ class Chain:
     def _model(self, index: int, weight: Floats, rng: np.random.Generator) -> Linear | Multinomial | None:
         """None if there is nothing to draw, or only one value that could be drawn."""
         column = self.columns[index]
-        coding, seen = column.coding, column.values[column.known.first]
-        if not self.turns[index] or not len(coding.centre):
+        scale, seen = column.scale, column.values[column.known.first]
+        if not self.turns[index] or not len(scale.centre):
             return None
         weight, width = weight / weight.mean(), self.width(index)
-        if coding.support is None:
-            return Linear(coding.terms(seen)[0], weight, column.known.case, width, rng)
-        return Multinomial(np.searchsorted(coding.support, seen), weight, len(coding.support), width, rng)
+        if scale.support is None:
+            return Linear(scale.terms(seen)[0], weight, column.known.case, width, rng)
+        return Multinomial(np.searchsorted(scale.support, seen), weight, len(scale.support), width, rng)
 
     def _step(
         self, index: int, model: Linear | Multinomial, values: Floats, settled: bool, rng: np.random.Generator
@@ -148,15 +148,15 @@ class Chain:
             if others and turn is not self.turns[index][0]:
                 by = moved.take(others.sets[turn.rows], axis=1)[:, None] * others.factors.take(turn.rows, axis=1)
                 part[self.of_others[index]] += by.reshape(-1, len(turn.rows))
-            drawn = column.coding.values(model.draw(turn.merged(part, self.add_up), turn.case, rng))[turn.member]
+            drawn = column.scale.values(model.draw(turn.merged(part, self.add_up), turn.case, rng))[turn.member]
             values[turn.rows] = drawn
             if others and turn is not self.turns[index][-1]:
-                change = self.predictors.own(column.coding.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
+                change = self.predictors.own(column.scale.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
                 for total, term in zip(moved, change, strict=True):
                     total += np.bincount(others.sets[turn.rows], term, others.count)
         self._write(index, values)
 
     def _write(self, index: int, values: Floats) -> None:
-        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].coding.terms(values))
+        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].scale.terms(values))
         if self.predictors.others and len(own):
             self.x[self.of_others[index]] = self.predictors.others.means(own)

@@ -8,7 +8,7 @@ import numpy as np
 from ccadvisor import progress, wording
 from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Observations, combine
+from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.errors import DataError
 from ccadvisor.facts.missing import Imputation, ImputedColumn
 from ccadvisor.imputation.chain import Chain, Incomplete
@@ -23,9 +23,9 @@ _OR_COMPLETE = "or leave missing_data out to analyse the complete rows"
 
 def imputations_for(rows: Observations, design: Design) -> int:
     """As many as the study gives; or else the percentage of people who lack a value, kept within limits."""
-    lacking = np.any([np.isnan(factor.values) for factor in (rows.exposure, *rows.covariates)], axis=0)
+    lacking = np.any([np.isnan(factor.values) for factor in rows.modelled], axis=0)
     size = design.study.imputations or min(max(math.ceil(100 * np.average(lacking, weights=rows.weight)), FEWEST), MOST)
-    terms = sum(len(factor.term_levels) for factor in (rows.exposure, *rows.covariates))
+    terms = sum(len(factor.term_levels) for factor in rows.modelled)
     if rows.weight.sum() * terms * size > _MOST_CELLS:
         raise DataError(
             f"{size:,} imputations of this model would hold over {_MOST_CELLS:,} values, which is the limit. Give "
@@ -57,18 +57,13 @@ def impute(
     rows: Observations, design: Design, size: int, period: Ints | None, cuts: Floats
 ) -> tuple[Observations, Imputation]:
     """`size` copies of each incomplete column of rows that have no counts. `period` and `cuts` are the checks'."""
-    factors, study = (rows.exposure, *rows.covariates), design.study
+    factors, study = rows.modelled, design.study
     lacking = [factor for factor in factors if np.isnan(factor.values).any()]
-    for factor in (factor for factor in factors if factor.spline):
-        raise DataError(
-            f"missing_data is 'impute', but column '{factor.column}' enters as a spline, and the imputation models "
-            f"take it as a straight line. Give it a form in groups, such as 'quintiles', {_OR_COMPLETE}."
-        )
     for factor in lacking:
-        _require_observed(factor.column, ~np.isnan(factor.values), rows, design)
+        _require_imputable(factor, rows, design)
     columns = [Incomplete(factor, rows) for factor in lacking]
     complete = [factor for factor in factors if not np.isnan(factor.values).any()]
-    known = predictors(rows, design, complete, sum(len(one.coding.centre) for one in columns), period, cuts)
+    known = predictors(rows, design, complete, sum(len(one.scale.centre) for one in columns), period, cuts)
     chain = Chain(columns, known, rows)
     for index, column in enumerate(columns):
         _refuse_unsuitable(column, chain.width(index), rows, design)
@@ -78,7 +73,6 @@ def impute(
         progress.announce("Imputing missing values", number / size)
         copies[:, number] = chain.run(np.random.default_rng(seed))
     filled = {factor.column: replace(factor, copies=own) for factor, own in zip(lacking, copies, strict=True)}
-    exposure, *covariates = (filled.get(factor.column, factor) for factor in factors)
     record = Imputation(
         imputations=size,
         cycles=chain.cycles,
@@ -87,11 +81,16 @@ def impute(
         allows_for=known.allows_for,
         matching=known.matching,
     )
-    return replace(rows, exposure=exposure, covariates=tuple(covariates)), record
+    return rows.with_factors(lambda factor: filled.get(factor.column, factor)), record
 
 
-def _require_observed(column: str, seen: np.ndarray, rows: Observations, design: Design) -> None:
-    study = design.study
+def _require_imputable(factor: Factor, rows: Observations, design: Design) -> None:
+    study, column, seen = design.study, factor.column, ~np.isnan(factor.values)
+    if factor.spline:
+        raise DataError(
+            f"missing_data is 'impute', but column '{column}' has missing values and enters as a spline. It would be "
+            f"imputed as a straight line, which flattens the curve. Use groups such as 'quintiles', {_OR_COMPLETE}."
+        )
     fewest = max(study.mask_below or 0, 5)
     for side, name in ((rows.case, "cases"), (~rows.case, "controls or non-cases")):
         if (side & ~seen).any() and (side & seen).sum() < fewest:
@@ -119,7 +118,7 @@ def _refuse_unsuitable(column: Incomplete, width: int, rows: Observations, desig
             "follow-up, and the imputation models do not allow for a person's course over time. Use its value at "
             f"entry, fill it in, {_OR_COMPLETE}."
         )
-    coefficients = width * max(len(column.coding.centre), 1)
+    coefficients = width * max(len(column.scale.centre), 1)
     if column.unknown.any() and (
         coefficients > _MOST_COEFFICIENTS or len(column.known.first) < _OBSERVED_PER_PREDICTOR * width
     ):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import time_spline
+from ccadvisor.analysis.spline import spline_columns
 from ccadvisor.analysis.subgroups import MOST_SUBGROUPS
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations, combine
@@ -20,15 +21,15 @@ _MOST_SIZE_TERMS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Coding:
+class Scale:
     """How a column's values become predictors: an indicator for each of its `support` but the first, or a number."""
 
     support: Floats | None
     centre: Floats
-    scale: float = 1.0
+    spread: float = 1.0
 
     @classmethod
-    def of(cls, factor: Factor) -> "Coding":
+    def of(cls, factor: Factor) -> "Scale":
         seen = factor.values[~np.isnan(factor.values)]
         support = np.unique(seen)
         if factor.levels is None and len(support) > 2:
@@ -37,11 +38,11 @@ class Coding:
 
     def terms(self, values: Floats) -> Floats:
         raw = values[None] if self.support is None else self.support[1:, None] == values
-        return (raw - self.centre[:, None]) / self.scale
+        return (raw - self.centre[:, None]) / self.spread
 
     def values(self, drawn: Floats) -> Floats:
         """From a number on the scale of the terms, or a place in the support."""
-        return drawn * self.scale + self.centre if self.support is None else self.support[drawn.astype(np.intp)]
+        return drawn * self.spread + self.centre if self.support is None else self.support[drawn.astype(np.intp)]
 
 
 class Others:
@@ -109,10 +110,10 @@ def predictors(
     outcome = np.vstack([_with_products(np.vstack([case, hazard]), subgroups), by_period * case, hazards[1:]])
 
     modifiers, add_up = np.vstack([subgroups, hazard]), np.arange(len(subgroups) + len(hazard)) >= len(subgroups)
-    terms = _stack([Coding.of(one).terms(one.values) for one in complete], size)
-    named = {one.column for one in (rows.exposure, *rows.covariates)}
+    terms = _stack([_terms(one) for one in complete], size)
+    named = {one.column for one in rows.modelled}
     matched = [one for one in rows.matched_on if _usable(one) and one.column not in named]
-    matching = [Coding.of(one).terms(one.values) for one in matched]
+    matching = [_terms(one) for one in matched]
     timing, spline = _timing(rows, design), rows.time_control == "spline"
     personal = np.vstack([outcome, _with_products(terms, modifiers), subgroups, *matching, *[timing] * spline])
     summed = np.concatenate([np.ones(len(outcome), dtype=bool), np.repeat([False, *add_up], len(terms))])
@@ -184,6 +185,14 @@ def _timing(rows: Observations, design: Design) -> Floats:
     # Controls who were not drawn over time have times that only mark them as controls.
     usable = design.drawn_over_time and np.ptp(time) > 0
     return time_spline(rows, time, copies=4).T if usable else np.empty((0, len(rows)))
+
+
+def _terms(factor: Factor) -> Floats:
+    """A complete column, as the analysis has it."""
+    if not factor.spline:
+        return Scale.of(factor).terms(factor.values)
+    basis = spline_columns(factor.values, factor.spline).T
+    return basis - basis.mean(axis=1, keepdims=True)
 
 
 def _usable(factor: Factor) -> bool:

@@ -11,8 +11,8 @@ from ccadvisor.data.observations import Observations
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.errors import DataError
 from ccadvisor.facts.advice import AdviceFacts
-from ccadvisor.facts.estimates import Estimate, Finding
-from ccadvisor.facts.missing import CompleteRows, Imputation, MissingData, Pooling
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.facts.missing import CompleteRows, Imputation, MissingData, Pooling, Tested
 from ccadvisor.imputation.impute import imputations_for, impute, one_by_one
 
 _MUCH_MISSING = 0.5  # fraction of missing information
@@ -90,11 +90,12 @@ def _complete_rows(prepared: Prepared, estimated: Estimated) -> CompleteRows | N
     except DataError:
         return None
     found = {
-        term.level: Estimate(ratio=term.ratio, lower=term.lower, upper=term.upper)
+        term.level: Tested(ratio=term.ratio, lower=term.lower, upper=term.upper, p_value=term.p_value)
         for term in other.terms[: other.model.exposure_width]
     }
     return CompleteRows(
         cases=round(rows.weight[rows.case].sum()),
         ratios=[found.get(term.level) for term in estimated.terms[: estimated.model.exposure_width]],
+        interval=other.terms[0].interval,
         penalised=other.facts.penalised,
     )

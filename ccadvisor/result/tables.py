@@ -46,8 +46,6 @@ def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[l
     for name, columns in models.items():
         own = replace(rows, covariates=tuple(factors[column] for column in columns if column != rows.exposure.column))
         try:
-            if rows.imputations and not set(columns) <= {rows.exposure.column, *study.covariates}:
-                raise Withheld(Reason.NOT_IN_IMPUTATION)
             solution = main if name == _last(study) else estimated.crude if name == CRUDE else None
             solution = solution or solved(own, design, main.fit.firth)
             found = [(term, term.p_value) for term in terms] if solution is main else None

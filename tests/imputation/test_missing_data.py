@@ -122,7 +122,7 @@ def test_the_seed_fixes_the_result_and_progress_is_told(rng, tmp_path):
     assert cc.Result.load(tmp_path / "result.json").results_text() == result.results_text()
     assert "3 imputations" in result.methods_text() and "Barnard" in result.references()
     assert "In the complete records" in result.results_text() and "missing at random" in result.limitations_text()
-    assert "Missing (imputed)" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "missing (imputed)" in (tmp_path / "report.md").read_text(encoding="utf-8").lower()
 
 
 def test_nothing_is_counted_from_one_copy(rng):
@@ -160,6 +160,9 @@ def test_a_category_is_a_level_like_any_other(rng):
         ({"interval": "profile"}, "only Wald intervals"),
         ({"sampling": "case_crossover"}, "periods follow each other"),
         ({"subgroups": ["b"]}, "subgroups would differ"),
+        ({"subtype": "b"}, "all cases as alike"),
+        ({"joint": ["b"]}, "hide an interaction"),
+        ({"counter_matched_on": "b", "at_risk": "n"}, "unequal chances"),
         ({"mask_below": 5}, "rounded counts"),
         ({"covariates": ["rare"]}, "known for fewer than 5 cases"),
         ({"covariates": ["many"]}, "too many"),
@@ -184,3 +187,35 @@ def test_a_value_that_changes_during_follow_up_is_refused(rng):
 def test_a_protocol_says_what_will_be_done_and_an_idle_seed_is_named():
     assert "We will impute" in cc.advise(cc.Study(**sim.SETS, missing_data="impute")).methods_text()
     assert cc.advise(cc.Study(**sim.SETS, seed=4)).to_dict()["unused_fields"] == ["seed"]
+
+
+def test_forms_models_and_exposures_are_pooled(rng):
+    full = sim.matched(rng, 1200).assign(v=lambda d: np.exp(d.z))
+    data = full.assign(v=full.v.mask(rng.random(len(full)) < 0.1 + 0.3 * full.x * full.y))
+    data["b"] = data.b.mask(rng.random(len(data)) < 0.2)
+    forms = {"v": ["per doubling", "cut 0.5 2", "spline"], "w": "spline"}
+    paper = {"exposure": "v", "covariates": ["x", "w"], "forms": forms, "models": {"With b": ["b"]}, "imputations": 4}
+    key = ["form", "level", "model"]
+    found, whole = (analyse(one, sim.SETS, **paper).estimates().query("analysis == 'main'") for one in (data, full))
+    assert "flattens the curve" in found.note[found.form == "spline"].item()
+    both = found.query("form != 'spline' and not reference").merge(whole, on=key)
+    assert len(both) == 9 and np.log(both.ratio_x).to_numpy() == pytest.approx(np.log(both.ratio_y), abs=0.15)
+    assert (both.p_overall_x < 1e-6).all() and (both.p_trend_x.dropna() < 1e-6).sum() == 6
+
+
+def test_an_analysis_may_impute_on_its_own(rng):
+    data = sim.with_gaps(rng, sim.matched(rng, 100), "z")
+    listwise = {"missing_data": "complete", "analyses": {"Imputed": {"missing_data": "impute"}}}
+    variation, main = analyse(data, sim.SETS, **listwise), analyse(data, sim.SETS)
+    tables = (one.estimates().query("model == 'adjusted' and level == '1'") for one in (variation, main))
+    first, second = (one.set_index("analysis")[["ratio", "upper", "p_value"]] for one in tables)
+    assert first.loc[["main", "Imputed"]].to_numpy() == pytest.approx(second.loc[["complete rows", "main"]].to_numpy())
+    assert "In the analysis ‘Imputed’, we imputed" in variation.methods_text()
+    assert variation.to_dict()["unused_fields"] == []
+
+
+def test_groups_made_by_a_form_can_have_a_category(rng):
+    data = sim.with_gaps(rng, sim.matched(rng, 100), "z")
+    result = analyse(data, sim.SETS, missing_data="category", imputations=None, forms={"z": "cut 0"})
+    assert result.summary().level.dropna().tolist() == ["0 or more", "missing"]
+    assert result.to_dict()["counts"]["rows_used"] == len(data)
