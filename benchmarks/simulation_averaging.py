@@ -19,17 +19,19 @@ from ccadvisor.checks.hazard_ratio import assess_hazard_ratio
 from ccadvisor.data.prepare import prepare
 from ccadvisor.facts.checks import AveragingCheck
 
-ROLL_OUT = steps(-1.5, 0, 1.5)
-COURSES: dict[str, dict[str, Any]] = {
-    "Steady": {},
-    "Roll-out": {"drift": ROLL_OUT},
-    "Rising ratio": {"ratio": line(1, 4)},
-    "Both": {"drift": ROLL_OUT, "ratio": line(0.7, 5)},
+_ROLL_OUT = steps(-1.5, 0, 1.5)
+COURSES = {
+    # The hazard ratio, and the change in the log odds of exposure.
+    "Steady": (steps(2), steps(0)),
+    "Roll-out": (steps(2), _ROLL_OUT),
+    "Rising ratio": (line(1, 4), steps(0)),
+    "Both": (line(0.7, 5), _ROLL_OUT),
 }
 _BASE, _STUDY = checks.BASE, rules.SETS | rules.Z
 _SETS = checks.Setting("Matched sets, 1:4", _BASE, designs.risk_sets(4), _STUDY)
 _TESTED = rules.study_of("test_negative") | {"time": "t"} | rules.Z
 _BARRED = _STUDY | {"population": "dynamic", "later_cases_excluded": True}
+_RARE = replace(_BASE, drift=steps(-3))
 SETTINGS = (
     *(one for one in checks.SETTINGS if one.exposure == "binary"),
     checks.Setting("Test-negative", _BASE, designs.over_time(season=peak(0.5, 0.2, 2)), _TESTED),
@@ -37,6 +39,8 @@ SETTINGS = (
     replace(_SETS, exposure="categorical"),
     replace(_SETS, label="Matched sets, 1:4, small", world=replace(_BASE, size=300)),
     replace(_SETS, label="Matched sets, 1:4, large", world=replace(_BASE, size=20_000)),
+    replace(_SETS, label="Matched sets, 1:4, rare exposure", world=_RARE),
+    checks.Setting("Full cohort, rare exposure", _RARE, designs.follow_up(), rules.COHORT | rules.Z),
     checks.Setting("Full cohort, small", replace(_BASE, size=300), designs.follow_up(), rules.COHORT | rules.Z),
     checks.Setting("Time strata, small", replace(_BASE, size=300), designs.over_time(), rules.DENSITY | rules.Z),
     checks.Setting("Stratified subcohort", _BASE, weighted.stratified_subcohort, rules.STRATIFIED | rules.Z),
@@ -75,7 +79,10 @@ def _holds(estimate: Any, truth: float) -> bool:
 
 def _course(setting: checks.Setting, course: str, runs: int, rng: np.random.Generator) -> dict[str, float]:
     """The standardised ratio is held against a count. The true gap is 1, or that in a study of 20,000 cases."""
-    world = replace(setting.world, exposure=setting.exposure, **COURSES[course])
+    ratio, drift = COURSES[course]
+    world = replace(
+        setting.world, exposure=setting.exposure, ratio=ratio, drift=lambda t: setting.world.drift(t) + drift(t)
+    )
     sizes, found = zip(*(run_once(setting, world, rng) for _ in range(runs)), strict=True)
     given, own_time = [one for one in found if one], setting.study["sampling"] == "case_crossover"
     truths = {
@@ -83,7 +90,7 @@ def _course(setting: checks.Setting, course: str, runs: int, rng: np.random.Gene
     }
     gap, level = 1.0, None
     if course == "Both":
-        large = run_once(setting, replace(world, size=int(world.size * 20_000 / np.mean(sizes))), rng)[1]
+        large = run_once(setting, replace(world, size=world.size * round(20_000 / np.mean(sizes))), rng)[1]
         gap, level = large.gap.ratio, large.level
     shares = {word: sum(one.verdict == word for one in given) / runs for word in ("supported", "violated")}
     return shares | {
@@ -102,9 +109,9 @@ def run(setting: checks.Setting, runs: int, rng: np.random.Generator) -> dict[st
         "Supported: steady": steady["supported"],
         "Roll-out": roll_out["supported"],
         "Rising ratio": rising["supported"],
+        "Both": both["supported"],
         "False alarm": np.mean([one["violated"] for one in (steady, roll_out, rising)]),
-        "False support": both["supported"],
-        "Found": both["violated"],
+        "Violated: both": both["violated"],
         "Gap covered": np.mean([one["gap_covered"] for one in (roll_out, both)]),
         "Ratio covered": np.mean([one["covered"] for one in (steady, roll_out, rising, both)]),
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccadvisor.analysis.model import Model
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.models.fitting import prepare
+from ccadvisor.models.fitting import likelihood_of
 from ccadvisor.models.layouts import Layout, Sets
 from ccadvisor.models.likelihood import Likelihood, totals
 
@@ -32,7 +32,7 @@ class Scores:
 
 def scores(model: Model, coef: Floats) -> Scores:
     """The model at given coefficients, without fitting it."""
-    likelihood = prepare(model.layout, model.x)[0]
+    likelihood = likelihood_of(model.layout, model.x)
     value = likelihood.evaluate(coef)
     return Scores(likelihood, coef, value.score, value.information)
 

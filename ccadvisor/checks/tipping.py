@@ -58,7 +58,7 @@ def _point(assumption: str, facts: ResultFacts, design: Design) -> Point | None:
         return None
     if assumption == ids.RARE:
         return _rarity(facts, design, logs)
-    shares = [] if design.weighting else _shares_exposed(facts)
+    shares = _shares_exposed(facts) if design.equal_chances else []
     if assumption == ids.STABLE:
         if design.drawn in ("at_start", "at_end", "around_onset"):
             return TOLERANCE, "exposure_odds"
@@ -130,7 +130,7 @@ def _log_hazard(risk: float) -> float:
 
 def _leaving(design: Design, assumption: str) -> Point | None:
     """The share of one group that must leave at a steady rate, if no one leaves the other and the outcome is rare."""
-    if assumption == ids.FOLLOW and design.drawn_over_time:
+    if assumption == ids.FOLLOW and (design.drawn_over_time or design.weighting):
         return None
     stayers_only = assumption == ids.FOLLOW and design.drawn == "at_end"  # the group then loses controls as well
 

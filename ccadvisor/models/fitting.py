@@ -44,20 +44,23 @@ class Fit:
     model_cov: Floats
 
 
+def likelihood_of(layout: Layout, x: Floats) -> Likelihood:
+    """The likelihood that belongs to a layout."""
+    if isinstance(layout, Series):
+        return ConditionalPoisson(layout, x)
+    if isinstance(layout, Sets):
+        return Matched(layout, x)
+    if isinstance(layout, Rows):
+        return Unmatched(layout, x)
+    return Cox(layout, x)
+
+
 def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
     """The layout's likelihood, its value at the origin, and which of its coefficients can be estimated."""
     x = np.asarray(x, dtype=float)
     if layout.count is not None and not (layout.count > 0).all():
         raise DataError("A row stands for no people, or fewer. Leave out the rows whose count is not positive.")
-    likelihood: Likelihood
-    if isinstance(layout, Series):
-        likelihood = ConditionalPoisson(layout, x)
-    elif isinstance(layout, Sets):
-        likelihood = Matched(layout, x)
-    elif isinstance(layout, Rows):
-        likelihood = Unmatched(layout, x)
-    else:
-        likelihood = Cox(layout, x)
+    likelihood = likelihood_of(layout, x)
     span = likelihood.span
     if not ((span == 0) | ((span > 1e-100) & (span < 1e100))).all():
         raise DataError(
