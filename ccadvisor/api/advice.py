@@ -53,7 +53,8 @@ class Advised(Presentable, Generic[Facts]):
     def checklist(self, *, templates: Folder = None) -> "pd.DataFrame":
         """One row for each assumption: whether it is needed, its verdict, what to do and what to write."""
         return worded_frame(
-            assumption_rows(Manuscript(self._facts, templates)), leave_out=("id", "statement", "reason", "sentence")
+            assumption_rows(Manuscript(self._facts, templates)),
+            ("assumption", "required", "verdict", "evidence", "action"),
         )
 
     def strobe(self, *, templates: Folder = None) -> "pd.DataFrame":

@@ -23,19 +23,19 @@ def shown_frame(table: Any) -> "pd.DataFrame":
     return frame.replace(changes) if changes else frame
 
 
-def worded_frame(table: Any, leave_out: Sequence[str] = ()) -> "pd.DataFrame":
-    """A plain DataFrame of sentences, which a notebook shows uncut, without the columns to `leave_out`."""
+def worded_frame(table: Any, columns: Sequence[str] = ()) -> "pd.DataFrame":
+    """A plain DataFrame of sentences, which a notebook shows uncut: only its main `columns`, if any are named."""
     frame = shown_frame(table)
-    object.__setattr__(frame, "_repr_html_", partial(_uncut, frame, leave_out))
+    object.__setattr__(frame, "_repr_html_", partial(_uncut, frame, columns))
     return frame
 
 
-def _uncut(frame: "pd.DataFrame", leave_out: Sequence[str]) -> str:
+def _uncut(frame: "pd.DataFrame", columns: Sequence[str]) -> str:
     def row(tag: str, cells: Any) -> str:
         style = 'style="text-align:left;vertical-align:top"'
         return f"<tr>{''.join(f'<{tag} {style}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
 
-    shown = frame.drop(columns=list(leave_out), errors="ignore").dropna(axis=1, how="all")
+    shown = frame[[name for name in columns if name in frame] or list(frame)].dropna(axis=1, how="all")
     body = "".join(row("td", cells) for cells in shown.astype(object).where(shown.notna(), "").itertuples(index=False))
     others = ", ".join(str(column) for column in frame if column not in shown)
     note = f"<p>Other columns: {escape(others)}.</p>" if others else ""
