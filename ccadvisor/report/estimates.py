@@ -19,6 +19,8 @@ def exposure_table(result: ResultFacts, w: Words, caption: bool = True) -> Table
     terms, predictor = result.exposure_terms, result.model.predictors[0]
     both = bool(w.covariates) and terms[0].crude is not None
     lines = {line.level: line for line in result.description if line.column == predictor.column}
+    if predictor.knots:  # its levels are points on a curve, which have no counts
+        lines = {}
     ratio = f"{w.fitted} ({w.level} CI)"
     measured = ", n (%)" if predictor.levels else ", mean (SD)"
     header = (

@@ -114,6 +114,11 @@ class Words:
         return next((pair[1] for pair in both_ways if tuple(map(str.casefold, pair)) in _YES_OR_NO), None)
 
     @property
+    def exposure_form(self) -> str:
+        """The form in which the exposure entered the model, if one was given."""
+        return (self.result.model.predictors[0].form or "") if self.result else ""
+
+    @property
     def in_doubt(self) -> list[Assumption]:
         """The assumptions that the limitations take up."""
         result = self.result

@@ -41,6 +41,16 @@ OPTIONS = {
     "imputed": ("risk_set_matched", "inconclusive", {"missing_data": "impute", "imputations": 3, "seed": 1}),
     "incomplete": ("risk_set_matched", "inconclusive", {"reference": {"smoking": "yes"}}),
     "exact": ("cumulative_fixed", "inconclusive", {"interval": "exact", "covariates": []}),
+    "doubling": (
+        "risk_set_matched",
+        "inconclusive",
+        {"exposure": "age", "covariates": [], "forms": {"age": "per doubling"}},
+    ),
+    "since": (
+        "risk_set_matched",
+        "inconclusive",
+        {"exposure": "dose", "forms": {"dose": "since 14 50"}, "vaccine": True, "units": {"day": "days"}},
+    ),
     "masked": ("density_untimed", "inconclusive", {"mask_below": 10}),
     "justified": (
         "test_negative_untimed",
@@ -81,6 +91,8 @@ def test_option(option):
     data, fields = rule_study(rule, mood, **more)
     if option in ("imputed", "incomplete"):
         data.loc[::10, "age"] = None
+    if option == "since":
+        data["dose"] = (data.day - data.index % 97 - 1).where(data.smoking == "yes")
     assert_as_stored(f"option-{option}", sections(cc.analyze(data, cc.Study(**fields))))
 
 
