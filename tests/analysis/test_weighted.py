@@ -197,3 +197,58 @@ def test_bad_input_gets_a_clear_error(name, spoil, message):
 def test_a_missing_field_is_named(name, field):
     with pytest.raises(cc.StudyError, match=f"needs the field '{field}'"):
         facts(rows(name), **FIELDS[name] | {field: None})
+
+
+def table(data, fields, **where):
+    estimates = cc.analyze(data, cc.Study(**fields)).estimates()
+    for column, value in ({"analysis": "main", "model": "adjusted"} | where).items():
+        estimates = estimates[estimates[column] == value]
+    return estimates[estimates.lower.notna()]
+
+
+def limits(result):
+    return [result["terms"][0][key] for key in ("ratio", "lower", "upper")]
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_forms_models_and_variations_keep_the_design(name):
+    data, fields = rows(name), FIELDS[name]
+    data = data.assign(tenth=data.z / 10, half=data.index // 3 % 2)
+    more = {"exposures": ["x", "tenth"], "forms": {"tenth": ["per 0.1", "tertiles", "spline"]}, "covariates": ["half"]}
+    more |= {"models": {"None": []}, "analyses": {"By z": {"covariates": ["z"]}}}
+    estimates = cc.analyze(data, cc.Study(**fields | more)).estimates().query("kind == 'overall' and lower == lower")
+    for query, plain in (
+        ("analysis == 'By z' and exposure == 'x' and model == 'adjusted'", {}),
+        ("analysis == 'main' and form == 'per 0.1' and model == 'crude'", {"exposure": "z", "covariates": []}),
+    ):
+        found = estimates.query(query).iloc[0]
+        assert list(found[["ratio", "lower", "upper"]]) == pytest.approx(limits(facts(data, **fields | plain)))
+        if name != "counter_matched":  # a likelihood ratio would ignore the design's variance
+            assert found.p_overall == pytest.approx(found.p_value)
+
+
+@pytest.mark.parametrize("name", ["stratified", "weighted_timed"])
+def test_the_cases_of_other_subtypes_stay_at_risk_with_their_weight(name):
+    data = rows(name).assign(kind=lambda rows: np.where(rows.id % 3, "a", "b"))
+    data["kind"] = data.kind.where(data.case == 1)
+    if name == "stratified":
+        others = (data.case == 0).groupby([data.v, data.site]).transform("sum")
+        data["w"] = ((data["size"] - data.case.groupby([data.v, data.site]).transform("sum")) / others).where(data.case == 0, 1)
+    by_hand = FIELDS["weighted_timed"] | {"strata": FIELDS[name].get("strata", [])}
+    expected = facts(data.assign(case=data.kind == "a"), **by_hand)["terms"][0]["ratio"]
+    assert list(table(data, FIELDS[name] | {"subtype": "kind"}, kind="subtype", group="a").ratio) == pytest.approx([expected])
+
+
+@pytest.mark.parametrize("name", ["stratified", "weighted_timed", "weighted_untimed", "series"])
+def test_a_subgroup_is_the_analysis_of_its_own_rows(name):
+    data, fields = rows(name), FIELDS[name]
+    found = table(data, fields | {"subgroups": ["site"]}, kind="subgroup", group="1")
+    assert list(found[["ratio", "lower", "upper"]].iloc[0]) == pytest.approx(limits(facts(data[data.site == 1], **fields)))
+
+
+def test_a_series_has_no_subtypes_and_takes_its_quantiles_from_the_days():
+    data, fields = rows("series").query("site == 1"), FIELDS["series"] | {"exposure": "z", "covariates": []}
+    per_unit, per_sd = (facts(data, **fields | more)["terms"][0]["coef"] for more in ({}, {"forms": {"z": "per sd"}}))
+    assert per_sd == pytest.approx(per_unit * data.z.std())
+    with pytest.raises(cc.StudyError, match="subtype"):
+        facts(data, **fields, subtype="x")
