@@ -55,7 +55,7 @@ def recommend(study: Study, risk: float | None) -> Recommendation | None:
         sampling, reason = "risk_set", _DYNAMIC
     elif study.target == "risk_ratio" and situation in ("B", "D"):
         sampling, reason = "case_cohort", _RISK_WANTED
-    drew_controls = study.sampling not in (None, "full_cohort", "case_crossover")
+    drew_controls = study.sampling not in (None, "full_cohort", "case_crossover", "weighted")
     return Recommendation(
         situation=situation,
         description=description,

@@ -32,12 +32,14 @@ def check_follow_up(rows: Observations, study: Study, ledger: Ledger) -> None:
 
 
 def require_person(rows: Observations, design: Design) -> None:
-    """Refuse a subcohort in start-stop rows without ids: its size and the variance are counted in people."""
-    if rows.subcohort is not None and seem_split(rows, design, rows.subcohort):
+    """Refuse a sampled cohort in start-stop rows without ids: its size and the variance are counted in people."""
+    drawn = np.ones(len(rows), dtype=bool) if design.weighting == "given" else rows.subcohort
+    if drawn is not None and seem_split(rows, design, drawn):
         raise DataError(
-            f"Many rows of the subcohort start, in column '{design.study.entry}' (entry), exactly where another "
-            "ends, so people seem to have several rows, and each would be counted as a person. Give person, the "
-            "column of ids. If every row is a different person, give a column that numbers the rows."
+            f"Many rows of the {'subcohort' if design.subcohort else 'sample'} start, in column "
+            f"'{design.study.entry}' (entry), exactly where another ends, so people seem to have several rows, and "
+            "each would be counted as a person. Give person, the column of ids. If every row is a different person, "
+            "give a column that numbers the rows."
         )
 
 

@@ -59,7 +59,7 @@ class _Pass:
         self.facts, self.below = facts, below
         self.ratios, self.edits = Ratios(facts, below), Edits(below)
         self.withheld = False
-        rows_are_people = not (facts.study.count or facts.study.set_count)
+        rows_are_people = not (facts.study.count or facts.study.set_count or facts.study.case_count)
         self.counts = counts.tied_totals(self.fields(facts.counts), below, rows_are_people)
 
     def result(self) -> ResultFacts:

@@ -78,6 +78,8 @@ def test_splitting_follow_up_changes_nothing(name):
         [data.drop(long.index), long.assign(time=long.entry + 3, case=0), long.assign(entry=long.entry + 3)]
     )
     assert figures(facts(pieces, **FIELDS[name], person="id")) == pytest.approx(R[name]["coef"] + R[name]["se"])
+    with pytest.raises(cc.DataError, match="(?i)give person"):
+        facts(pieces.assign(time=pieces.time + pieces.id / 1e4, entry=pieces.entry + pieces.id / 1e4), **FIELDS[name])
 
 
 @pytest.mark.parametrize("name", ["weighted_timed", "weighted_untimed"])
@@ -233,17 +235,23 @@ def test_the_cases_of_other_subtypes_stay_at_risk_with_their_weight(name):
     data["kind"] = data.kind.where(data.case == 1)
     if name == "stratified":
         others = (data.case == 0).groupby([data.v, data.site]).transform("sum")
-        data["w"] = ((data["size"] - data.case.groupby([data.v, data.site]).transform("sum")) / others).where(data.case == 0, 1)
+        data["w"] = ((data["size"] - data.case.groupby([data.v, data.site]).transform("sum")) / others).where(
+            data.case == 0, 1
+        )
     by_hand = FIELDS["weighted_timed"] | {"strata": FIELDS[name].get("strata", [])}
     expected = facts(data.assign(case=data.kind == "a"), **by_hand)["terms"][0]["ratio"]
-    assert list(table(data, FIELDS[name] | {"subtype": "kind"}, kind="subtype", group="a").ratio) == pytest.approx([expected])
+    assert list(table(data, FIELDS[name] | {"subtype": "kind"}, kind="subtype", group="a").ratio) == pytest.approx(
+        [expected]
+    )
 
 
 @pytest.mark.parametrize("name", ["stratified", "weighted_timed", "weighted_untimed", "series"])
 def test_a_subgroup_is_the_analysis_of_its_own_rows(name):
     data, fields = rows(name), FIELDS[name]
     found = table(data, fields | {"subgroups": ["site"]}, kind="subgroup", group="1")
-    assert list(found[["ratio", "lower", "upper"]].iloc[0]) == pytest.approx(limits(facts(data[data.site == 1], **fields)))
+    assert list(found[["ratio", "lower", "upper"]].iloc[0]) == pytest.approx(
+        limits(facts(data[data.site == 1], **fields))
+    )
 
 
 def test_a_series_has_no_subtypes_and_takes_its_quantiles_from_the_days():
