@@ -18,7 +18,7 @@ from ccadvisor.facts.checks import (
     Share,
     Shift,
 )
-from ccadvisor.facts.estimates import Estimate, Finding, Term
+from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
 from ccadvisor.facts.measures import CountTable, Measure, Value
 from ccadvisor.facts.ratios import Ratio, Variation
 from ccadvisor.facts.result import ResultFacts
@@ -64,7 +64,7 @@ class _Pass:
 
     def result(self) -> ResultFacts:
         facts = self.facts
-        shown: dict[str, Any] = {"counts": self.counts, "model": facts.model}
+        shown: dict[str, Any] = {"counts": self.counts, "model": self.model(facts.model)}
         steps = tuple(map(self.edits.counts, facts.provenance.steps))
         # A hash of a small table is undone by trying every table.
         shown["provenance"] = facts.provenance.model_copy(update={"fingerprint": None, "steps": steps})
@@ -78,6 +78,11 @@ class _Pass:
         findings = [*self.worded(shown["findings"]), self.finding(shown["terms"])]
         shown["findings"] = tuple(sorted(findings, key=lambda finding: not finding.serious))
         return facts.model_copy(update=shown)
+
+    def model(self, model: ModelFacts) -> ModelFacts:
+        """A weight is one count over another, and an effective number may be a count itself."""
+        weights = model.weights and self.fields(model.weights, largest=figures.significant(model.weights.largest, 1))
+        return model.model_copy(update={"weights": weights, "scale": self.any(model.scale)})
 
     def any(self, value: Any, is_count: bool = False) -> Any:
         """Any part of the facts."""

@@ -161,6 +161,22 @@ def test_weights_that_are_chances_or_lie_on_few_people_are_flagged():
     assert not facts(data, **fields)["findings"]
 
 
+def test_a_surrogate_that_is_a_risk_factor_must_be_in_the_model():
+    roles = {"person": "id", "time": "days", "case": "relapse"}
+    sample = cc.sample_risk_sets(ROOT / "sample_data/wilms_cohort.csv", **roles, counter_match="stage", seed=1)
+    fields = sample.attrs["study"] | {"population": "fixed", "exposure": "histology"}
+    assert found(facts(sample, **fields), "surrogate_predicts_outcome")
+    assert not found(facts(sample, **fields, covariates=["stage"]), "surrogate_predicts_outcome")
+    assert not found(facts(rows("counter_matched"), **FIELDS["counter_matched"]), "surrogate_predicts_outcome")
+
+
+def test_the_weights_give_away_no_count():
+    data = rows("stratified")
+    weights = facts(data, **FIELDS["stratified"], mask_below=10)["model"]["weights"]
+    assert data.case.sum() % 10 and weights["effective_cases"] % 10 == weights["effective_controls"] % 10 == 0
+    assert weights["largest"] == float(f"{weights['largest']:.1g}")
+
+
 def at_row_3(column, value):
     return lambda data: data.assign(**{column: data[column].mask(data.index == 2, value)})
 
