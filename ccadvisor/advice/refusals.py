@@ -173,6 +173,12 @@ REFUSALS = (
         "A daily series has its numbers of cases in case_count. Leave count and set_count out.",
     ),
     Refusal(
+        "series_with_subtypes",
+        {"series": True, "subtypes": True},
+        "A day has no subtype. Give each subtype a series of its own: as rows, with their column in strata and "
+        "subgroups, or as a column of counts, named as case_count in analyses.",
+    ),
+    Refusal(
         "series_recurrent",
         {"series": True, "recurrent": True},
         "A daily series does not show whose episodes it counts, and its variance allows for overdispersion instead. "

@@ -32,6 +32,7 @@ class Traits:
     sets: bool = False
     counts: bool = False
     some_cases: bool = False
+    subtypes: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Traits":
@@ -54,6 +55,7 @@ class Traits:
             sets=study.matched_set is not None,
             counts=bool(study.count or study.set_count),
             some_cases=(study.case_fraction or 1) < 1,
+            subtypes=study.subtype is not None,
         )
 
     def meet(self, condition: Condition) -> bool:

@@ -50,7 +50,7 @@ def subtype_fits(rows: Observations, design: Design, factor: Factor) -> list[Sub
 
 
 def _used(rows: Observations, design: Design, own: Flags) -> Flags:
-    if rows.subcohort is not None:
+    if rows.subcohort is not None and not design.weighting:  # weighted, only non-cases are stood for by others
         return rows.subcohort | (np.bincount(rows.people, own) > 0)[rows.people]
     return np.ones(len(rows), dtype=bool) if design.whole or design.cohort else own | ~rows.case
 

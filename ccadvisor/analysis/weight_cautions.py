@@ -4,15 +4,18 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.design import Design
-from ccadvisor.analysis.solve import Solution
+from ccadvisor.analysis.inference import wald_test
+from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Flags
 from ccadvisor.data.observations import Observations
+from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
 from ccadvisor.models.layouts import Series
 from ccadvisor.models.series import ConditionalPoisson, dispersion
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
 _LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
+_CLEAR, _MOST_LEVELS = 0.01, 20
 _BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
 
 
@@ -47,10 +50,12 @@ def series_scale(main: Solution) -> float | None:
 
 
 def weight_findings(main: Solution, rows: Observations, design: Design) -> list[Finding]:
-    """Warnings that the design's variance may be too small."""
+    """Warnings that the design's model or variance may not hold."""
     if design.series:
         return _serial_correlation(main, rows)
-    if not design.weighting or design.counter_matched:
+    if design.counter_matched:
+        return _surrogate(main, rows)
+    if not design.weighting:
         return []
     groups = [(side, FEW_EFFECTIVE) for side in _sides(rows)]
     if rows.exposure.kind != "continuous":
@@ -65,6 +70,27 @@ def weight_findings(main: Solution, rows: Observations, design: Design) -> list[
         "narrow. Draw more people from the strata with the largest weights, or merge levels."
     )
     return [Finding(id="heavy_weights", message=message)]
+
+
+def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
+    """Counter-matching needs a surrogate that is in the model, or that says nothing more of the outcome."""
+    assert rows.sampling_stratum is not None
+    study, levels, size = main.study, np.unique(rows.sampling_stratum), len(main.model.columns)
+    if study.counter_matched_on in (study.exposure, *study.covariates) or not 2 <= len(levels) <= _MOST_LEVELS:
+        return []
+    try:
+        other = solve(main.model.adding(1.0 * (rows.sampling_stratum[:, None] == levels[1:])), study)
+    except DataError:
+        return []
+    added = size + np.flatnonzero(other.known[size:])
+    if not len(added) or wald_test(other.fit.coef[added], other.fit.cov[np.ix_(added, added)]) >= _CLEAR:
+        return []
+    message = (
+        f"The sets were counter-matched on '{study.counter_matched_on}', which predicts the outcome beyond the terms "
+        f"in the model of '{study.exposure}'. The ratio then need not be the one that the whole cohort would give. Add "
+        "it to covariates."
+    )
+    return [Finding(id="surrogate_predicts_outcome", message=message, columns=[study.counter_matched_on])]
 
 
 def _serial_correlation(main: Solution, rows: Observations) -> list[Finding]:

@@ -20,7 +20,6 @@ from ccadvisor.checks.losses import assess_losses
 from ccadvisor.checks.prevalence import assess_prevalence
 from ccadvisor.checks.rarity import assess_rarity, largest_ratio
 from ccadvisor.checks.resolution import resolution_findings
-from ccadvisor.checks.surrogate import surrogate_findings
 from ccadvisor.checks.unmatched import unmatched_ratios
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.checks import CheckedAssumption, Checks
@@ -69,7 +68,7 @@ def assess(context: Context, estimated: Estimated) -> Assessment:
         averaging=assess_averaging(context, estimated, ratio.record),
     )
     findings = design_findings(rows, context.design, largest_ratio(rows, estimated)[0])
-    findings += resolution_findings(context, estimated) + surrogate_findings(context, estimated)
+    findings += resolution_findings(context, estimated)
     findings += [finding for one in checked.values() for finding in one.findings]
     outcomes = {key: (one.verdict, one.evidence) for key, one in checked.items()}
     advice = given_data(advice, numbers=bool(straight_columns(rows, estimated.model)), pairs=in_pairs(rows))

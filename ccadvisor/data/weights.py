@@ -81,7 +81,7 @@ def _check_given(rows: Observations, study: Study, ledger: Ledger) -> None:
 def _drawn_again(rows: Observations, kept: Flags) -> Flags:
     """The rows that repeat an earlier one of the same person in every column, as those of a reused control do."""
     columns = [rows.people, rows.case, rows.time, rows.entry, rows.strata, rows.sampling_weight, kept]
-    columns += [factor.values for factor in (rows.exposure, *rows.covariates, *rows.subgroups)]
+    columns += [factor.values for factor in (rows.exposure, *rows.covariates, *rows.subgroups, *rows.further)]
     same = combine(*(np.unique(column, return_inverse=True)[1] for column in columns if column is not None))
     again = np.ones(len(rows), dtype=bool)
     again[np.unique(same, return_index=True)[1]] = False

@@ -221,6 +221,7 @@ class Study(PaperFields, LayoutFields, DesignFields):
         """The study with the fields that one of its `analyses` gives replaced."""
         changes, fields = dict(self.analyses[name]), self.given()
         fixed = {*DesignFields.model_fields, *LayoutFields.model_fields, "analyses", "confidence", "mask_below"}
+        fixed -= {"case_count"} if self.daily_series else set()
         for field in sorted(fixed.intersection(changes) - {"method", "cohort_size", "matched_on"}):
             raise StudyError(f"The analysis '{name}' gives {field}, which holds for the whole study. Remove it there.")
         for field in ("analyses", *("exposure", "exposures") * bool({"exposure", "exposures"} & set(changes))):

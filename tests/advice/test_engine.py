@@ -76,7 +76,11 @@ def test_every_design_gets_exactly_one_rule_or_a_clear_refusal():
         fitting = [
             fields | more for fields in plain if "case_count" not in more or fields["sampling"] == "case_crossover"
         ]
-        designs += [fields | last for fields in fitting for last in ({}, {"set_count": "k", "case_fraction": 0.5})]
+        designs += [
+            fields | last
+            for fields in fitting
+            for last in ({}, {"set_count": "k", "case_fraction": 0.5}, {"subtype": "s"})
+        ]
     reached = set()
     for fields in designs:
         study = cc.Study(**fields)

@@ -172,8 +172,8 @@ def test_a_surrogate_that_is_a_risk_factor_must_be_in_the_model():
 
 def test_the_weights_give_away_no_count():
     data = rows("stratified")
-    weights = facts(data, **FIELDS["stratified"], mask_below=10)["model"]["weights"]
-    assert data.case.sum() % 10 and weights["effective_cases"] % 10 == weights["effective_controls"] % 10 == 0
+    weights = facts(data, **FIELDS["stratified"], mask_below=7)["model"]["weights"]
+    assert data.case.sum() % 7 and weights["effective_cases"] % 7 == weights["effective_controls"] % 7 == 0
     assert weights["largest"] == float(f"{weights['largest']:.1g}")
 
 
@@ -271,8 +271,17 @@ def test_a_subgroup_is_the_analysis_of_its_own_rows(name):
 
 
 def test_a_series_has_no_subtypes_and_takes_its_quantiles_from_the_days():
-    data, fields = rows("series").query("site == 1"), FIELDS["series"] | {"exposure": "z", "covariates": []}
+    data, fields = (
+        rows("series").query("site == 1 and time < '2020-04'"),
+        FIELDS["series"] | {"exposure": "z", "covariates": []},
+    )
     per_unit, per_sd = (facts(data, **fields | more)["terms"][0]["coef"] for more in ({}, {"forms": {"z": "per sd"}}))
     assert per_sd == pytest.approx(per_unit * data.z.std())
     with pytest.raises(cc.StudyError, match="subtype"):
         facts(data, **fields, subtype="x")
+
+
+def test_a_variation_of_a_series_may_count_other_cases():
+    data = rows("series").assign(other=lambda days: days.y.to_numpy()[::-1])
+    found = table(data, FIELDS["series"] | {"analyses": {"B": {"case_count": "other"}}}, analysis="B", kind="overall")
+    assert list(found.ratio) == pytest.approx(limits(facts(data, **FIELDS["series"] | {"case_count": "other"}))[:1])
