@@ -8,7 +8,17 @@ import numpy as np
 
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.models.layouts import Series
-from ccadvisor.models.likelihood import Likelihood, Value, gather, gram, largest, leverage, separates, split_groups
+from ccadvisor.models.likelihood import (
+    Likelihood,
+    Value,
+    gather,
+    gram,
+    largest,
+    leverage,
+    separates,
+    split_groups,
+    totals,
+)
 from ccadvisor.models.matched import group_rows
 
 
@@ -31,7 +41,7 @@ class Days(NamedTuple):
         rows = rows[np.bincount(layout.sets, cases)[layout.sets[rows]] > 0]
         order, starts = group_rows(layout.sets[rows])
         stratum = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
-        return cls(rows[order], np.bincount(layout.day, cases)[layout.day[rows[order]]], stratum, starts)
+        return cls(rows[order], totals(layout.day, cases, len(row_of))[layout.day[rows[order]]], stratum, starts)
 
     def total(self, values: Floats) -> Floats:
         """By stratum, along the last axis."""
