@@ -104,7 +104,7 @@ def methods(
 def _files(data: str | None, file: Path | None, flagged: Path | None) -> tuple[str | None, Path | None]:
     """The data file and the study file, which may come in either order."""
     if data and data.casefold().endswith(".toml") and not (file and file.suffix.casefold() == ".toml"):
-        data, file = str(file) if file else None, Path(data)
+        file, data = Path(data), str(file) if file else None
     if file and flagged:
         raise StudyError(f"Both '{file}' and '{flagged}' are given as the study file. Give one.")
     return data, file or flagged

@@ -64,7 +64,8 @@ class Command(TyperCommand):
         lines = [" ".join(["Usage:", ctx.command_path, *usage, "[FLAGS]"])]
         for paragraph in (self.help or "").split("\n\n"):
             lines += textwrap.wrap(" ".join(paragraph.split()), width)
-        for title, params in {"": arguments, **sections}.items():
+        parts: dict[str, list[Any]] = {"": arguments, **sections}
+        for title, params in parts.items():
             lines += ["", f"{title}:"] if title and params else [""] * bool(params)
             lines += [line for param in params for line in _entry(param, width)]
         more = f"--help-all lists {len(left)} more flags." if left else "-h or --help shows the help."
