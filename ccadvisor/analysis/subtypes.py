@@ -31,6 +31,8 @@ class Subtype:
 
 def subtype_fits(rows: Observations, design: Design, factor: Factor) -> list[Subtype]:
     """In a cohort the other cases stay at risk until their own event. Elsewhere they are left out."""
+    if design.series:
+        raise Withheld(Reason.SERIES)
     codes, names = factor.groups
     present = np.unique(codes[rows.case & (codes >= 0)])
     if not 1 <= len(present) <= MOST_SUBTYPES:

@@ -19,7 +19,6 @@ from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Opened, Read, read_roles, require_columns
 from ccadvisor.data.series import as_periods, calendar_strata
 from ccadvisor.data.sets import condition, form_sets, varies
-from ccadvisor.data.since import is_since
 from ccadvisor.data.undeclared import undeclared_sets
 from ccadvisor.data.unequal_chances import with_doubts
 from ccadvisor.data.weights import with_weights
@@ -117,6 +116,7 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
     ordered = bool(study.levels_of(rows.exposure.column)) or read.table.declares_order(rows.exposure.column)
     if not study.forms_of(rows.exposure.column):
         ledger.findings += doubtful_reference(rows.exposure, study, ordered=ordered)
+    ledger.findings += _lacking_groups(rows, study, ledger)
     ledger.findings += _mixed_controls(read.table, study) + undeclared_sets(data, read, design)
     table = read.table
     ledger.findings += [
@@ -158,7 +158,6 @@ def _crude_columns(design: Design) -> list[str | None]:
     columns = [study.case, study.exposure, study.count, study.set_count, study.subcohort]
     columns += [study.matched_set] * (design.conditions_on != "risk_sets")
     columns += [study.time, study.entry] * design.needs_time
-    columns += [study.time] * any(is_since(column, study) for column in study.columns() if study.forms)
     return columns + [study.person] * (design.clustered or design.subcohort)
 
 
@@ -215,6 +214,20 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
     serious = before - ledger.people(ledger.kept) > 0.05 * before
     ledger.findings.append(Finding(id="missing_values", message=message, columns=columns, serious=serious))
     return missing
+
+
+def _lacking_groups(rows: Observations, study: Study, ledger: Ledger) -> list[Finding]:
+    """Cases without a subtype, and rows without a column of `joint`, are in the main analysis alone."""
+    asked = [(factor, np.True_, "row", "joint ratios") for factor in rows.further if factor.column in study.joint]
+    found = []
+    for factor, among, noun, use in [
+        *asked,
+        *([(rows.subtype, rows.case, "case", "subtypes")] if rows.subtype else []),
+    ]:
+        if lacking := np.count_nonzero(np.isnan(factor.values) & among):
+            message = f"The {use} leave out {ledger.counted(lacking, noun)} with no value of '{factor.column}'."
+            found.append(Finding(id="lacks_group", message=message, columns=[factor.column], serious=False))
+    return found
 
 
 def _mixed_controls(table: Table, study: Study) -> list[Finding]:

@@ -131,7 +131,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         **numbers,
     )
     _check_days(table, study)
-    return Read(table, with_time_since(rows, resolve(study)), reader.missing, opened.codings)
+    return Read(table, with_time_since(rows, resolve(study), reader.noted), reader.missing, opened.codings)
 
 
 def require_columns(advice: AdviceFacts) -> None:

@@ -1,5 +1,6 @@
 """Reads a column of the times of exposure as the time that has passed since."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,14 +33,19 @@ def require_index_times(column: str, design: Design) -> None:
         raise StudyError(f"{opening}. Give time.")
 
 
-def with_time_since(rows: Observations, design: Design) -> Observations:
-    """A control who was drawn for a case takes the time of that case. Exposure at or after that time is none."""
+def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Floats], Floats]) -> Observations:
+    """A control who was drawn for a case takes the time of that case. Exposure at or after that time is none.
+
+    A row without an index time is `noted` as missing, exposed or not.
+    """
 
     def elapsed(factor: Factor) -> Factor:
         if not is_since(factor.column, design.study):
             return factor
-        passed = np.round(_index_time(rows, design) - factor.values, 9)  # or 0.3 - 0.1 would fall short of 0.2
-        return Factor(factor.column, np.where(np.isnan(factor.values) | (passed <= 0), UNEXPOSED, passed), None)
+        index = _index_time(rows, design)
+        passed = np.round(index - factor.values, 9)  # or 0.3 - 0.1 would fall short of 0.2
+        passed = np.where(np.isnan(index), np.nan, np.where(passed > 0, passed, UNEXPOSED))
+        return Factor(factor.column, noted(factor.column, passed), None)
 
     groups = {name: tuple(map(elapsed, getattr(rows, name))) for name in ("covariates", "further", "subgroups")}
     return replace(rows, exposure=elapsed(rows.exposure), **groups)  # type: ignore[arg-type]

@@ -315,7 +315,7 @@ class _Pass:
         if measure in _FRACTIONS:
             return frequencies.fraction(figure, measure == "prevented_fraction", ratios)
         if measure in _OF_ANOTHER_MODEL or (ratios.adjusted and measure in _CRUDE_WITHOUT_COVARIATES):
-            return ratios.modelled(figure, ratios.kind)
+            return ratios.decide(figure, ratios.modelled(figure, ratios.kind))
         if measure in (*_CRUDE, *_CRUDE_WITHOUT_COVARIATES) and ratios.kind == "binary":
             if measure == "two_by_two" and self.facts.estimator == "logistic":  # Mantel-Haenszel over covariates
                 return None if ratios.hidden else ratios.modelled(figure, ratios.kind)

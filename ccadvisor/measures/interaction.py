@@ -35,11 +35,17 @@ def joint_factors(basis: Basis) -> list[Factor]:
 
 
 def excess_risks(basis: Basis, other: Factor) -> tuple[Joint, list[Excess]]:
-    """R11 - R10 - R01 + 1. Its limits are recovered from those of the three ratios and their correlations (MOVER)."""
-    joint, found = joint_model(basis.rows, basis.design, other.column), []
+    """The joint model and its RERIs, unless they would give away a masked count."""
+    joint = joint_model(basis.rows, basis.design, other.column)
     basis.protect(np.array([np.bincount(joint.rows.exposure.groups[0], side) for side in compared(joint.rows)]))
     if basis.study.mask_below and not joint.rows.covariates:
         raise Withheld(Reason.MASKED)
+    return joint, excesses(joint)
+
+
+def excesses(joint: Joint) -> list[Excess]:
+    """R11 - R10 - R01 + 1. Its limits are recovered from those of the three ratios and their correlations (MOVER)."""
+    found = []
     for level, group in product(range(1, len(joint.levels)), range(1, len(joint.groups))):
         at = [joint.column(group, level), joint.column(0, level), joint.column(group, 0)]
         ratios = [joint.found[index][0] for index in at]
@@ -54,7 +60,7 @@ def excess_risks(basis: Basis, other: Factor) -> tuple[Joint, list[Excess]]:
         found.append(Excess(level, group, value, value - below, value + above, bool(ratio[1:].min() < 1)))
     if not found:
         raise Withheld(Reason.SPARSE)
-    return joint, found
+    return found
 
 
 def change_since(basis: Basis) -> tuple[Departure | None, Waning]:

@@ -35,6 +35,7 @@ class Paper:
     estimates: list[Ratio] = field(default_factory=list)
     curves: list[DoseCurve] = field(default_factory=list)
     variations: list[Variation] = field(default_factory=list)
+    told: set[Finding] = field(default_factory=set)
 
     def add(self, analysis: str, prepared: Prepared, estimated: Estimated, in_full: bool) -> None:
         """One exposure in one form: each model, and if `in_full` the subgroups, subtypes and joint effects."""
@@ -57,6 +58,13 @@ class Paper:
             return
         on_missing = missing_facts(prepared, estimated)[1]
         findings = [one for one in (*prepared.findings, *on_missing, *estimated.findings) if one not in self.known]
+        # What reading noticed in one column is repeated by every later analysis of the table.
+        findings = [
+            one
+            for one in findings
+            if one not in self.told or not set(one.columns).isdisjoint(study.columns()) or not one.columns
+        ]
+        self.told.update(findings)
         if prepared.design.estimand != self.estimand:
             message = f"These ratios estimate the {ESTIMAND_NAMES[prepared.design.estimand]}, unlike the main ones."
             findings.append(Finding(id="other_estimand", message=message))

@@ -163,7 +163,6 @@ def test_bands_since_exposure_use_the_time_of_the_set():
     data = NESTED.assign(dose=dose, t=np.where(NESTED.y == 1, 20, np.nan))
     band = np.select([20 - dose >= 12, 20 - dose > 0], [2, 1], 0)
     by_hand = run("nested", NESTED.assign(band=band), exposure="band", categorical="band").summary()
-    data["t"] = data.t.fillna(99)
     result = run("nested", data, exposure="dose", time="t", forms={"dose": "since 12"})
     assert list(result.summary().ratio) == pytest.approx(list(by_hand.ratio))
 
