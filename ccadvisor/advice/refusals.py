@@ -184,4 +184,10 @@ REFUSALS = (
         "A daily series does not show whose episodes it counts, and its variance allows for overdispersion instead. "
         "Leave recurrent out.",
     ),
+    Refusal(
+        "lin_ying_with_some_cases",
+        {"sampling": "case_cohort", "time": True, "lin_ying": True, "some_cases": True},
+        "method 'lin_ying' weights the subcohort against all the cohort's cases, but case_fraction is under 1. Leave "
+        "method out: Prentice's allows for a random sample of the cases.",
+    ),
 )

@@ -31,6 +31,7 @@ class Traits:
     series: bool = False
     sets: bool = False
     counts: bool = False
+    lin_ying: bool = False
     some_cases: bool = False
     subtypes: bool = False
 
@@ -54,6 +55,7 @@ class Traits:
             series=study.daily_series,
             sets=study.matched_set is not None,
             counts=bool(study.count or study.set_count),
+            lin_ying=study.method == "lin_ying",
             some_cases=(study.case_fraction or 1) < 1,
             subtypes=study.subtype is not None,
         )

@@ -32,6 +32,21 @@ def cases_cut_short(rows: Observations) -> bool:
     return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
 
 
+def joined_later(rows: Observations) -> bool:
+    """Whether cases entered after the whole subcohort had, so that it may not stand for the people they came from.
+
+    Cases that all enter just before their event are only laid out as Prentice's method allows.
+    """
+    if rows.subcohort is None or rows.entry is None or rows.time is None:
+        return False
+    outside = rows.case & ~rows.subcohort
+    late, weight = rows.began[outside] > np.fmax.reduce(rows.began[rows.subcohort]), rows.weight[outside]
+    if not weight[late].sum() > max(UNSEEN * weight.sum(), 5 * weight.sum() / rows.weight[rows.subcohort].sum(), 4):
+        return False
+    followed = rows.time - rows.began
+    return bool(np.nanquantile(followed[outside], 0.9) > np.nanmax(followed[rows.subcohort]) / 4)
+
+
 def prentice_ties(rows: Observations) -> float:
     """The share of a case's Prentice risk set that is other cases, from outside the subcohort, at the same time."""
     assert rows.time is not None and rows.subcohort is not None

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ccadvisor.advice.design import Design
-from ccadvisor.analysis.at_risk import UNSEEN, cases_cut_short, number_at_risk, spans, while_at_risk
+from ccadvisor.analysis.at_risk import UNSEEN, cases_cut_short, joined_later, number_at_risk, spans, while_at_risk
 from ccadvisor.analysis.time_scale import since_entry, starts_at_zero
 from ccadvisor.analysis.timeline import timeline
 from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
@@ -81,7 +81,11 @@ def group_risks(rows: Observations, design: Design, together: bool = False) -> t
 
 
 def require_complete(rows: Observations, design: Design) -> None:
-    """A whole cohort is no longer whole if more of its cases than of its other rows lack exposure or time, or fewer."""
+    """Doubts rows that stand for only part of the population: of its times, its entrants, or a whole cohort's cases."""
+    if rows.kept_unevenly:
+        raise Withheld(Reason.UNEVEN)
+    if joined_later(rows):
+        raise Withheld(Reason.JOINED)
     cases = rows.weight[rows.case].sum() / rows.cases_kept
     chance = 2 * math.sqrt(rows.others_kept * (1 - rows.others_kept) / cases) + 1 / cases
     if design.whole and abs(rows.cases_kept - rows.others_kept) > max(UNSEEN * rows.others_kept, chance):

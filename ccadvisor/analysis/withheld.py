@@ -111,6 +111,14 @@ class Reason(Enum):
         "Cases were left out more often than others, or less often, for a missing exposure or time or for follow-up "
         "of no length."
     )
+    UNEVEN = (
+        "Exposure is missing more often at some times than at others, so the rest do not stand for the whole study."
+    )
+    JOINED = "Many cases entered after the whole subcohort had, so it may not stand for the people they came from."
+    LULL = (
+        "Exposure changed during a long time in which no controls were drawn, so that time cannot be shared out "
+        "between the groups."
+    )
     TIED = "So many cases share each time that Prentice's rate ratio is biased towards 1."
     MISFIT_SIZE = "The sizes that were given do not fit the data, which hold more people or no non-cases."
     NO_GROUP = "An exposure group has no cases, or no one to show its person-time."

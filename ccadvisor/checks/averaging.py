@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from ccadvisor.analysis.at_risk import number_at_risk
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import exp, exp_lower, wald
 from ccadvisor.analysis.model import Model
@@ -21,6 +22,7 @@ from ccadvisor.checks.influence import scores, variance_by_unit
 from ccadvisor.checks.periods import equal_shares
 from ccadvisor.checks.shift import TOLERANCE, worst
 from ccadvisor.checks.varying import Timed, split, timed_model
+from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import AveragingCheck, HazardRatioCheck, Verdict
 from ccadvisor.facts.estimates import Estimate
@@ -38,6 +40,8 @@ FEWEST_CASES = 10  # at each level of exposure
 _MORE_KNOTS = (40, 200, 600, 2000)  # cases at the rarest level of exposure that earn a third knot, a fourth and so on
 _MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 18, 6, 500_000
 _MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
+_CASES_PER_BIN, _MOST_BINS = 30, 24
+_CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
 _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
 
 
@@ -102,7 +106,7 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
         timed, varying = with_score(timed, varying)
     pieces, basis = _broken_line(timed, knots)
     size, width = basis.shape[1], main.model.exposure_width
-    if size < 2:
+    if size < 2 or _cycles(timed, size - 1):
         return []
     crossed, start = pieces.crossed(basis, varying, mains=timed.spline), timed.start
     if start is not None:
@@ -179,6 +183,29 @@ def _unseen(model: Model, basis: Floats, x: Floats, ratio: Floats, exposed: floa
     odds = basis @ ((controls * x) @ basis / ((controls * (1 - x)) @ basis + 0.5))
     cases = weight * layout.case * (np.bincount(layout.sets, controls * (1 - x)) == 0)[layout.sets]
     return max(float(cases * ((1 - x) * odds * ratio - x) @ np.square(1 / exposed - 1 / ratio / expected)), 0.0)
+
+
+def _cycles(timed: Timed, stretches: int) -> bool:
+    """Whether exposure clearly both rises and falls within one stretch of the line, as over seasons it may.
+
+    The ratio could then move with it unseen.
+    """
+    rows = timed.rows
+    time, cases = timed.time[rows.case], rows.weight[rows.case]
+    each = int(np.clip(cases.sum() / stretches // _CASES_PER_BIN, 3, _MOST_BINS))
+    bins, sides = stretches * each, (rows.groups[0] > 0, rows.groups[0] == 0)
+    if timed.follow_up:
+        middles = quantiles(time, cases, (np.arange(bins) + 0.5) / bins)
+        members = rows.weight * (True if rows.subcohort is None else rows.subcohort)
+        counts = [number_at_risk(rows, members * side, middles) for side in sides]
+    else:
+        part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), timed.time)
+        counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins) for side in sides]
+    exposed, others = (count.reshape(stretches, each) + 0.5 for count in counts)
+    odds, variance = np.log(exposed / others), 1 / exposed + 1 / others
+    change = np.triu(odds[:, None, :] - odds[:, :, None])
+    clear = np.abs(change) > np.maximum(_CLEAR * np.sqrt(variance[:, None, :] + variance[:, :, None]), _SWING)
+    return bool(((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any())
 
 
 def _broken_line(timed: Timed, knots: int) -> tuple[Model, Floats]:

@@ -14,6 +14,7 @@ from ccadvisor.data.sets import varies
 from ccadvisor.facts.estimates import Finding
 
 _COARSE, _VERY_COARSE = 0.05, 0.10
+_MANY_MISSING = 0.05
 SURPRISING = 5.0
 """An expected number at which seeing none has a chance under 1%."""
 
@@ -22,6 +23,7 @@ def design_findings(rows: Observations, design: Design, log_ratio: float) -> lis
     """Every disagreement between the data and the declared design."""
     findings = [*_set_times(rows, design), *_matching(rows, design), *_subcohort(rows, design, log_ratio)]
     findings += [*_episode_strata(rows, design), *_coarse_times(rows, design), *overlap_bias(rows, design)]
+    findings += _missing_subgroups(rows)
     if rows.person is not None and design.incident:
         known = rows if rows.person.min() >= 0 else rows.take(np.flatnonzero(rows.person >= 0))
         if known.case.any():
@@ -59,6 +61,22 @@ def _coarse_times(rows: Observations, design: Design) -> Iterator[Finding]:
             "Draw the controls with finer times."
         )
         yield Finding(id="coarse_times", message=message, serious=bool(share > _VERY_COARSE))
+
+
+def _missing_subgroups(rows: Observations) -> Iterator[Finding]:
+    for factor in rows.subgroups:
+        lacking = [
+            np.average(np.isnan(factor.values), weights=rows.weight * side)
+            for side in (rows.case, ~rows.case)
+            if side.any()
+        ]
+        if max(lacking) > _MANY_MISSING and factor.column not in (f.column for f in rows.covariates):
+            message = (
+                f"Over {wording.level(_MANY_MISSING)} of the cases or the others have no value of '{factor.column}', "
+                "and are left out of its subgroups. Those ratios are biased if being missing depends on both exposure "
+                "and outcome."
+            )
+            yield Finding(id="missing_subgroups", message=message, columns=(factor.column,))
 
 
 def _matching(rows: Observations, design: Design) -> Iterator[Finding]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccadvisor import wording
-from ccadvisor.analysis.at_risk import TIED, VERY_TIED, cases_cut_short, prentice_ties
+from ccadvisor.analysis.at_risk import TIED, VERY_TIED, cases_cut_short, joined_later, prentice_ties
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.varying import contrast_of
@@ -32,6 +32,13 @@ def resolution_findings(context: Context, estimated: Estimated) -> list[Finding]
             "ratio away from 1. Give their true entry, or use Prentice's method."
         )
         findings.append(Finding(id="cases_lack_follow_up", message=message))
+    if joined_later(rows):
+        message = (
+            f"In column '{study.entry}', many cases enter after every member of the subcohort has. If they joined the "
+            "population later, the subcohort does not stand for the people they came from, and the ratio is biased. "
+            "Draw the subcohort from everyone who ever joined, or keep only the cases who were there at the start."
+        )
+        findings.append(Finding(id="cases_joined_later", message=message))
     if abs(bias := left_over(context, estimated)) > np.log(_LEFT_OVER):
         remedy = "Leave time_strata out, or raise it." if study.time_strata else "Give finer times, such as dates."
         message = (

@@ -123,6 +123,7 @@ class Observations:
     `time_control` says.
     `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
     of the cohort that they stand for. `cases_outside` is the share of cases before or after all rows kept.
+    Rows were `kept_unevenly` if the share left out differs between early and late times.
     `sampling_weight` is how many of the population a person stands for; `weight` never includes it. It comes from the
     `sampling_stratum`, which under counter-matching is the level of the surrogate. `stratum_drawn` is the number of
     non-cases drawn from a non-case's stratum, and 0 for a case.
@@ -159,6 +160,7 @@ class Observations:
     others_kept: float = 1.0
     cohort_kept: float = 1.0
     cases_outside: float = 0.0
+    kept_unevenly: bool = False
 
     def __len__(self) -> int:
         return len(self.case)

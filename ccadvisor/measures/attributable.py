@@ -40,6 +40,8 @@ def attributable_fraction(basis: Basis) -> Fraction:
     cases, terms = basis.cells[0], basis.terms()
     if basis.rows.groups[1] != basis.analysed.groups[1] or cases.min() == 0 or max(t.se for t in terms) > _VAGUEST:
         raise Withheld(Reason.SPARSE)
+    if basis.rows.kept_unevenly:
+        raise Withheld(Reason.UNEVEN)
     basis.protect(cases)
     inverse = np.exp([0, *(-term.coef for term in terms)])
     remaining = cases @ inverse / cases.sum()

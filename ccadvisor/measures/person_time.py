@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccadvisor.analysis.at_risk import number_at_risk, while_at_risk
-from ccadvisor.analysis.risks import require_complete, subcohort_share
+from ccadvisor.analysis.risks import subcohort_share
 from ccadvisor.analysis.time_scale import time_at_risk
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
@@ -45,7 +45,6 @@ def by_person(rows: Observations, influence: Floats) -> float:
 def followed(basis: Basis) -> PersonTime:
     """From the follow-up of a whole cohort, or of its subcohort."""
     rows, study = basis.rows, basis.study
-    require_complete(rows, basis.design)
     codes, names = rows.groups
     member = np.ones(len(rows)) if rows.subcohort is None else rows.subcohort.astype(float)
     spent = member * time_at_risk(rows, basis.design)

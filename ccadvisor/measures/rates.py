@@ -55,6 +55,7 @@ def asks_for_risks(basis: Basis) -> bool:
 
 
 def _person_time(basis: Basis) -> PersonTime:
+    risks.require_complete(basis.rows, basis.design)
     if not traced(basis):
         return pooled(basis)
     return followed(basis) if basis.design.cohort else weighted(basis)

@@ -12,6 +12,9 @@ _NEIGHBOURS = 40  # controls pooled on each side of a moment, for the variance o
 _SMALLEST_BLOCK = 8
 _UNEVEN = 0.1  # effective share of the controls, below which the analyst is told
 _MOST_CELLS = 2e7
+_LONG_GAP, _UNKNOWN = 0.02, 0.05  # shares of a stratum's time, and of a group's person-time
+_CLEAR = 3.0  # standard errors
+_SCARCE, _FEW = 6.0, 0.2  # odds against the reference group, and the share of a group's cases that may meet them
 _ABSENT = 7  # times the usual number of other controls between two of a group
 
 
@@ -31,6 +34,7 @@ def weighted(basis: Basis) -> PersonTime:
     spent = np.bincount(_nearest(line, drawn > 0), line.size * line.widths(), len(drawn))
     each = np.where(drawn > 0, spent / drawn, 0)
     person_time = each @ controls
+    _require_seen(line, controls, person_time)
     share = _smoothed(line, controls)
     rate_variance, ratio_variance = _variances(basis, person_time, each, drawn, share, line.of_row)
 
@@ -81,6 +85,24 @@ def _variances(
 def _within_people(basis: Basis, influence: Floats) -> float:
     """What the likeness of one person's rows adds to a variance."""
     return max(by_person(basis.rows, influence) - float(basis.rows.weight @ influence**2), 0.0)
+
+
+def _require_seen(line: Timeline, controls: Floats, person_time: Floats) -> None:
+    """A long gap is shared out as its two ends are. If they clearly differ, no one knows when exposure changed."""
+    at = np.flatnonzero(controls.sum(axis=1) > 0)
+    stratum, totals = line.stratum[at], np.vstack([np.zeros(controls.shape[1]), np.cumsum(controls[at], axis=0)])
+    gaps = np.diff(line.time[at]) * (np.diff(stratum) == 0)
+    drawn, unknown = totals.sum(axis=1), np.zeros(controls.shape[1])
+    for k in np.flatnonzero(gaps > _LONG_GAP * np.bincount(stratum[1:], gaps)[stratum[1:]]) + 1:
+        first, stop = np.searchsorted(stratum, [stratum[k], stratum[k] + 1])
+        start = max(int(np.searchsorted(drawn, drawn[k] - _NEIGHBOURS, side="right")) - 1, first)
+        end = min(int(np.searchsorted(drawn, drawn[k] + _NEIGHBOURS)), stop)
+        before, after = totals[k] - totals[start], totals[end] - totals[k]
+        both, change = (before + after) / (before + after).sum(), np.abs(after / after.sum() - before / before.sum())
+        clear = change > _CLEAR * np.sqrt(both * (1 - both) * (1 / before.sum() + 1 / after.sum()))
+        unknown += clear * change * gaps[k - 1] * line.size[at[k]] / 2
+    if (unknown > _UNKNOWN * person_time).any():
+        raise Withheld(Reason.LULL)
 
 
 def _nearest(line: Timeline, sampled: np.ndarray) -> Ints:
@@ -152,7 +174,8 @@ def _standardised(basis: Basis, line: Timeline, cases: Floats, controls: Floats,
     cases0, controls0, controls1 = (np.bincount(block, v) for v in (cases[:, 0], reference, controls[:, code]))
     odds = controls1 / (controls0 + 1)
     observed, expected = cases[:, code].sum(), cases0 @ odds
-    if not (observed > 0 and expected > 0):
+    # A run has to be long where the reference group is scarce, and pooling over it biases the ratio towards 1.
+    if not (observed > 0 and expected > 0) or np.bincount(block, cases[:, code]) @ (odds > _SCARCE) > _FEW * observed:
         return None
     noise = np.maximum(cases0 * (cases0 - 1), 0) * odds * (1 + odds) / (controls0 + 2)
     variance = 1 / observed + (cases0 @ odds**2 + noise.sum()) / expected**2

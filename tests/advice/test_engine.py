@@ -81,6 +81,7 @@ def test_every_design_gets_exactly_one_rule_or_a_clear_refusal():
             for fields in fitting
             for last in ({}, {"set_count": "k", "case_fraction": 0.5}, {"subtype": "s"})
         ]
+    designs += [fields | {"method": "lin_ying", "case_fraction": 0.5} for fields in plain]
     reached = set()
     for fields in designs:
         study = cc.Study(**fields)

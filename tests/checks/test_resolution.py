@@ -8,8 +8,11 @@ from derived import measures
 from simulation_assumptions import series, spells
 
 import ccadvisor as cc
+from ccadvisor.advice.engine import advice_for
+from ccadvisor.analysis.estimate import estimate
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.resolution import left_over
+from ccadvisor.data.prepare import prepare
 
 SUBCOHORT = {"sampling": "case_cohort", "subcohort": "sub", "time": "t", "cohort_size": 20_000}
 TESTED = {"population": "dynamic", "sampling": "test_negative", "time": "t"}
@@ -55,10 +58,6 @@ def test_time_strata_that_leave_confounding_are_doubted(steps, strata, doubted):
 
 
 def test_the_bias_left_over_is_about_the_true_one():
-    from ccadvisor.advice.engine import advice_for
-    from ccadvisor.analysis.estimate import estimate
-    from ccadvisor.data.prepare import prepare
-
     cells = roll_out(6, 400_000).value_counts().reset_index()
     advice = advice_for(cc.Study(**TESTED, case="case", exposure="x", count="count"))
     prepared = prepare(cells, advice)
@@ -118,3 +117,66 @@ def test_no_attributable_fraction_from_one_ratio_when_there_are_two(ratios, give
     )
     fields = {"population": "fixed", "sampling": "full_cohort", "case": "case", "exposure": "x", "count": "count"}
     assert ("attributable_fraction" in measures(people.value_counts().reset_index(), **fields, covariates="z")) == given
+
+
+def test_lin_ying_is_refused_for_a_sample_of_the_cases(sampled):
+    with pytest.raises(cc.StudyError, match="case_fraction is under 1"):
+        analyse(sampled, **SUBCOHORT, method="lin_ying", case_fraction=0.5)
+
+
+def test_cases_who_joined_after_the_subcohort_are_doubted(sampled):
+    joined = np.where(~sampled["sub"] & (sampled.id % 3 == 0), sampled.t / 2, 0)
+    result = analyse(sampled.assign(entry=joined), **SUBCOHORT, entry="entry", time_scale="calendar")
+    assert found(result)["cases_joined_later"].serious and result.person_time_rate_ratio is None
+    for entry in (np.where(sampled["sub"], 0, sampled.t * 0.999), sampled.t * (sampled.id % 7) / 8):
+        assert "cases_joined_later" not in found(analyse(sampled.assign(entry=entry), **SUBCOHORT, entry="entry"))
+
+
+def risk_sets(times, prevalence, ratio=0.4, controls=2):
+    """Sets at these times, in which a function of time gives the share exposed."""
+    rng, share = np.random.default_rng(1), np.repeat(prevalence(times), controls + 1)
+    case = np.tile([1] + [0] * controls, len(times))
+    x = rng.logistic(size=len(case)) < np.log(share / (1 - share) * ratio**case)
+    data = pd.DataFrame({"case": case, "x": x, "t": np.repeat(times, controls + 1), "n": 10**5})
+    fields = {"population": "dynamic", "sampling": "risk_set", "matched_set": "set", "time": "t", "at_risk": "n"}
+    return data.assign(set=data.index // (controls + 1)), fields | {"case_fraction": 1}
+
+
+def withheld(result, measure):
+    return next(one.note for one in result.measures if one.id == measure and not one.values)
+
+
+def test_no_person_time_across_a_lull_in_which_exposure_changed():
+    waves = np.r_[np.linspace(0, 100, 300), np.linspace(300, 400, 300)]
+    data, fields = risk_sets(waves, lambda t: np.where(t < 200, 0.1, 0.7))
+    assert "no controls were drawn" in withheld(analyse(data, **fields), "person_time_rate_ratio")
+    data, fields = risk_sets(waves, lambda t: 0.4 + 0 * t)
+    assert analyse(data, **fields).person_time_rate_ratio.ratio == pytest.approx(0.4, rel=0.3)
+
+
+def test_no_standardised_ratio_from_a_handful_of_unexposed_controls():
+    data, fields = risk_sets(np.linspace(0, 1, 600), lambda t: 0.97 / (1 + np.exp(4 - 16 * t)))
+    (measure,) = [one for one in analyse(data, **fields).measures if one.id == "person_time_rate_ratio"]
+    assert len(measure.values) == 1 and "too sparse for a standardised ratio" in measure.note
+
+
+def test_no_verdict_on_averaging_when_exposure_follows_the_seasons():
+    times = np.linspace(0, 8, 2000)
+    seasonal, steady = (risk_sets(times, lambda t, k=k: 0.15 + 0.7 * (t / k % 1)) for k in (1, 8.01))
+    assert analyse(seasonal[0], **seasonal[1]).checks.averaging is None
+    assert analyse(steady[0], **steady[1]).checks.averaging is not None
+
+
+def test_exposure_missing_at_some_times_gives_no_crude_figure():
+    data, fields = risk_sets(np.linspace(0, 1, 1000), lambda t: 0.1 + 0.7 * t)
+    lost = np.random.default_rng(2).random(len(data)) < 0.5
+    uneven = analyse(data.assign(x=data.x.mask(lost & (data.t < 0.5))), **fields)
+    assert "more often at some times" in withheld(uneven, "absolute_rates")
+    assert "prevented_fraction" not in [one.id for one in uneven.measures]
+    assert analyse(data.assign(x=data.x.mask(lost)), **fields).person_time_rate_ratio is not None
+
+
+def test_many_missing_subgroups_are_serious():
+    data, fields = risk_sets(np.linspace(0, 1, 300), lambda t: 0.4 + 0 * t)
+    data["g"] = (data.set % 2).mask((data.case == 1) & data.x & (data.set % 3 == 0))
+    assert found(analyse(data, **fields, subgroups="g"))["missing_subgroups"].serious

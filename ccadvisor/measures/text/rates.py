@@ -29,9 +29,9 @@ def rate_ratios(say: Phrases, found: RateRatios) -> Measure:
         title=say.titled("Person-time rate ratio") if binary else f"Person-time rate ratio ({say.exposure})",
         values=[*crude.values(), *standardised],
         note=sentences(
-            "These ratios are crude: no covariate is adjusted for, and neither needs a constant hazard ratio.",
+            "Neither ratio is adjusted for the covariates, and neither needs a constant hazard ratio.",
             f"Person-time was obtained {_how(say, person_time)}.",
-            f"The person-time ratio is not adjusted for {over} either. The standardised one compares the exposed "
+            f"The person-time ratio is crude. The one standardised over {over} compares the exposed "
             "cases with the number expected at the reference group's rates, at the times when both were at risk.",
             say.design.matched and "Strata without cases are not represented.",
             len(crude) < len(names) - 1 and "Groups without cases or person-time are left out.",
