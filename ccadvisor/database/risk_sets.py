@@ -148,7 +148,7 @@ def draw_controls(
     wanted = np.unique(np.concatenate([np.unique(grid.searched(chunk)) for chunk in _chunks(everyone)]))
     numbered = engine.store(sql(_NUMBERED, filed=grid.filed(engine, spells), wanted=engine.upload(cell=wanted)))
     sizes = np.zeros(len(wanted), np.intp)
-    filled = np.array(engine.fetch(sql("SELECT cell, COUNT(*) FROM :numbered GROUP BY cell", numbered=numbered)))
+    filled: Ints = np.array(engine.fetch(sql("SELECT cell, COUNT(*) FROM :numbered GROUP BY cell", numbered=numbered)))
     sizes[np.searchsorted(wanted, filled[:, 0])] = filled[:, 1]
     search = _Search(engine, numbered, grid, wanted, sizes, rng)
 
