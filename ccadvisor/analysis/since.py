@@ -41,7 +41,10 @@ def as_curve(rows: Observations) -> Observations | None:
     knots = tuple(np.unique(interpolated(since[among], rows.weight[among], KNOTS)).tolist())
     curve = Coding(coding.form, knots=knots, points=knots, names=("unexposed", *spelt_apart(knots, 3)), since=True)
     name = rows.exposure.column
-    exposure, own = Factor(name, np.where(onset, UNEXPOSED, since), None, curve), Factor(f"{name} 0", onset * 1.0, None)
+    exposure, own = (
+        Factor(name, np.where(onset, UNEXPOSED, since), None, curve),
+        Factor(f"{name} 0", onset.astype(float), None),
+    )
     return replace(rows, exposure=exposure, covariates=(own, *rows.covariates)) if len(knots) > 2 else None
 
 

@@ -98,7 +98,7 @@ def _influence(rows: Observations, subtype: Subtype, solution: Solution) -> Floa
             unit = rows.sets[subtype.source]
     if isinstance(layout, Cohort):  # events of different kinds are uncorrelated
         return np.zeros((0, width))
-    clustered = replace(model, layout=replace(layout, cluster=unit), moments=None, sandwich=True)  # type: ignore[call-arg]
+    clustered = replace(model, layout=replace(layout, cluster=unit), moments=None, sandwich=True)  # type: ignore[call-arg, arg-type]
     influence = solve(clustered, solution.study, firth=solution.fit.firth, start=solution.fit.coef).fit.influence
     assert influence is not None
     spread = np.square(influence[:, :width]).sum(axis=0)

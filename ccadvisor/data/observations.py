@@ -91,7 +91,7 @@ class Factor:
         """Its coding, if it enters as a spline."""
         return self.coding if self.coding and self.coding.knots else None
 
-    def recoded(self, values: Floats, levels: tuple[str, ...] | None) -> "Factor":
+    def recoded(self, values: Floats | Ints, levels: tuple[str, ...] | None) -> "Factor":
         """With each level replaced by its entry in `values`, which index the new `levels` if there are any."""
         new = np.append(values, np.nan)[self.groups[0]]
         copies = None if self.copies is None else values[self.copies.astype(np.intp)].astype(float)

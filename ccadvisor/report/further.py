@@ -15,9 +15,9 @@ _TESTS = {"p_overall": "overall", "p_trend": "trend", "p_nonlinear": "bend", "p_
 _HEADER = ("Analysis", "Exposure", "Among", "Model", "Level", "Cases", "Controls")
 
 
-def further_blocks(result: ResultFacts, w: Words, most: int = 600) -> list[Block]:
-    """Nothing, unless the study asks for more than the other tables show. No more than `most` rows or notes."""
-    study = result.study
+def further_blocks(result: ResultFacts, w: Words, brief: bool = False) -> list[Block]:
+    """Nothing, unless the study asks for more than the other tables show. A `brief` table fits a terminal."""
+    study, most = result.study, 60 if brief else 600
     if not result.estimates or not (
         study.exposures or study.forms or study.levels or study.models or study.analyses or study.subtype or study.joint
     ):
@@ -29,6 +29,9 @@ def further_blocks(result: ResultFacts, w: Words, most: int = 600) -> list[Block
         k for k in range(len(lines[0])) if (len({one[k] for one in names}) > 1 if k < 4 else any(x[k] for x in lines))
     ]
     header = (*_HEADER, f"{wording.capitalised(w.fitted)} ({w.level} CI)", "p", "Tests")
+    if brief:
+        lines = [(", ".join(line[k] for k in shown if k < 4 and line[k]), *line[1:]) for line in lines]
+        header, shown = ("Estimate", *header[1:]), [0, 4, 7, 9]
     adjusted = {row.model: row.adjusted_for for row in reversed(result.estimates) if _is_main(row, result)}
     notes = [
         f"{wording.capitalised(name) if name != 'adjusted' else 'The adjusted model'} holds "

@@ -28,7 +28,7 @@ def result_summary(result: ResultFacts, manuscript: Manuscript) -> Document:
     ]
     notes += [Paragraph(finding.message, "note") for finding in result.findings if not finding.serious]
     notes += [Paragraph(step, "note") for step in result.provenance.steps]
-    further = further_blocks(result, manuscript.words, most=60)
+    further = further_blocks(result, manuscript.words, brief=True)
     return _titled(result, manuscript.words, [*_first_screen(result, manuscript, tables=True), *further, *notes])
 
 

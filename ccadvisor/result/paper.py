@@ -113,7 +113,7 @@ def _with_q_values(rows: list[Ratio]) -> list[Ratio]:
         own = first.setdefault((row.analysis, row.exposure), row.form) == row.form
         if own and row.kind == "overall" and row.p_overall is not None:
             families[row.analysis, row.model][row.fit] = row.p_overall
-    q_values = {}
+    q_values: dict[tuple[str | None, ...], float] = {}
     for family in (family for family in families.values() if len(family) > 1):
         order = sorted(family, key=family.__getitem__, reverse=True)
         scaled = [family[fit] * len(order) / rank for fit, rank in zip(order, range(len(order), 0, -1), strict=True)]
