@@ -52,9 +52,9 @@ def _overall(facts: "ResultFacts") -> list[Ratio]:
     rows = []
     for crude in [True] * (len(model.predictors) > 1 and terms[0].crude is not None) + [False]:
         penalised = model.crude_penalised if crude else model.penalised
-        for level in model.predictors[0].levels[:1]:
+        for first in model.predictors[0].levels[:1]:
             one = Estimate(ratio=1, lower=None, upper=None)
-            rows.append(_row(facts, one, level, crude, reference=True, penalised=penalised, **counts(level)))
+            rows.append(_row(facts, one, first, crude, reference=True, penalised=penalised, **counts(first)))
         for term in terms:
             own, level = term.crude if crude else term, _level(facts, term)
             more = {"p_value": None if crude else term.p_value, "interval": term.interval, "penalised": penalised}
@@ -99,7 +99,7 @@ def _complete_rows(facts: "ResultFacts") -> list[Ratio]:
 
 
 def _p_value(estimate: Estimate | None, facts: "ResultFacts") -> float | None:
-    return estimate and estimate.wald_p_value(facts.study.confidence)
+    return estimate.wald_p_value(facts.study.confidence) if estimate else None
 
 
 def _subgroups(facts: "ResultFacts") -> list[Ratio]:
