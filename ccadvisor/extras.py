@@ -9,6 +9,7 @@ _PACKAGES = {
     "docx": ("python-docx", "word"),
     "typst": ("typst", "pdf"),
     "python_calamine": ("python-calamine", "excel"),
+    "openpyxl": ("openpyxl", "excel"),
     "olefile": ("olefile", "excel"),
     "pyreadstat": ("pyreadstat", "stats"),
     "pyarrow": ("pyarrow", "parquet"),

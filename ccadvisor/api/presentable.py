@@ -33,13 +33,17 @@ class Presentable(ABC):
         """Further suffixes that `save` accepts, each with its text."""
         return {}
 
+    def _sheets(self) -> Mapping[str, Any]:
+        """The frames that a workbook holds after the report's tables."""
+        return {}
+
     def _inputs(self, outputs: saving.Paths) -> saving.Paths:
         """The files that saving to `outputs` must not replace."""
         return ()
 
     @interruptible()
     def save(self, *paths: str | PathLike[str], templates: Folder = None) -> None:
-        """Write the report to each path, in the format of its suffix: .html, .md, .docx, .tex, .pdf, .json or .txt.
+        """Write the report to each path, by its suffix: .html, .md, .docx, .tex, .pdf, .xlsx, .json or .txt.
 
         All of the files are written or none, and never over the data or the study file. `templates` is a folder whose
         files override ccadvisor's own.
@@ -47,7 +51,8 @@ class Presentable(ABC):
         extra = self._extra_formats()
         saving.check_paths(paths, extra)
         inputs = self._inputs(paths)
-        saving.save(paths, self._document(templates), self.to_dict(), templates=templates, extra=extra, inputs=inputs)
+        document, facts = self._document(templates), self.to_dict()
+        saving.save(paths, document, facts, templates=templates, extra=extra, inputs=inputs, sheets=self._sheets)
 
     def __repr__(self) -> str:
         return to_text(self._summary())

@@ -11,7 +11,7 @@ from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.stored import load_facts
 from ccadvisor.paths import real
 from ccadvisor.report.document import Document
-from ccadvisor.report.frames import estimates_frame, periods_frame, terms_frame
+from ccadvisor.report.frames import estimates_frame, periods_frame, table_frames, terms_frame
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.result import result_document, result_summary
 from ccadvisor.report.saving import Paths
@@ -45,6 +45,10 @@ class Result(Advised[ResultFacts]):
         """Every ratio reported, one to a row: by analysis, exposure, form, model, group and level."""
         return shown_frame(estimates_frame(self._facts))
 
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """The report's numbered tables as it prints them, by label and caption. `attrs["note"]` is the footnote."""
+        return table_frames(self._document(None))
+
     def by_period(self) -> "pd.DataFrame":
         """The exposure's ratio in each period; empty where the data cannot give it."""
         return shown_frame(periods_frame(self._facts))
@@ -68,6 +72,9 @@ class Result(Advised[ResultFacts]):
     def _inputs(self, outputs: Paths) -> Paths:
         """JSON holds only the data file's name, so a result that was read back spares any file of that name."""
         return self._sources or [path for path in outputs if real(path).name == self._facts.provenance.source]
+
+    def _sheets(self) -> "dict[str, pd.DataFrame]":
+        return {"Estimates": self.estimates()}
 
     def _document(self, templates: Folder) -> Document:
         return result_document(self._facts, Manuscript(self._facts, templates))

@@ -29,7 +29,7 @@ Outputs = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="Save a report: .html, .md, .docx, .tex, .pdf, .json or .txt. Repeatable.",
+        help="Save a report: .html, .md, .docx, .tex, .pdf, .xlsx, .json or .txt. Repeatable.",
     ),
 ]
 Printed = Annotated[Format, typer.Option("--format", metavar="text|json", help="What to print.", case_sensitive=False)]

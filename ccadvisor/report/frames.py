@@ -4,6 +4,9 @@ from typing import TYPE_CHECKING
 
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.result import ResultFacts
+from ccadvisor.report.document import Document
+from ccadvisor.report.formats.layout import arrange
+from ccadvisor.report.formats.text import plain
 from ccadvisor.report.words import Words
 
 if TYPE_CHECKING:
@@ -73,6 +76,23 @@ def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
         more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
         rows.append(dict(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
     return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))
+
+
+def table_frames(document: Document) -> "dict[str, pd.DataFrame]":
+    """Each captioned table, with its cells as text."""
+    import pandas as pd
+
+    frames = {}
+    for label, table in arrange(document).tables.items():
+        rows = [[_spaced(plain(cell)) for cell in row] for row in table.rows]
+        frame = pd.DataFrame(rows, columns=[_spaced(heading) for heading in table.header] or None)
+        frame.attrs["note"] = table.note
+        frames[f"{label} {table.caption}"] = frame
+    return frames
+
+
+def _spaced(text: str) -> str:
+    return text.replace("\N{NO-BREAK SPACE}", " ").strip()
 
 
 def _parts(estimate: Estimate | None) -> list[float]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -21,9 +21,14 @@ from ccadvisor.report.templating import Folder, check_folder
 from ccadvisor.writing import check_writable, write_files
 
 Paths = Sequence[str | PathLike[str]]
+Sheets = Callable[[], Mapping[str, Any]]
 
-SUFFIXES = (".html", ".md", ".docx", ".tex", ".pdf", ".json", ".txt")
-_EXTRAS = {".docx": ("docx", "Writing Word files"), ".pdf": ("typst", "Writing PDF files")}
+SUFFIXES = (".html", ".md", ".docx", ".tex", ".pdf", ".json", ".txt", ".xlsx")
+_EXTRAS = {
+    ".docx": ("docx", "Writing Word files"),
+    ".pdf": ("typst", "Writing PDF files"),
+    ".xlsx": ("openpyxl", "Writing Excel files"),
+}
 
 
 def check_paths(paths: Paths, extra_suffixes: Collection[str] = (), inputs: Paths = ()) -> None:
@@ -51,10 +56,12 @@ def save(
     templates: Folder = None,
     extra: Mapping[str, str] | None = None,
     inputs: Paths = (),
+    sheets: Sheets = dict,
 ) -> list[Path]:
     """Write all of the files or none, and return them, with the figures that go beside Markdown and LaTeX.
 
     `facts` is what JSON holds. `extra` maps further suffixes to their ready text. No file of `inputs` is replaced.
+    `sheets` gives the frames that follow the tables in a workbook.
     """
     extra = extra or {}
     if not paths:
@@ -64,7 +71,7 @@ def save(
     files: dict[Path, bytes] = {}
     for path in map(Path, paths):
         suffix = path.suffix.lower()
-        content, beside = (extra[suffix], {}) if suffix in extra else _render(path, document, facts, templates)
+        content, beside = (extra[suffix], {}) if suffix in extra else _render(path, document, facts, templates, sheets)
         files[path] = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
         files |= beside
     # Two spellings of one file are written once.
@@ -74,7 +81,7 @@ def save(
 
 
 def _render(
-    path: Path, document: Document, facts: dict[str, Any], templates: Folder
+    path: Path, document: Document, facts: dict[str, Any], templates: Folder, sheets: Sheets
 ) -> tuple[str | bytes, dict[Path, bytes]]:
     """The content of one file, and the files that must lie beside it."""
     match path.suffix.lower():
@@ -96,6 +103,10 @@ def _render(
             from ccadvisor.report.formats.pdf import to_pdf
 
             return to_pdf(document, templates), {}
+        case ".xlsx":
+            from ccadvisor.report.formats.excel import to_excel
+
+            return to_excel(document, sheets()), {}
         case ".json":
             return escaped(json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False)) + "\n", {}
     return to_text(document) + "\n", {}

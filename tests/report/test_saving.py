@@ -13,7 +13,7 @@ PLAIN = report(figures=False)
 def test_every_suffix_in_any_case(tmp_path):
     paths = [tmp_path / f"r{suffix.upper()}" for suffix in (*SUFFIXES, ".bib")]
     assert save(paths, PLAIN, {"é": 1.5}, extra={".bib": "@book{a}"}) == paths
-    starts = [b"<!DOCTYPE", b"# Vacc", b"PK", b"% Compile", b"%PDF", b"{", b"Vacc", b"@book"]
+    starts = [b"<!DOCTYPE", b"# Vacc", b"PK", b"% Compile", b"%PDF", b"{", b"Vacc", b"PK", b"@book"]
     assert [path.read_bytes()[: len(start)] for path, start in zip(paths, starts, strict=True)] == starts
     assert json.loads((tmp_path / "r.JSON").read_bytes()) == {"é": 1.5}
     assert sorted(tmp_path.iterdir()) == sorted(paths)

@@ -53,6 +53,11 @@ class Layout:
         return [part for part in self.parts if isinstance(part.block, Heading) and part.block.level == 1]
 
     @property
+    def tables(self) -> dict[str, Table]:
+        """The captioned tables by label."""
+        return {part.label: part.block for part in self.parts if isinstance(part.block, Table) and part.number}
+
+    @property
     def figures(self) -> dict[int, Figure]:
         """The figures by number."""
         return {part.number: part.block for part in self.parts if isinstance(part.block, Figure)}
