@@ -40,7 +40,8 @@ def count_others(column: Column, true_value: str) -> int:
 def _key(value: Any) -> str:
     word = fold(spell(value))
     number = read_number(word.replace(",", ".") if word.endswith((",0", ",00")) else word)
-    return word.removesuffix(".") if number is None else spell(number)
+    exact = number is not None and abs(number) < 2**53  # beyond that, different ids would become one number
+    return spell(number) if exact else word.removesuffix(".")
 
 
 def _shown(column: Column, values: Any) -> list[str]:

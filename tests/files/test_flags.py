@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 from reading import NAN, column, said, same
 
+import ccadvisor as cc
 from ccadvisor.errors import DataError
 
 
@@ -46,3 +48,10 @@ def test_several_kinds_of_control_are_recorded():
 def test_unsafe_case_values_are_refused(values, true_value, message):
     with pytest.raises(DataError, match=message):
         column(values).flags("x", true_value, option="case_value")
+
+
+def test_long_ids_are_not_taken_for_a_few_values_and_quoted():
+    data = pd.DataFrame({"id": [10**18 + k for k in range(60)], "x": [0, 1] * 30})
+    with pytest.raises(cc.DataError, match="too many values") as error:
+        cc.analyze(data, cc.Study(population="fixed", sampling="cumulative", case="id", exposure="x"))
+    assert "00000" not in str(error.value)
