@@ -26,7 +26,8 @@ _BALANCED = 0.2  # mean distance of control periods from onset, over the mean of
 
 def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     """From the controls or those at risk if they show it, else from an outside series; the cases may add a hint."""
-    study, checked = context.study, None
+    study = context.study
+    checked: Checked[PrevalenceCheck] | None = None
     if context.design.series or context.design.counter_matched or context.design.doubted:
         checked = Checked("not_checkable", "The controls are not a random sample of those at risk at each time.")
         return with_series(checked, study) if study.prevalence_series else checked

@@ -51,7 +51,9 @@ def _stratified(rows: Observations, design: Design, kept: Flags) -> Finding | No
     member, weight = rows.subcohort[cases], rows.weight[cases]
     if member.all() or not member.any():
         return None
-    groups = [((factor.column,), _grouped(factor.take(cases))) for factor in _factors(rows)]
+    groups: list[tuple[tuple[str, ...], Ints]] = [
+        ((factor.column,), _grouped(factor.take(cases))) for factor in _factors(rows)
+    ]
     if rows.strata is not None and design.study.strata and rows.strata.max() < _MOST_LEVELS:
         groups.append((design.study.strata, rows.strata[cases]))
     uneven = [

@@ -126,7 +126,9 @@ def _by_stratum(rows: Observations, study: Study, sample: Flags) -> Observations
         "variance cannot be estimated. Merge it with a stratum that was sampled at a like rate.",
     )
     weight = np.where(ever_case | ~sample, 1.0, (size - cases) / np.maximum(drawn, 1))
-    return replace(rows, sampling_weight=weight, sampling_stratum=stratum, stratum_drawn=drawn * ~ever_case)
+    return replace(
+        rows, sampling_weight=weight, sampling_stratum=stratum, stratum_drawn=np.where(ever_case, 0.0, drawn)
+    )
 
 
 def _counter_matched(rows: Observations, study: Study, ledger: Ledger) -> Observations:

@@ -34,6 +34,7 @@ def draw_by_stratum(
         codes[starts], axis=0, return_index=True, return_inverse=True, return_counts=True
     )
     stratum = stratum.ravel()
+    wanted: np.ndarray
     if given := draw.sizes or draw.fractions:
         amounts = _by_label(given, table, draw, cohort.row[starts][first])
         wanted = amounts if draw.sizes else amounts * sizes
