@@ -203,6 +203,11 @@ def resolve(study: Study, rule_id: str | None = None) -> Design:
     )
 
 
+def has_weights(study: Study) -> bool:
+    """Whether the study declares a design whose rows cannot be counted as they are, whatever else it lacks."""
+    return any(not resolve(study, rule.id).equal_chances for rule in matching_rules(Traits.of(study)))
+
+
 def _conditioning(study: Study, rule: Rule, scheme: Scheme) -> Conditioning:
     if rule.conditions_on == "risk_sets":
         return "risk_sets"

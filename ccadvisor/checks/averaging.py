@@ -200,7 +200,7 @@ def _cycles(timed: Timed, stretches: int) -> bool:
         counts = [number_at_risk(rows, members * side, middles) for side in sides]
     else:
         part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), timed.time)
-        counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins) for side in sides]
+        counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins).astype(float) for side in sides]
     exposed, others = (count.reshape(stretches, each) + 0.5 for count in counts)
     odds, variance = np.log(exposed / others), 1 / exposed + 1 / others
     change = np.triu(odds[:, None, :] - odds[:, :, None])

@@ -8,8 +8,8 @@ from scipy.special import logit
 
 from ccadvisor import wording
 from ccadvisor.advice import assumptions as ids
-from ccadvisor.advice.design import Design, resolve
-from ccadvisor.advice.engine import advice_for, given_data
+from ccadvisor.advice.design import Design, has_weights, resolve
+from ccadvisor.advice.engine import given_data
 from ccadvisor.analysis.cautions import unused_units
 from ccadvisor.checks import evidence
 from ccadvisor.checks.assess import Outcome, with_verdicts
@@ -48,7 +48,7 @@ _USED_WITHOUT_DATA = {
 
 def interpret_model(fitted: Any, study: Study) -> ResultFacts:
     """What the model's own coefficients estimate under the study's design, and on what assumptions."""
-    if advice_for(study).rule and not resolve(study).equal_chances:
+    if has_weights(study):
         raise StudyError(
             "A fitted model does not show whether its weights, offset and variance are those that this design needs. "
             "Give the data to analyze."
