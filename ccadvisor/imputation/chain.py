@@ -84,7 +84,7 @@ class Chain:
 
     def __init__(self, columns: list[Incomplete], predictors: Predictors, rows: Observations) -> None:
         self.columns, self.predictors, others = columns, predictors, predictors.others
-        self.turns = [column.turns(rows.case, others and others.sets) for column in columns]
+        self.turns = [column.turns(rows.case, others.sets if others else None) for column in columns]
         self.cycles = _CYCLES if others or len(columns) > 1 else 1
         self.resampled = others.sets if others else rows.people
         flags, self.own, self.of_others = [predictors.fixed_add_up], [], []

@@ -30,7 +30,7 @@ def with_imputations(prepared: Prepared, advice: AdviceFacts) -> Prepared:
         rows = one_by_one(rows, design)
         context = Context(rows, rows, design, advice)
         periods = context.periods if design.shows_time else None
-        period = periods and np.where(np.isnan(context.time), len(periods), periods.of(context.time))
+        period = np.where(np.isnan(context.time), len(periods), periods.of(context.time)) if periods else None
         return impute(rows, design, size, period, periods.cuts if periods else np.empty(0))
 
     rows, record = completed(prepared.rows)
