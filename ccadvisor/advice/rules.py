@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 from ccadvisor.advice.assumptions import EXCHANGEABLE, FOLLOW, HR, RARE, STABLE, TRANSIENT
@@ -422,6 +423,7 @@ RULES = (
 _UNLESS_NAMED = {"cases": "incident", "stratified": False, "counter_matched": False, "series": False}
 
 
-def matching_rules(traits: Traits) -> list[Rule]:
+@lru_cache
+def matching_rules(traits: Traits) -> tuple[Rule, ...]:
     """The rules whose conditions the design meets."""
-    return [rule for rule in RULES if any(traits.meet({**_UNLESS_NAMED, **when}) for when in rule.when)]
+    return tuple(rule for rule in RULES if any(traits.meet({**_UNLESS_NAMED, **when}) for when in rule.when))

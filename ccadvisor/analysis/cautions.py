@@ -9,12 +9,12 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import Column, Model, people_recur
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.arrays import Flags, Ints
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
-from ccadvisor.facts.estimates import Finding, Term
-from ccadvisor.models.fitting import Fit, estimable
+from ccadvisor.facts.estimates import Finding
+from ccadvisor.models.fitting import estimable
 from ccadvisor.study.study import Study
 
 FEW_IN_CELL = 5
@@ -101,10 +101,27 @@ def inexact(main: Solution, crude: Solution) -> list[Finding]:
     return [Finding(id="not_exact", message=message, serious=False)]
 
 
-def dependence(main: Solution, rows: Observations, design: Design) -> list[Finding]:
+def of_regular_fit(model: Model, rows: Observations, design: Design) -> list[Finding]:
+    """All that there is to say of an unweighted model with Wald intervals, in which every ratio is finite."""
+    findings = dependence(model, False, rows, design) + thin_data(model, False, rows, design)
+    return findings + awkward_units(_columns(model.columns), rows) + unused_units(design.study)
+
+
+def unremarkable(exposure: Factor, rows: Observations) -> bool:
+    """Whether a numeric exposure, in sets with one case and no counts, is sure to be neither thin nor awkward."""
+    assert rows.sets is not None
+    values = exposure.values
+    if np.count_nonzero(varies(values, rows.sets) & rows.case) < FEW_INFORMATIVE_SETS:
+        return False
+    if exposure.kind == "continuous":
+        return _handy(np.ptp(values))
+    return bool(np.bincount(2 * exposure.groups[0] + rows.case, minlength=4).min() >= FEW_IN_CELL)
+
+
+def dependence(model: Model, widened: bool, rows: Observations, design: Design) -> list[Finding]:
     """Says why intervals are wider than the standard errors imply, or why they may be too narrow."""
-    findings, layout = [], main.model.layout
-    if main.widened:
+    findings, layout = [], model.layout
+    if widened:
         id, cause = "interval_widened", "Some people appear more than once, which the usual variance ignores."
         if design.self_matched and not people_recur(rows, design):
             id, cause = "overdispersion", "Cases of one day share their exposure, and may share an excess risk too."
@@ -166,7 +183,7 @@ def _sets_repeat(rows: Observations) -> bool:
     return bool(len(np.unique(own[cases].round(9))) < len(np.unique(by_chance.round(9))) / 2)
 
 
-def thin_data(model: Model, fitted: Fit, rows: Observations, design: Design) -> list[Finding]:
+def thin_data(model: Model, penalised: bool, rows: Observations, design: Design) -> list[Finding]:
     """Warnings that large-sample estimates and intervals may mislead."""
     study, findings = design.study, []
     cases, others = rows.weight * rows.case, rows.weight * ~rows.case
@@ -190,24 +207,28 @@ def thin_data(model: Model, fitted: Fit, rows: Observations, design: Design) -> 
     if few_sets:
         signs.append(f"fewer than {FEW_INFORMATIVE_SETS} cases are in sets whose members differ in exposure")
     if signs:
-        remedy = "The penalty lessens this bias." if fitted.firth else "Compare with firth = true, or merge levels."
+        remedy = "The penalty lessens this bias." if penalised else "Compare with firth = true, or merge levels."
         message = f"The data are sparse: {wording.listed(signs)}. Ratios may be biased away from 1. {remedy}"
         serious = bool(few_cases or few_sets or study.exposure in thin)
         findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))
     return findings
 
 
-def awkward_units(terms: Sequence[Term], rows: Observations) -> list[Finding]:
+def awkward_units(reported: Sequence[str], rows: Observations) -> list[Finding]:
     """Flags continuous columns whose unit is far larger or smaller than their spread."""
     spread = {
         f.column: np.ptp(f.values) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous" and not f.spline
     }
-    columns = [term.column for term in terms if not 0.1 <= spread.get(term.column, 1) <= 1e5]
+    columns = [column for column in reported if not _handy(spread.get(column, 1))]
     message = (
         f"One unit of {wording.quoted(columns)} is far from the range of its values, so the ratio per unit is "
         "extreme or nearly 1. In forms, give it a step that readers can picture, such as 'per 10' or 'per sd'."
     )
     return [Finding(id="awkward_units", message=message, columns=columns, serious=False)] if columns else []
+
+
+def _handy(spread: float) -> bool:
+    return bool(0.1 <= spread <= 1e5)
 
 
 def unused_units(study: Study) -> list[Finding]:

@@ -54,8 +54,9 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     terms = _terms(main, crude)
 
     findings += cautions.separation(main) + cautions.inexact(main, crude)
-    findings += cautions.dependence(main, rows, design)
-    findings += cautions.thin_data(model, main.fit, rows, design) + cautions.awkward_units(terms, rows)
+    findings += cautions.dependence(model, main.widened, rows, design)
+    findings += cautions.thin_data(model, main.fit.firth, rows, design)
+    findings += cautions.awkward_units([term.column for term in terms], rows)
     ordinary = not (main.fit.firth or main.separated.any() or main.exact)
     findings += cautions.unused_units(study) + weight_findings(main, rows, design)
     modelled = {column.name for column in model.columns}

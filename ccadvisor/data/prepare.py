@@ -54,26 +54,34 @@ class Prepared:
     rows_added: int = 0
 
 
-def prepare(data: Any, advice: AdviceFacts) -> Prepared:
-    """Read, validate and select the rows. Whatever is left out is counted under one reason."""
+def prepare(data: Any, advice: AdviceFacts, doubting: bool = True) -> Prepared:
+    """Read, validate and select the rows. Whatever is left out is counted under one reason.
+
+    If `doubting`, look for signs of unequal chances that the study does not declare.
+    """
     require_columns(advice)
     study, read = advice.study, read_roles(data, advice)
     spared = spared_columns(read, study)
     data = data.data if isinstance(data, Opened) else data
-    prepared, kept = _prepared(data, read, study, spared)
+    prepared, kept = _prepared(data, read, study, spared, doubting)
     if not spared:
         return prepared
     if not (columns := [column for column in spared if (read.missing[column] & kept).any()]):
-        return _prepared(data, read, study, [])[0]
+        return _prepared(data, read, study, [], doubting)[0]
     lacking = wording.masked((_lacking(read, [*columns]) & kept).sum(), study.mask_below)
     prepared = replace(prepared, missing_data=MissingData(method=study.missing_data, columns=columns, rows=lacking))
     try:
-        return replace(prepared, complete_rows=_prepared(data, read, study, [])[0].rows)
+        return replace(prepared, complete_rows=prepare_complete(read, study)[0].rows)
     except DataError:
         return prepared
 
 
-def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[Prepared, Flags]:
+def prepare_complete(read: Read, study: Study) -> tuple[Prepared, Flags]:
+    """The complete rows among those already read, and their flags, with no search for an undeclared design."""
+    return _prepared(None, read, study, [], doubting=False)
+
+
+def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: bool) -> tuple[Prepared, Flags]:
     """With the flags of the rows analysed. A row may lack a value in the `spared` columns."""
     rows, ledger = read.rows, Ledger(read.rows, study.mask_below)
     design = resolve(study).with_dates(rows.dates)
@@ -83,7 +91,7 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str]) -> tuple[P
     if rows.subcohort is not None:
         ledger.drop(_outside_sample(read, study), "outside_sample")
     rows = with_weights(rows, design, ledger, read.missing)
-    design = with_doubts(rows, design, ledger, read.missing)
+    design = with_doubts(rows, design, ledger, read.missing) if doubting else design
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
     apply_keep(read.table, rows, design, ledger)
     drawn = drawn & ledger.kept if design.whole else drawn  # what is kept of a whole cohort is whole

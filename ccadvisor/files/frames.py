@@ -20,11 +20,14 @@ class PandasSource(Source):
         super().__init__([*names, *levels], len(frame))
         self._frame = frame
         self._levels = list(levels.values())
+        self._columns: dict[int, pd.Series] = {}
 
     def column(self, position: int) -> pd.Series:
         width = self._frame.shape[1]
         if position < width:
-            return self._frame.iloc[:, position]
+            if position not in self._columns:
+                self._columns[position] = self._frame.iloc[:, position]
+            return self._columns[position]
         return pd.Series(self._frame.index.get_level_values(self._levels[position - width]))
 
     def place(self, row: int) -> str:

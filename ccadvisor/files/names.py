@@ -12,12 +12,25 @@ def loose(name: str) -> str:
     return re.sub(r"[ _]", "", fold(name))
 
 
+class Names(tuple[str, ...]):
+    """A table's column names, indexed so that finding one does not take longer the more there are."""
+
+    def positions(self, name: str, key: Callable[[str], str]) -> list[int]:
+        """Where the names are that `key` does not tell from this one."""
+        indexes = vars(self).setdefault("indexes", {})
+        if key not in indexes:
+            indexes[key] = {}
+            for at, other in enumerate(self):
+                indexes[key].setdefault(key(other), []).append(at)
+        return list(indexes[key].get(key(name), ()))
+
+
 def matches(name: str, names: Sequence[str]) -> list[int]:
     """Positions of the columns with exactly this name or, failing that, with the nearest spelling of it."""
     keys: tuple[Callable[[str], str], ...] = (str, fold, loose)
+    names = names if isinstance(names, Names) else Names(names)
     for key in keys:
-        target = key(name)
-        if found := [i for i, other in enumerate(names) if key(other) == target]:
+        if found := names.positions(name, key):
             return found
     return []
 

@@ -97,6 +97,12 @@ class Table:
         return self._column(name).numbers()
 
     @within_memory
+    def plain_numbers(self, name: str) -> Floats | None:
+        """As `numbers`, if the column is stored as numbers without labels."""
+        column = self._column(name)
+        return column.numbers() if column.is_plain_number else None
+
+    @within_memory
     def times(self, *names: str) -> tuple[list[Floats], bool]:
         """One array for each name, on one scale, and whether they are dates (days since 1970-01-01)."""
         return read_times([self._column(name) for name in names])

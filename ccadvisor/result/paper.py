@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ import numpy as np
 from ccadvisor import progress
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.analysis.estimate import Estimated, estimate
-from ccadvisor.checks.assess import assess
+from ccadvisor.checks.assess import Assessment, assess
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.imputed import assess_imputed
 from ccadvisor.data.exposures import exposures_among
 from ccadvisor.data.prepare import Prepared, prepare
 from ccadvisor.data.roles import Opened
-from ccadvisor.facts.advice import ESTIMAND_NAMES
+from ccadvisor.facts.advice import ESTIMAND_NAMES, Estimand
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.ratios import MAIN, DoseCurve, Ratio, Variation
+from ccadvisor.result.batch import in_batches
 from ccadvisor.result.missing import missing_facts, with_imputations
 from ccadvisor.result.tables import FAILURES, breakdowns, by_model, not_given
 from ccadvisor.study.paper import MOST_CHECKED
@@ -48,7 +50,7 @@ class Paper:
         """The whole analysis of a study with one exposure in one form. If it fails, its row says why."""
         try:
             advice = advice_for(study)
-            prepared = with_imputations(prepare(self.opened, advice), advice)
+            prepared = with_imputations(prepare(self.opened, advice, doubting=in_full), advice)
             estimated = estimate(prepared.rows, prepared.design)
             check = assess_imputed if prepared.rows.imputations else assess
             assessed = check(Context.of(prepared, advice), estimated) if in_full and analysis == MAIN else None
@@ -56,8 +58,19 @@ class Paper:
         except FAILURES as failure:
             self.estimates.append(not_given(failure, study, analysis=analysis))
             return
-        on_missing = missing_facts(prepared, estimated)[1]
-        findings = [one for one in (*prepared.findings, *on_missing, *estimated.findings) if one not in self.known]
+        findings = [*prepared.findings, *missing_facts(prepared, estimated)[1], *estimated.findings]
+        self.tell(analysis, study, prepared.design.estimand, findings, assessed)
+
+    def tell(
+        self,
+        analysis: str,
+        study: Study,
+        estimand: Estimand,
+        findings: list[Finding],
+        assessed: Assessment | None = None,
+    ) -> None:
+        """Record what there is to know about one exposure in one form."""
+        findings = [one for one in findings if one not in self.known]
         # What reading noticed in one column is repeated by every later analysis of the table.
         findings = [
             one
@@ -65,8 +78,8 @@ class Paper:
             if one not in self.told or not set(one.columns).isdisjoint(study.columns()) or not one.columns
         ]
         self.told.update(findings)
-        if prepared.design.estimand != self.estimand:
-            message = f"These ratios estimate the {ESTIMAND_NAMES[prepared.design.estimand]}, unlike the main ones."
+        if estimand != self.estimand:
+            message = f"These ratios estimate the {ESTIMAND_NAMES[estimand]}, unlike the main ones."
             findings.append(Finding(id="other_estimand", message=message))
         verdicts = [(a.id, a.verdict) for a in assessed.assumptions if a.required] if assessed else []
         if findings or assessed:
@@ -81,9 +94,15 @@ def paper_facts(opened: Opened, study: Study, prepared: Prepared, estimated: Est
     for analysis, whole in {MAIN: study, **{name: study.variation(name) for name in study.analyses}}.items():
         opened.codings.fixed = analysis != MAIN
         runs = list(_one_at_a_time(whole, exposures_among(opened.table.names, whole)))
-        for number, (one, in_full) in enumerate(runs):
+        checked = max(number for number, (_, in_full) in enumerate(runs) if in_full) + 1
+        batched = chain([None] * checked, in_batches(paper.opened, analysis, [one for one, _ in runs[checked:]]))
+        for number, ((one, in_full), found) in enumerate(zip(runs, batched, strict=True)):
             if number or analysis != MAIN:
                 progress.announce("Fitting the further models", number / len(runs))
+            if found:
+                paper.estimates += found.estimates
+                paper.tell(analysis, one, found.estimand, found.findings)
+            elif number or analysis != MAIN:
                 paper.run(analysis, one, in_full)
     return {
         "estimates": tuple(_with_q_values(paper.estimates)),

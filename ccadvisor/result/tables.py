@@ -36,14 +36,18 @@ def _last(study: Study) -> str:
     return ADJUSTED if study.covariates else CRUDE
 
 
+def models_of(study: Study) -> dict[str, tuple[str, ...]]:
+    """The covariates of the crude model, the named ones and the adjusted one."""
+    return {CRUDE: (), **study.models} | {_last(study): study.covariates}
+
+
 def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[list[Ratio], list[DoseCurve]]:
     """The crude model, the named ones and the adjusted one, all on the same rows."""
     rows, design, main = prepared.rows, prepared.design, estimated.solution
     study, factors = design.study, {factor.column: factor for factor in (*rows.further, *rows.covariates)}
-    models = {CRUDE: (), **study.models} | {_last(study): study.covariates}
     terms, coding = estimated.terms[: main.model.exposure_width], rows.exposure.coding
     table, curves = [], []
-    for name, columns in models.items():
+    for name, columns in models_of(study).items():
         own = replace(rows, covariates=tuple(factors[column] for column in columns if column != rows.exposure.column))
         try:
             solution = main if name == _last(study) else estimated.crude if name == CRUDE else None
