@@ -46,7 +46,7 @@ def described(solution: Solution) -> dict[str, Any]:
 
 def compared(rows: Observations, among: Flags | None = None) -> tuple[Floats, Floats]:
     """How many cases, and controls or members of the subcohort, each row is. Sets that lack either count for none."""
-    weight = rows.weight if among is None else rows.weight * among
+    weight = rows.counted(rows.exposure, among)
     cases, controls = weight * rows.case, weight * (~rows.case if rows.subcohort is None else rows.subcohort)
     if rows.sets is None:
         return cases, controls

@@ -60,6 +60,8 @@ def group_risks(rows: Observations, design: Design, together: bool = False) -> t
     require_equal_chances(design)
     if design.matched or design.restricted:
         raise Withheld(Reason.MATCHED if design.matched else Reason.RESTRICTED)
+    if rows.passes_through_bands:
+        raise Withheld(Reason.MOVING)
     require_complete(rows, design)
     if design.cohort and rows.time is not None and not np.isnan(rows.time).any():
         if (design.study.cohort_size or design.study.control_fraction) and cases_cut_short(rows):

@@ -11,9 +11,11 @@ from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.data.coding import UNEXPOSED, Coding
 from ccadvisor.data.forms import KNOTS, spelt_apart
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.pieces import at_event_times
 from ccadvisor.data.quantiles import interpolated
 
 FEWEST_CASES = 20
+MOST_PIECES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Waning:
 
 def as_curve(rows: Observations) -> Observations | None:
     """The rows with a spline in place of the bands, its knots from the exposed cases. None if those are too few."""
+    rows = _moment_by_moment(rows)
     since, coding = rows.exposure.raw, rows.exposure.coding
     assert since is not None and coding is not None
     onset = (since >= 0) & (since < _start(coding))
@@ -48,6 +51,15 @@ def as_curve(rows: Observations) -> Observations | None:
     return replace(rows, exposure=exposure, covariates=(own, *rows.covariates)) if len(knots) > 2 else None
 
 
+def _moment_by_moment(rows: Observations) -> Observations:
+    """Within a piece of follow-up the band is fixed, but the time since exposure is not."""
+    if rows.piece_of is None:
+        return rows
+    if (cut := at_event_times(rows, MOST_PIECES)) is None:
+        raise Withheld(Reason.PIECES, most=f"{MOST_PIECES:,}")
+    return cut
+
+
 def _start(coding: Coding) -> float:
     """Of three or more bands, the first is the onset of the effect. Lines and curves start after it."""
     return coding.cuts[1] if len(coding.cuts) > 2 else 0.0
@@ -55,6 +67,7 @@ def _start(coding: Coding) -> float:
 
 def waning(rows: Observations, design: Design) -> Waning:
     """The slopes of the log ratio in the time since exposure."""
+    rows = _moment_by_moment(rows)
     since, coding = rows.exposure.raw, rows.exposure.coding
     assert since is not None and coding is not None and rows.time is not None
     start = _start(coding)

@@ -25,6 +25,11 @@ def starts_at_zero(time: Floats) -> bool:
     return bool(early[0] <= max(_NEGLIGIBLE * time.mean(), step + _GAPS * np.ptp(early) / (len(early) - 1)))
 
 
+def _without_entry(rows: Observations, design: Design) -> bool:
+    """Pieces always have a start, but the first one's is only taken to be 0."""
+    return rows.entry is None or (rows.piece_of is not None and design.study.entry is None)
+
+
 def since_entry(rows: Observations, design: Design) -> Observations:
     """The rows on a scale along which a risk builds up. On any other, staggered spells would add up to one long one."""
     if rows.time is None:
@@ -32,12 +37,13 @@ def since_entry(rows: Observations, design: Design) -> Observations:
     if np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
         raise Withheld(Reason.ENTRY)
     scale = design.time_scale
-    if rows.entry is None:
+    if _without_entry(rows, design):
         if scale == "age":
             raise Withheld(Reason.ENTRY)
-        if scale is None and not starts_at_zero(rows.time):
+        if scale is None and not starts_at_zero(rows.time if rows.piece_of is None else rows.time[rows.counted() > 0]):
             raise Withheld(Reason.TIME_SCALE)
         return rows
+    assert rows.entry is not None
     if scale == "follow_up":
         return rows
     if np.ptp(rows.began) > 0:
@@ -51,9 +57,10 @@ def since_entry(rows: Observations, design: Design) -> Observations:
 def time_at_risk(rows: Observations, design: Design) -> Floats:
     """The length of each row's follow-up."""
     assert rows.time is not None
-    if rows.entry is None and design.time_scale in ("calendar", "age"):
+    if _without_entry(rows, design) and design.time_scale in ("calendar", "age"):
         raise Withheld(Reason.ENTRY)
-    spent = since_entry(rows, design).time if rows.entry is None else rows.time - rows.entry
+    rows = since_entry(rows, design) if _without_entry(rows, design) else rows
+    spent = rows.time if rows.entry is None else rows.time - rows.entry
     if spent is None or not (spent >= 0).all():
         raise Withheld(Reason.ENTRY)
     return spent

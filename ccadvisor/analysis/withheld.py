@@ -15,6 +15,11 @@ class Reason(Enum):
     PREVALENT = "Prevalent cases do not show the rate at which disease begins."
     INCIDENT = "The cases are incident, so the duration of disease plays no part."
     DYNAMIC = "People enter and leave a dynamic population, so it has rates but no risks."
+    PIECES = (
+        "A curve or a slope in the time since exposure needs each exposed person's follow-up cut at every event, which "
+        "would make over {most} pieces. Draw risk sets with sample_risk_sets, and analyse those."
+    )
+    MOVING = "People pass from one band of time since exposure to the next, so no group is followed from the start."
     TESTED = "People who were tested are not the population, since exposure may change who seeks care."
     OWN_TIME = "A case-crossover study sees only its cases' time, not that of the population."
     BARRED = "Later cases could not be controls, so the controls do not represent the person-time."

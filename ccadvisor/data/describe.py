@@ -13,11 +13,12 @@ from ccadvisor.facts.rows import Cell, Counts, Described
 def count_rows(prepared: Prepared) -> Counts:
     """The flow from the rows read to the cases and controls analysed."""
     rows = prepared.rows
+    used = len(rows) - prepared.rows_added if rows.piece_of is None else rows.piece_of.max() + 1
     totals = {
         "rows_read": prepared.rows_read,
-        "rows_used": len(rows) - prepared.rows_added if rows.day is None else rows.day.max() + 1,
+        "rows_used": used if rows.day is None else rows.day.max() + 1,
         "cases": rows.weight[rows.case].sum(),
-        "controls": rows.weight[~rows.case].sum(),
+        "controls": rows.counted()[~rows.case].sum(),
         "people": count_people(rows) if rows.person is not None else None,
     }
     if rows.subcohort is not None:
@@ -43,11 +44,11 @@ def count_rows(prepared: Prepared) -> Counts:
 
 def describe(rows: Observations) -> list[Described]:
     """The exposure and each covariate among cases, and among controls or the subcohort."""
-    sides = rows.weight * rows.case, rows.weight * (~rows.case if rows.subcohort is None else rows.subcohort)
+    sides = rows.case, ~rows.case if rows.subcohort is None else rows.subcohort
     described = []
     for factor in (rows.exposure, *rows.covariates):
         levels = (None,) if factor.kind == "continuous" else factor.groups[1]
-        cases, controls = (_cells(factor, weight) for weight in sides)
+        cases, controls = (_cells(factor, rows.counted(factor) * side) for side in sides)
         described += [
             Described(column=factor.column, level=level, cases=case, controls=control)
             for level, case, control in zip(levels, cases, controls, strict=True)

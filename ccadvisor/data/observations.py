@@ -128,6 +128,7 @@ class Observations:
     `sampling_stratum`, which under counter-matching is the level of the surrogate. `stratum_drawn` is the number of
     non-cases drawn from a non-case's stratum, and 0 for a case.
     A daily series is read with the `events` of each row, and analysed with up to two counted rows for each `day`.
+    Follow-up that was cut by the time since exposure is in order, and each piece has the row that it is a `piece_of`.
     """
 
     case: Flags
@@ -155,6 +156,7 @@ class Observations:
     stratum_drawn: Floats | None = None
     events: Floats | None = None
     day: Ints | None = None
+    piece_of: Ints | None = None
     dates: bool = False
     cases_kept: float = 1.0
     others_kept: float = 1.0
@@ -189,6 +191,23 @@ class Observations:
         """How many people each row stands for."""
         weight = np.ones(len(self)) if self.count is None else self.count
         return weight if self.set_count is None else weight * self.set_count
+
+    @property
+    def passes_through_bands(self) -> bool:
+        """Whether the exposure is a time since exposure that grows along each person's pieces."""
+        return self.piece_of is not None and bool(self.exposure.coding and self.exposure.coding.since)
+
+    def counted(self, by: Factor | None = None, among: Flags | None = None) -> Floats:
+        """The `weight` of the chosen rows, but of a row's pieces only that of the last at each level."""
+        weight = self.weight if among is None else self.weight * among
+        if self.piece_of is None:
+            return weight
+        level = 0 if by is None or by.kind == "continuous" else by.groups[0] + 1
+        backwards = np.flatnonzero(weight)[::-1]
+        last = backwards[
+            np.unique((level * (self.piece_of.max() + 1) + self.piece_of)[backwards], return_index=True)[1]
+        ]
+        return np.bincount(last, weight[last], len(self))
 
     @cached_property
     def groups(self) -> Groups:

@@ -15,6 +15,7 @@ from ccadvisor.data.fractions import keep_rows
 from ccadvisor.data.keep import apply_keep
 from ccadvisor.data.missing import spared_columns, with_categories
 from ccadvisor.data.observations import Factor, Observations, count_people
+from ccadvisor.data.pieces import in_bands
 from ccadvisor.data.reference import doubtful_reference
 from ccadvisor.data.roles import Opened, Read, read_roles, require_columns
 from ccadvisor.data.series import as_periods, calendar_strata
@@ -108,11 +109,11 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: 
     every = with_forms(every, design, ledger, read.codings, whole | sampled)
     every = with_categories(every, spared) if study.missing_data == "category" else every
 
-    rows = _select(every, drawn, ledger.kept, study)
-    complete = rows if whole.sum() == len(rows) else _select(every, drawn, whole, study)
+    rows = _select(every, drawn, ledger.kept, design)
+    complete = rows if whole.sum() == ledger.kept.sum() else _select(every, drawn, whole, design)
     sample = complete
-    if sampled.sum() > len(complete):
-        sample = condition(_select(every, drawn, sampled, study), design)
+    if sampled.sum() > whole.sum():
+        sample = condition(_select(every, drawn, sampled, design), design)
     if design.series:
         rows = complete = sample = as_periods(rows)
     if np.ptp(rows.exposure.values) == 0:
@@ -138,8 +139,9 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: 
     return Prepared(design, rows, complete, sample, table.n_rows, left_out, missing, findings, provenance), ledger.kept
 
 
-def _select(rows: Observations, drawn: Flags, kept: Flags, study: Study) -> Observations:
-    rows = keep_rows(rows, drawn, kept, study.cohort_size)
+def _select(rows: Observations, drawn: Flags, kept: Flags, design: Design) -> Observations:
+    study = design.study
+    rows = in_bands(keep_rows(rows, drawn, kept, study.cohort_size), design)
     return replace(
         rows,
         exposure=_present_levels(rows.exposure, study),
@@ -232,7 +234,7 @@ def _lacking_groups(rows: Observations, study: Study, ledger: Ledger) -> list[Fi
         *asked,
         *([(rows.subtype, rows.case, "case", "subtypes")] if rows.subtype else []),
     ]:
-        if lacking := np.count_nonzero(np.isnan(factor.values) & among):
+        if lacking := np.count_nonzero(rows.counted(among=np.isnan(factor.values) & among)):
             message = f"The {use} leave out {ledger.counted(lacking, noun)} with no value of '{factor.column}'."
             found.append(Finding(id="lacks_group", message=message, columns=[factor.column], serious=False))
     return found

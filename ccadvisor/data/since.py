@@ -23,20 +23,25 @@ def require_index_times(column: str, design: Design) -> None:
     """Cases and their controls must be taken at times that can be compared."""
     opening = f"forms gives 'since' for '{column}', which needs an index time for every case and control"
     if design.cohort:
-        raise StudyError(
-            f"{opening}, and in a cohort the time since exposure grows during follow-up. Split the follow-up at the "
-            "limits of the bands and give the band as the exposure; or draw risk sets with sample_risk_sets."
-        )
+        return _require_follow_up(column, design)
     if not (design.incident and (design.drawn_over_time or design.self_matched)):
         raise StudyError(f"{opening}, and these controls were not drawn while the cases arose. Give another form.")
     if design.study.time is None:
         raise StudyError(f"{opening}. Give time.")
 
 
+def _require_follow_up(column: str, design: Design) -> None:
+    opening = f"forms gives 'since' for '{column}', and in a cohort the time since exposure grows during follow-up"
+    if design.conditions_on != "risk_sets":
+        raise StudyError(f"{opening}, so only rates can be compared. Give time, and target 'rate_ratio'.")
+    if design.study.missing_data == "impute":
+        raise StudyError(f"{opening}, which the imputation models do not allow for. Leave missing_data out.")
+
+
 def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Floats], Floats]) -> Observations:
     """A control who was drawn for a case takes the time of that case. Exposure at or after that time is none.
 
-    A row without an index time is `noted` as missing, exposed or not.
+    A row without an index time is `noted` as missing, exposed or not. In a cohort the index time is the row's end.
     """
 
     def elapsed(factor: Factor) -> Factor:

@@ -83,6 +83,7 @@ EQUAL_EXITS: Need = (lambda b: not b.unequal_exits, Reason.EXITS)
 GROUPS: Need = (lambda b: not b.continuous, Reason.CONTINUOUS)
 BINARY: Need = (lambda b: b.binary, Reason.NOT_BINARY)
 UNRESTRICTED: Need = (lambda b: not b.design.restricted, Reason.RESTRICTED)
+UNCUT: Need = (lambda b: not b.rows.passes_through_bands, Reason.MOVING)
 PERSON_TIME = (INCIDENT, UNRESTRICTED, UNTESTED, OTHER_PEOPLE, UNBARRED, MATCHING_UNDONE)
 
 MEASURES = (
@@ -136,7 +137,7 @@ MEASURES = (
         title="Risks",
         asked=rates.asks_for_risks,
         routine=True,
-        design=(CLOSED, UNRESTRICTED, UNTESTED, OTHER_PEOPLE, UNMATCHED),
+        design=(CLOSED, UNRESTRICTED, UNTESTED, OTHER_PEOPLE, UNMATCHED, UNCUT),
         needs=(
             (lambda b: b.design.controls != "person_time" or b.design.drawn == "at_case_times", Reason.NO_NON_CASES),
             (lambda b: b.design.controls != "person_time" or b.rows.at_risk is not None, Reason.AT_RISK),
@@ -173,6 +174,7 @@ MEASURES = (
             (lambda b: b.design.estimand != "rate_ratio" or not b.design.recurrent, Reason.RECURS),
             (lambda b: not b.design.self_matched, Reason.BRIEF),
             CLOSED,
+            UNCUT,
         ),
         needs=(
             (lambda b: not b.adjusted, Reason.ADJUSTED),
@@ -234,7 +236,7 @@ MEASURES = (
         title="Odds ratios by number of episodes",
         asked=lambda b: b.study.episodes,
         routine=True,
-        design=((lambda b: b.study.episodes or b.design.clustered, Reason.EPISODES), OTHER_PEOPLE),
+        design=((lambda b: b.study.episodes or b.design.clustered, Reason.EPISODES), OTHER_PEOPLE, UNCUT),
         rows="rows",
         compute=episode_ratios,
         word=say_comparisons.episodes,
@@ -266,7 +268,7 @@ MEASURES = (
         id="attributable_fraction",
         title="Attributable or prevented fraction",
         routine=True,
-        design=(INCIDENT, GROUPS, UNTESTED),
+        design=(INCIDENT, GROUPS, UNTESTED, UNCUT),
         needs=(
             (lambda b: all(finding.id != "strata_follow_episodes" for finding in b.facts.findings), Reason.CONDITIONAL),
             (lambda b: not needs_risk_ratio(b) or b.facts.verdict(RARE) != "violated", Reason.COMMON),

@@ -38,7 +38,7 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
     whole = [code for k, code in enumerate(found.codes) if all(finite(term[k]) for term in found.estimates)]
     lost = [level for code, level in enumerate(names) if code not in whole]
     counts = np.transpose(
-        [np.bincount(factor.groups[0] + 1, rows.weight * s, len(names) + 1) for s in (rows.case, ~rows.case)]
+        [np.bincount(factor.groups[0] + 1, rows.counted(factor) * s, len(names) + 1) for s in (rows.case, ~rows.case)]
     )
     left_out = (
         counts[0].sum()
