@@ -1,0 +1,46 @@
+"""A paper's further estimates in the less common designs, against R (tests/reference/paper_designs.R)."""
+
+import json
+
+import pandas as pd
+import pytest
+from studies import ROOT
+
+import ccadvisor as cc
+
+R = json.loads((ROOT / "tests" / "reference" / "paper_designs.json").read_text())
+DESIGNS = {
+    "counter_matched": {"sampling": "risk_set", "matched_set": "set", "counter_matched_on": "v", "at_risk": "n"},
+    "weighted": {"sampling": "weighted", "weight": "w"},
+    "case_base": {"sampling": "case_cohort", "subcohort": "sub"},
+    "crossover": {"sampling": "case_crossover", "matched_set": "set"},
+    "series": {"sampling": "case_crossover", "case": None, "case_count": "y", "time": "day"},
+}
+ROWS = {
+    "doubling": {"form": "per doubling"},
+    "sd": {"form": "per sd"},
+    "tertiles": {"form": "tertiles"},
+    "spline": {"form": "spline"},
+    "named": {"form": "per doubling", "model": "M"},
+    "crude": {"form": "per doubling", "model": "crude"},
+    "joint": {"analysis": "joint", "kind": "joint"},
+    "a": {"kind": "subtype", "group": "a"},
+    "b": {"kind": "subtype", "group": "b"},
+}
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_forms_models_subtypes_and_joint_ratios_agree_with_r(design):
+    fields = {"population": "fixed", "case": "y", "exposure": "x", "covariates": "z", "models": {"M": ["g"]}}
+    fields |= {"forms": {"x": ["per doubling", "per sd", "tertiles", "spline"]}}
+    fields |= {"subtype": "kind"} if "a" in R[design]["expected"] else {}
+    study = cc.Study(**fields | DESIGNS[design], analyses={"joint": {"exposure": "e", "joint": ["g"], "models": {}}})
+    table = cc.analyze(pd.DataFrame(R[design]["data"]), study).estimates()
+    found, expected = {}, {}
+    for name, figures in R[design]["expected"].items():
+        where = {"analysis": "main", "kind": "overall", "model": "adjusted", "reference": False} | ROWS[name]
+        rows = table[(table[list(where)] == pd.Series(where)).all(axis=1)]
+        for part, value in figures.items():
+            found[name, part] = list(rows[part]) if isinstance(value, list) else rows[part].iloc[0]
+            expected[name, part] = pytest.approx(value, 2e-4)
+    assert found == expected
