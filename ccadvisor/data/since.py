@@ -23,10 +23,10 @@ def require_index_times(column: str, design: Design) -> None:
     """Cases and their controls must be taken at times that can be compared."""
     opening = f"forms gives 'since' for '{column}', which needs an index time for every case and control"
     if design.cohort:
-        return _require_follow_up(column, design)
-    if not (design.incident and (design.drawn_over_time or design.self_matched)):
+        _require_follow_up(column, design)
+    elif not (design.incident and (design.drawn_over_time or design.self_matched)):
         raise StudyError(f"{opening}, and these controls were not drawn while the cases arose. Give another form.")
-    if design.study.time is None:
+    elif design.study.time is None:
         raise StudyError(f"{opening}. Give time.")
 
 

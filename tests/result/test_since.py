@@ -52,7 +52,7 @@ def test_bands_slopes_and_the_curve_agree_with_r(design):
         "subgroup": "analysis == 'main' and kind == 'subgroup' and group == '1'",
         "covariate": "analysis == 'other' and kind == 'overall'",
     }.items():
-        assert table.query(where)[list(PARTS)].to_numpy().T == limits(expected[name])
+        assert limits(expected[name]) == table.query(where)[list(PARTS)].to_numpy().T
     for value, name in zip(measure(result, "waning")["values"], ("alone", "beside"), strict=True):
         assert np.array([[value[part]] for part in ("value", "lower", "upper")]) == limits(expected[name])
     effectiveness = [value["value"] for value in measure(result, "vaccine_effectiveness")["values"]]
@@ -97,7 +97,7 @@ def test_rows_that_were_split_already_and_dates_give_the_same(fields):
 def test_times_that_are_not_whole_fall_on_the_same_side_of_each_limit(design):
     tenths = DESIGNS[design][0].assign(**{name: lambda d, name=name: d[name] / 10 for name in ("start", "t", "dose")})
     found = run(design, tenths, forms={"dose": "since 0.5 1.5"}).summary()
-    assert found[list(PARTS)].to_numpy()[:3].T == limits(R["results"][design]["bands"])
+    assert limits(R["results"][design]["bands"]) == found[list(PARTS)].to_numpy()[:3].T
 
 
 def test_an_event_at_time_zero_is_kept_and_unexposed_by_a_dose_then():
