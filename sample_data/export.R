@@ -34,3 +34,24 @@ save_csv(do.call(rbind, lapply(seq_along(relapses), function(set) {
 save_csv(with(cgd, data.frame(
   id, start = tstart, stop = tstop, infection = status, treatment = ifelse(treat == "placebo", "placebo", "interferon"), age
 )), "infections")
+
+# Deaths from circulatory disease within five years, each with two controls of the same sex and five-year age group.
+set.seed(2012)
+serum <- with(flchain, data.frame(
+  id = seq_along(age), age, sex = ifelse(sex == "F", "female", "male"), flc = round(kappa + lambda, 2), creatinine,
+  mgus = yes_no(mgus == 1)
+))
+stratum <- interaction(flchain$sex, pmin(flchain$age %/% 5, 18))
+deaths <- with(flchain, which(chapter %in% "Circulatory" & futime > 0 & futime <= 1826))
+deaths <- deaths[order(flchain$futime[deaths])]
+save_csv(do.call(rbind, lapply(seq_along(deaths), function(set) {
+  case <- deaths[set]
+  others <- setdiff(which(flchain$futime >= flchain$futime[case] & stratum == stratum[case]), case)
+  rows <- c(case, others[sample.int(length(others), 2)])
+  cbind(set, case = c(1, 0, 0), index_day = flchain$futime[case], serum[rows, ])
+})), "light_chains")
+
+data(oswego, package = "epitools")
+foods <- lapply(oswego[8:21], function(eaten) yes_no(eaten == "Y"))
+names(foods) <- paste0("had_", gsub(".", "_", names(foods), fixed = TRUE))
+save_csv(with(oswego, data.frame(ill = yes_no(ill == "Y"), age, sex = ifelse(sex == "F", "female", "male"), foods)), "oswego")

@@ -8,6 +8,8 @@ from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Factor, Observations, count_people, people_or_rows
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
+from ccadvisor.files.table import Table
+from ccadvisor.study.study import Study
 
 
 def count_rows(prepared: Prepared) -> Counts:
@@ -48,7 +50,7 @@ def describe(rows: Observations) -> list[Described]:
     described = []
     for factor in (rows.exposure, *rows.covariates):
         levels = (None,) if factor.kind == "continuous" else factor.groups[1]
-        cases, controls = (_cells(factor, rows.counted(factor) * side) for side in sides)
+        cases, controls = (cells_of(factor, rows.counted(factor) * side) for side in sides)
         described += [
             Described(column=factor.column, level=level, cases=case, controls=control)
             for level, case, control in zip(levels, cases, controls, strict=True)
@@ -56,7 +58,14 @@ def describe(rows: Observations) -> list[Described]:
     return described
 
 
-def _cells(factor: Factor, weight: Floats) -> list[Cell]:
+def dated_columns(table: Table, study: Study) -> list[str]:
+    """The columns that were read as days because they hold dates, and not durations."""
+    in_days = (column for column in study.columns() if table.has(column) and table.resolve(column) in table.in_days)
+    return [column for column in in_days if table.times(column)[1]]
+
+
+def cells_of(factor: Factor, weight: Floats) -> list[Cell]:
+    """The number at each level, or the mean, among the people whom the rows stand for."""
     if factor.imputed:  # only what was observed is described
         seen = np.flatnonzero(~np.isnan(factor.values))
         factor, weight = replace(factor, copies=None).take(seen), weight[seen]

@@ -26,7 +26,8 @@ REASONS = {
 class Ledger:
     """Starts with every row kept."""
 
-    def __init__(self, rows: Observations, mask_below: int | None) -> None:
+    def __init__(self, rows: Observations, mask_below: int | None, no_outcome: Flags | None = None) -> None:
+        self._sides = rows.case, ~rows.case if no_outcome is None else ~(rows.case | no_outcome)
         self.kept = np.ones(len(rows), dtype=bool)
         self._weight = None if rows.count is None and rows.set_count is None else rows.weight
         self.left_out: list[LeftOut] = []
@@ -38,10 +39,20 @@ class Ledger:
         dropped = int(np.count_nonzero(rows & self.kept))
         if dropped:
             people = None if self._weight is None else self.masked(self.people(rows & self.kept))
+            split = self._by_outcome(rows & self.kept)
             self.kept &= ~rows
-            entry = LeftOut(reason=reason, description=REASONS[reason], rows=self.masked(dropped), people=people)
+            entry = LeftOut(
+                reason=reason, description=REASONS[reason], rows=self.masked(dropped), people=people, **split
+            )
             self.left_out.append(entry)
         return dropped
+
+    def _by_outcome(self, rows: Flags) -> dict[str, wording.Count]:
+        """Nothing if a count is missing, or if a part is hidden, since the total and the other would narrow it."""
+        cases, controls = (self.masked(self.people(rows & side)) for side in self._sides)
+        uncounted = self._weight is not None and np.isnan(self._weight[rows]).any()
+        hidden = isinstance(cases, str) or isinstance(controls, str)
+        return {} if uncounted or hidden else {"cases": cases, "controls": controls}
 
     def people(self, rows: Flags) -> float:
         """How many people the rows stand for; one each where the count is missing."""

@@ -52,7 +52,8 @@ def with_forms(rows: Observations, design: Design, ledger: Ledger, codings: Codi
             ledger.findings.append(tied)
         return _coded(factor, coding, form, study)
 
-    groups = {name: tuple(map(formed, getattr(rows, name))) for name in ("covariates", "further", "subgroups")}
+    roles = ("covariates", "further", "subgroups", "described")
+    groups = {name: tuple(map(formed, getattr(rows, name))) for name in roles}
     return replace(rows, exposure=formed(rows.exposure), **groups)  # type: ignore[arg-type]
 
 

@@ -84,7 +84,7 @@ def prepare_complete(read: Read, study: Study) -> tuple[Prepared, Flags]:
 
 def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: bool) -> tuple[Prepared, Flags]:
     """With the flags of the rows analysed. A row may lack a value in the `spared` columns."""
-    rows, ledger = read.rows, Ledger(read.rows, study.mask_below)
+    rows, ledger = read.rows, Ledger(read.rows, study.mask_below, read.missing.get(str(study.case)))
     design = resolve(study).with_dates(rows.dates)
 
     if rows.count is not None or rows.set_count is not None:

@@ -111,6 +111,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
     else:
         case = reader.noted(named["case"], table.flags(named["case"], study.case_value, option="case_value"))
     further = dict.fromkeys((*study.model_columns, *study.joint))
+    own = {study.exposure, *study.covariates, *further}
     rows = Observations(
         case=case == 1,
         exposure=reader.factor(named["exposure"]),
@@ -118,6 +119,7 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         matched_on=tuple(reader.matching_factor(column) for column in study.matched_on if table.has(column)),
         subgroups=tuple(reader.factor(column, categorical=True) for column in study.subgroups),
         further=tuple(reader.factor(column) for column in further if column not in (study.exposure, *study.covariates)),
+        described=tuple(_Reader(table, study).described(column) for column in study.describe if column not in own),
         subtype=reader.subtype(study.subtype) if study.subtype else None,
         sets=sets,
         strata=combine(*(codes + 1 for codes in strata)) if strata else None,
@@ -270,6 +272,13 @@ class _Reader:
         variable = self.table.variable(column, categorical=True)
         refuse_ids(column, variable, self.table, self.study)
         return Factor(column, variable.values, variable.levels)
+
+    def described(self, column: str) -> Factor:
+        """A column for the table of characteristics, which passes over any that is like ids."""
+        factor = self.factor(column, shown=bool(self.study.forms_of(column)))
+        if self.table.resolve(column) in self.table.in_days and self.table.times(column)[1]:
+            raise DataError(f"Column '{column}' (describe) holds dates. Describe the year, or a duration, instead.")
+        return factor
 
     def matching_factor(self, column: str) -> Factor:
         """A matching factor never enters the model by itself, so it may have any number of levels."""

@@ -1,6 +1,7 @@
 """Everything an analysis found. This record is the JSON result, and every report is made from it alone."""
 
 from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.characteristics import Characteristics
 from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
 from ccadvisor.facts.measures import Measure, NotGiven
@@ -20,6 +21,7 @@ class ResultFacts(AdviceFacts):
     counts: Counts
     missing_data: MissingData | None = None
     description: tuple[Described, ...] = ()
+    characteristics: Characteristics | None = None
     checks: Checks = Checks()
     person_time_rate_ratio: Estimate | None = None
     measures: tuple[Measure, ...] = ()

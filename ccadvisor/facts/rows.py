@@ -7,13 +7,16 @@ from ccadvisor.wording import Count
 class LeftOut(Record):
     """Rows left out for one reason; a row is counted under the first reason that applies.
 
-    `people` is how many they stand for, where rows have counts.
+    `people` is how many they stand for, where rows have counts. `cases` and `controls` divide those with a known
+    outcome, as in `Counts`; they are None if either would be hidden.
     """
 
     reason: str
     description: str
     rows: Count
     people: Count | None = None
+    cases: Count | None = None
+    controls: Count | None = None
 
 
 class Missing(Record):

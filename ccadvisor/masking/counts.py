@@ -72,7 +72,7 @@ def description(lines: Sequence[Described], below: int, counts: Counts) -> tuple
         sides = [line.cases for line in block], [line.controls for line in block]
         if block[0].cases.n is None:
             cases, controls = (
-                [_mean(cell, fewest) if isinstance(total, int) else Cell() for cell in side]
+                [masked_mean(cell, fewest) if isinstance(total, int) else Cell() for cell in side]
                 for side, total in zip(sides, totals, strict=True)
             )
         else:
@@ -91,7 +91,7 @@ def _levels(cells: Sequence[Cell], below: int, per_case: int) -> list[Cell]:
     return [Cell(n=n, share=int(n) / total if total else None) for n in counts]
 
 
-def _mean(cell: Cell, n: int) -> Cell:
+def masked_mean(cell: Cell, n: int) -> Cell:
     """The mean of n multiples of a unit is a multiple of unit / n, so any finer step would show n."""
     if cell.mean is None or not cell.sd:
         return Cell(mean=cell.mean and float(f"{cell.mean:.4g}"), sd=cell.sd)

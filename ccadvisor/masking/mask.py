@@ -6,6 +6,7 @@ from typing import Any, get_args
 from ccadvisor import wording
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.base import Record
+from ccadvisor.facts.characteristics import Characteristics
 from ccadvisor.facts.checks import (
     AveragingCheck,
     Checks,
@@ -24,6 +25,7 @@ from ccadvisor.facts.ratios import Ratio, Variation
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Described
 from ccadvisor.masking import counts, figures, frequencies, tables
+from ccadvisor.masking.characteristics import masked_characteristics
 from ccadvisor.masking.figures import Figure
 from ccadvisor.masking.ratios import Ratios, figure_of, with_figure
 from ccadvisor.masking.sentences import Edits
@@ -119,6 +121,8 @@ class _Pass:
                 return self.value(record, "") or record.model_copy(update=dict.fromkeys(Figure._fields))
             case CountTable():
                 return counts.table(record, self.below, counts.fixed_controls(self.counts))
+            case Characteristics():
+                return masked_characteristics(record, self.below, self.counts)
             case Checks():
                 return self.fields(record, unmatched=self.unmatched(record.unmatched))
             case HazardRatioCheck():

@@ -67,4 +67,13 @@ class Forest:
     x_label: str
 
 
-Chart = Trend | Forest
+@dataclass(frozen=True)
+class Flow:
+    """The texts in each box of a flow diagram."""
+
+    read: tuple[str, ...]
+    excluded: tuple[tuple[str, ...], ...]
+    analysed: tuple[str, ...]
+
+
+Chart = Flow | Trend | Forest

@@ -18,7 +18,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from ccadvisor.report.charts import Chart, Forest, Panel, Trend
+from ccadvisor.report.charts import Chart, Flow, Forest, Panel, Trend
+from ccadvisor.report.flow_drawing import flow_figure
 from ccadvisor.report.formats.fonts import fonts_for, quiet_substitution
 from ccadvisor.report.formats.scales import date_ticks, finite, linear_range, ratio_range, ratio_ticks, tick_label
 from ccadvisor.report.formats.text import cleaned, display_width
@@ -65,7 +66,10 @@ def draw(chart: Chart, kind: Literal["svg", "png", "pdf"]) -> bytes:
             drawable, families = chart, [*families, "sans-serif"]
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         with matplotlib.style.context(["default", _STYLE | {"font.family": families}]):
-            figure = _forest(drawable) if isinstance(drawable, Forest) else _trend(drawable)
+            if isinstance(drawable, Flow):
+                figure = flow_figure(drawable, WIDTH, _INK, _wrap)
+            else:
+                figure = _forest(drawable) if isinstance(drawable, Forest) else _trend(drawable)
             image = io.BytesIO()
             figure.savefig(image, format=kind, dpi=300, metadata=_UNDATED[kind])
     return image.getvalue()

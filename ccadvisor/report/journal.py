@@ -2,11 +2,11 @@
 
 from ccadvisor.facts.measures import Measure
 from ccadvisor.facts.result import ResultFacts
+from ccadvisor.report.characteristics import characteristics_table, follow_up_table
 from ccadvisor.report.checks import ratio_figure
 from ccadvisor.report.document import Block
 from ccadvisor.report.estimates import exposure_table, forest_figure, measure_table, period_table
 from ccadvisor.report.missing import complete_rows_table
-from ccadvisor.report.rows import characteristics_table
 from ccadvisor.report.words import Words
 
 
@@ -15,6 +15,7 @@ def journal_blocks(result: ResultFacts, w: Words) -> list[Block]:
     changing = result.weighted_average
     blocks = [
         characteristics_table(result, w),
+        follow_up_table(result, w),
         exposure_table(result, w),
         *complete_rows_table(result, w),
         period_table(result, w) if changing else None,

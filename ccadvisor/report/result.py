@@ -9,11 +9,11 @@ from ccadvisor.report.checks import check_blocks
 from ccadvisor.report.design import assumptions_table, design_blocks, reference_blocks, study_file_blocks, subtitle
 from ccadvisor.report.document import Block, Code, Document, Heading, Items, Paragraph, Table, Text
 from ccadvisor.report.estimates import covariate_blocks, exposure_table, measure_blocks, period_table
+from ccadvisor.report.flow import data_blocks
 from ccadvisor.report.further import further_blocks
 from ccadvisor.report.journal import in_journal, journal_blocks
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.missing import complete_rows_table
-from ccadvisor.report.rows import data_blocks
 from ccadvisor.report.strobe import strobe_table
 from ccadvisor.report.words import Words
 
@@ -46,7 +46,7 @@ def _supplement(result: ResultFacts, manuscript: Manuscript, cited: list[str]) -
     w = manuscript.words
     blocks: list[Block] = [Heading("Supplement", supplement=True), Paragraph(_ABOUT_SUPPLEMENT)]
     blocks += [Heading("Design and reasoning"), *design_blocks(manuscript)]
-    blocks += [Heading("Data and model"), *data_blocks(result), *covariate_blocks(result, w)]
+    blocks += [Heading("Data and model"), *data_blocks(result, w), *covariate_blocks(result, w)]
     if notes := tuple(finding.message for finding in result.findings if not finding.serious):
         blocks += [Heading("Notes on the data and the model", 2), Items(notes)]
     blocks += [Heading("Checks of the assumptions"), *check_blocks(result, w)]

@@ -116,7 +116,7 @@ def _one_at_a_time(study: Study, exposures: list[str]) -> Iterator[tuple[Study, 
     for place, column in enumerate(exposures):
         for at, form in enumerate(study.forms_of(column) or [""]):
             forms = study.forms | {column: (form,)} if at else study.forms  # type: ignore[operator]
-            changes = {"exposure": column, "exposures": (column,), "forms": forms, "analyses": {}}
+            changes = {"exposure": column, "exposures": (column,), "forms": forms, "analyses": {}, "describe": ()}
             yield study.model_copy(update=changes), not at and place < MOST_CHECKED
 
 

@@ -9,12 +9,13 @@ from ccadvisor.advice.assumptions import HR
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.advice.recommendation import recommend
 from ccadvisor.advice.usage import unused_message
+from ccadvisor.analysis.characteristics import characteristics, not_described
 from ccadvisor.analysis.estimate import Estimated, estimate
 from ccadvisor.checks.assess import assess
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.imputed import assess_imputed
 from ccadvisor.checks.tipping import with_tipping_points
-from ccadvisor.data.describe import count_rows, describe
+from ccadvisor.data.describe import count_rows, dated_columns, describe
 from ccadvisor.data.exposures import exposures_among
 from ccadvisor.data.prepare import prepare
 from ccadvisor.data.roles import open_data, require_columns
@@ -47,10 +48,12 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         estimated = estimate(rows, prepared.design)
         assessed = (assess_imputed if rows.imputations else assess)(Context.of(prepared, advice), estimated)
         description = describe(rows)
+        people = characteristics(rows, prepared.design, dated_columns(opened.table, study))
         missing_data, on_missing = missing_facts(prepared, estimated)
         further = paper_facts(opened, declared, prepared, estimated)
 
     findings = [*prepared.findings, *on_missing, *estimated.findings, *assessed.findings]
+    findings += not_described(people, study.describe)
     if advice.unused_fields:
         findings.append(Finding(id="unused_fields", message=unused_message(advice.unused_fields), serious=False))
     changing = any(a.id == HR and a.verdict == "violated" for a in assessed.assumptions)
@@ -64,6 +67,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         counts=count_rows(prepared),
         missing_data=missing_data,
         description=description,
+        characteristics=people,
         checks=assessed.checks,
         findings=sorted(findings, key=lambda finding: not finding.serious),
         provenance=prepared.provenance.model_copy(

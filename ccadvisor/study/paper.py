@@ -92,6 +92,7 @@ class PaperFields(Spec):
     )
     subtype: Column | None = Field(None, description="Column of each case's subtype; each is analysed on its own.")
     joint: Columns = Field((), description="Columns to cross with the exposure, for joint ratios and the RERI.")
+    describe: Columns = Field((), description="Further columns for the table of characteristics.")
 
     @model_validator(mode="after")
     def _check_paper(self) -> Self:
@@ -128,7 +129,7 @@ class PaperFields(Spec):
         """The columns and patterns that these fields name, each with a field that names it. Variations are apart."""
         named = {"models": self.model_columns, "keep": self.keep, "joint": self.joint, "exposures": self.exposures}
         named["subtype"] = [self.subtype] if self.subtype else []
-        return {column: field for field, columns in named.items() for column in columns}
+        return {column: field for field, columns in ({"describe": self.describe} | named).items() for column in columns}
 
 
 def _look_up(by_column: Mapping[str, tuple[str, ...]], column: str) -> tuple[str, ...]:

@@ -205,6 +205,8 @@ class Study(PaperFields, LayoutFields, DesignFields):
         for column, field in self.further_columns().items():
             if column in roles and field != "keep":
                 raise StudyError(f"Column '{column}' is given twice, in {roles[column]} and in {field}. Remove one.")
+        for column in (one for one in self.describe if one in (self.person, self.matched_set)):
+            raise StudyError(f"describe names '{column}', which holds ids, and no report shows those. Remove it.")
         if self.person in self.keep:
             raise StudyError(f"keep names '{self.person}', so ids would stand in the report. Keep by another column.")
         for column in (*self.covariates, *self.model_columns):
@@ -221,6 +223,7 @@ class Study(PaperFields, LayoutFields, DesignFields):
         """The study with the fields that one of its `analyses` gives replaced."""
         changes, fields = dict(self.analyses[name]), self.given()
         fixed = {*DesignFields.model_fields, *LayoutFields.model_fields, "analyses", "confidence", "mask_below"}
+        fixed.add("describe")
         fixed -= {"case_count"} if self.daily_series else set()
         for field in sorted(fixed.intersection(changes) - {"method", "cohort_size", "matched_on"}):
             raise StudyError(f"The analysis '{name}' gives {field}, which holds for the whole study. Remove it there.")

@@ -19,6 +19,7 @@ sample <- read("wilms_case_cohort")
 stacked <- rbind(cbind(sample[sample$relapse == 1, ], y = 1), cbind(sample[sample$subcohort == 1, ], y = 0))
 case_base <- glm(y ~ histology + factor(stage) + age, binomial, stacked, control = exact)
 poisson <- glm(relapse ~ histology + factor(stage) + age, poisson, cohort, control = exact)
+supper <- glm(ill == "yes" ~ had_vanilla_ice_cream, "poisson", read("oswego"), control = exact)
 case_cohort <- function(method) {
   fit <- cch(Surv(days, relapse) ~ histology + factor(stage) + age, sample,
              subcoh = ~subcohort, id = ~id, cohort.size = 4028, method = method)
@@ -38,6 +39,8 @@ jsonlite::write_json(list(
   wilms_poisson = terms(poisson, sandwich::sandwich(poisson)),
   wilms_nested = terms(clogit(case ~ histology + factor(stage) + age + strata(set), nested, control = tight)),
   wilms_case_cohort = case_cohort("Prentice"),
+  light_chains = terms(clogit(case ~ log2(flc) + age + log2(creatinine) + strata(set), read("light_chains"), control = tight)),
+  oswego = terms(supper, sandwich::sandwich(supper)),
   wilms_lin_ying = case_cohort("LinYing"),
   wilms_case_base = terms(case_base, sandwich::vcovCL(case_base, cluster = stacked$id, type = "HC0", cadjust = FALSE))
 ), "samples.json", digits = 12, pretty = TRUE)
