@@ -14,6 +14,7 @@ from ccadvisor.analysis.spline import spline_columns
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.quantiles import interpolated
+from ccadvisor.data.shared_values import shared_values
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.facts.ratios import DoseCurve, Ratio
 from ccadvisor.facts.tidy import NOT_ESTIMABLE
@@ -117,7 +118,8 @@ def dose_curve(rows: Observations, solution: Solution, **shared: Any) -> DoseCur
     if not (coding and coding.knots and solution.known[:width].all()):
         return None
     shown = exposure.values >= 0 if coding.since else np.ones(len(rows), dtype=bool)
-    low, high = interpolated(exposure.values[shown], rows.weight[shown], _DRAWN)
+    values, weight = exposure.values[shown], rows.weight[shown]
+    low, high = shared_values(interpolated(values, weight, _DRAWN), values, weight, solution.study.mask_below)
     x = np.linspace(min([low, *coding.points]), max([high, *coding.points]), _POINTS)
     basis = spline_columns(x, coding)
     middle = basis @ solution.fit.coef[:width]

@@ -9,7 +9,7 @@ from ccadvisor.analysis.ratios import solved
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.data.coding import UNEXPOSED, Coding
-from ccadvisor.data.forms import KNOTS, spelt_apart
+from ccadvisor.data.forms import knots_among, spelt_apart
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.pieces import at_event_times
 from ccadvisor.data.quantiles import interpolated
@@ -32,7 +32,7 @@ class Waning:
     beside: Solution | None
 
 
-def as_curve(rows: Observations) -> Observations | None:
+def as_curve(rows: Observations, design: Design) -> Observations | None:
     """The rows with a spline in place of the bands, its knots from the exposed cases. None if those are too few."""
     rows = _moment_by_moment(rows)
     since, coding = rows.exposure.raw, rows.exposure.coding
@@ -41,7 +41,7 @@ def as_curve(rows: Observations) -> Observations | None:
     among = rows.case & (since >= _start(coding))
     if rows.weight[among].sum() < FEWEST_CASES or not (since < 0).any():
         return None
-    knots = tuple(np.unique(interpolated(since[among], rows.weight[among], KNOTS)).tolist())
+    knots = tuple(knots_among(since[among], rows.weight[among], design.study).tolist())
     curve = Coding(coding.form, knots=knots, points=knots, names=("unexposed", *spelt_apart(knots, 3)), since=True)
     name = rows.exposure.column
     exposure, own = (

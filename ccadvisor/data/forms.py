@@ -12,6 +12,7 @@ from ccadvisor.data.coding import Coding
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.quantiles import interpolated
+from ccadvisor.data.shared_values import shared_values
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.forms import Form, read_form
@@ -106,14 +107,14 @@ def _learn(factor: Factor, text: str, weight: Floats, kept: Flags, study: Study,
         size = f"{wording.number(step)} {unit or ''}".strip()
         return Coding(text, step=step, per=f"per {form.shape.upper()} of {size}")
     if form.shape == "spline":
-        return _spline(factor, text, np.unique(interpolated(values, weight, KNOTS)), study)
+        return _spline(factor, text, knots_among(values, weight, study), study)
     if form.shape == "cut":
         cuts, names = np.array(form.numbers), _ranges(form.numbers, "<{}", "{} to <{}", "{} or more", 12)
     else:
         cuts = np.unique(interpolated(values, weight, form.numbers))
         if not len(cuts := cuts[cuts < values.max()]):
             raise _unfit(factor, text, "most controls share its highest value")
-        names = _ranges(cuts.tolist(), "up to {}", "over {} to {}", "over {}", 4)
+        names = _quantile_names(shared_values(cuts, values, weight, study.mask_below))
     group, everyone = _group(values, cuts, form), _group(factor.values, cuts, form)
     scores = {}
     for code, name in enumerate(names):
@@ -123,6 +124,26 @@ def _learn(factor: Factor, text: str, weight: Floats, kept: Flags, study: Study,
             own = everyone == code
             scores[name] = float(np.median(factor.values[own & kept if (own & kept).any() else own]))
     return Coding(text, cuts=tuple(cuts.tolist()), names=names, scores=scores)
+
+
+def knots_among(values: Floats, weight: Floats, study: Study) -> Floats:
+    """The knots of a spline. Its ratios are given at them, so what `mask_below` rounds is the knot itself."""
+    return np.unique(shared_values(interpolated(values, weight, KNOTS), values, weight, study.mask_below))
+
+
+def _quantile_names(limits: Floats) -> tuple[str, ...]:
+    if (np.diff(limits) <= 0).any():  # they were rounded together
+        return tuple(f"group {number}" for number in range(1, len(limits) + 2))
+    return _ranges(limits.tolist(), "up to {}", "over {} to {}", "over {}", 4)
+
+
+def refuse_disguised_table(exposure: Factor, study: Study) -> None:
+    """A line through two values, or a spline through as many as it has knots, gives the ratios of their table."""
+    if not (study.mask_below and exposure.coding and exposure.levels is None):
+        return
+    if len(np.unique(exposure.values[~np.isnan(exposure.values)])) <= len(exposure.term_levels) + 1:
+        cause = "it has so few different values that its ratios would give away the counts that mask_below hides"
+        raise _unfit(exposure, str(exposure.coding.form), cause, "Give it in categorical without a form")
 
 
 def _spline(factor: Factor, text: str, knots: Floats, study: Study) -> Coding:

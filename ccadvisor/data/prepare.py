@@ -10,7 +10,7 @@ from ccadvisor.advice.design import Design, resolve
 from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up, require_person
-from ccadvisor.data.forms import with_forms
+from ccadvisor.data.forms import refuse_disguised_table, with_forms
 from ccadvisor.data.fractions import keep_rows
 from ccadvisor.data.keep import apply_keep
 from ccadvisor.data.missing import spared_columns, with_categories
@@ -121,6 +121,7 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: 
             f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
+    refuse_disguised_table(rows.exposure, study)
     _check_people(rows, design)
     ordered = bool(study.levels_of(rows.exposure.column)) or read.table.declares_order(rows.exposure.column)
     if not study.forms_of(rows.exposure.column):

@@ -31,6 +31,7 @@ from ccadvisor.masking.ratios import Ratios, figure_of, with_figure
 from ccadvisor.masking.sentences import Edits
 from ccadvisor.masking.tidy import masked_rows
 from ccadvisor.models.normal import normal_quantile
+from ccadvisor.study.forms import read_form
 
 # How each measure depends on the counts. One that is in none of these is taken for arithmetic on them.
 _OF_THE_MAIN_RATIO = ("vaccine_effectiveness", "e_value", "risk_ratio", "incidence_ratio")
@@ -70,8 +71,8 @@ class _Pass:
         steps = tuple(map(self.edits.counts, facts.provenance.steps))
         # A hash of a small table is undone by trying every table.
         shown["provenance"] = facts.provenance.model_copy(update={"fingerprint": None, "steps": steps})
-        # In the order of the fields, so that terms and checks come before the measures that repeat them.
-        for name in type(facts).model_fields:
+        # The measures come last. They repeat ratios from terms, checks and tidy rows, whose counts decide what is shown.
+        for name in sorted(type(facts).model_fields, key=lambda name: name == "measures"):
             if name not in shown and name not in AdviceFacts.model_fields:
                 shown[name] = self.any(getattr(facts, name))
         gaps = {(row.analysis, row.exposure, row.form) for row in shown["estimates"] if row.withheld}
@@ -332,6 +333,7 @@ class _Pass:
         lost = list(dict.fromkeys(term.column for term in terms if term.withheld))
         crude = "Unadjusted figures were moved and rounded so as not to give away the exact counts"
         changed = not self.ratios.adjusted and self.ratios.kind != "continuous" and not all(t.withheld for t in terms)
+        forms = {one.form for one in (*self.facts.estimates, *self.facts.model.predictors) if one.form}
         sentences = [
             f"With mask_below = {self.below}, shares are those of rounded counts, and no figure has more digits than "
             "the report prints.",
@@ -342,6 +344,8 @@ class _Pass:
             f"Ratios for {wording.quoted(lost)} that may rest on a hidden count are withheld: merge the small levels "
             "to see them." * bool(lost),
             f"{'Other figures' if lost else 'Figures'} that would give away a count are withheld." * self.withheld,
+            "Knots, and the limits by which quantile groups are named, are rounded so as to be no one person's value."
+            * any(read_form(form).shape in ("quantiles", "spline", "since") for form in forms),
             "Totals are multiples of the rounded number of cases, and the largest count of controls in each table is "
             "rounded more coarsely." * (counts.fixed_controls(self.counts) > 1),
         ]

@@ -10,6 +10,7 @@ from ccadvisor.masking.ratios import Ratios, figure_of, with_figure
 from ccadvisor.wording import Count
 
 _TESTS = ("p_overall", "p_nonlinear", "p_trend", "p_heterogeneity", "q_value")
+_OF_A_TABLE = ("logistic", "robust_poisson")  # whose crude ratio is that of the counts beside it
 
 
 def masked_rows(rows: Sequence[Ratio], ratios: Ratios, per_case: int) -> tuple[Ratio, ...]:
@@ -50,7 +51,7 @@ def _fit(rows: list[Ratio], ratios: Ratios, per_case: int) -> list[Ratio]:
 def _row(row: Ratio, reference: Ratio | None, ratios: Ratios) -> Ratio:
     own, adjusted = figure_of(row), bool(row.adjusted_for)
     cells: list[Count] = [n for one in (row, reference) if one for n in (one.cases, one.controls) if n is not None]
-    grouped = len(cells) == 4
+    grouped, estimator = len(cells) == 4, ratios.facts.estimator
     shown: Figure | None
     if tables.hides([ratios.facts.counts.cases or 0, *cells], ratios.below):
         shown = None
@@ -58,8 +59,8 @@ def _row(row: Ratio, reference: Ratio | None, ratios: Ratios) -> Ratio:
         shown = earlier[0]
     elif not grouped:
         shown = figures.printed(own)
-    elif not adjusted and ratios.facts.estimator == "logistic" and 0 not in cells and row.interval == "wald":
-        shown = ratios.with_counts(own, cells, adjusted=False, estimator="logistic")
+    elif not adjusted and estimator in _OF_A_TABLE and 0 not in cells and row.interval == "wald":
+        shown = ratios.with_counts(own, cells, adjusted=False, estimator=estimator)
     else:
         shown = ratios.modelled(own, "categorical", adjusted=adjusted)
     new, p = with_figure(row, ratios.decide(own, shown)), row.p_value if shown else None

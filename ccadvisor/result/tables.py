@@ -54,7 +54,13 @@ def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[l
             solution = solution or solved(own, design, main.fit.firth)
             found = [(term, term.p_value) for term in terms] if solution is main else None
             table += model_rows(own, design, solution, found, analysis=analysis, model=name)
-            if coding and coding.since and name == _last(study) and not rows.imputations and (bent := as_curve(own)):
+            if (
+                coding
+                and coding.since
+                and name == _last(study)
+                and not rows.imputations
+                and (bent := as_curve(own, design))
+            ):
                 own, solution = bent, solved(bent, design)
             curves.append(dose_curve(own, solution, analysis=analysis, model=name))
         except FAILURES as failure:
@@ -84,7 +90,6 @@ def _subgroups(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) 
     factor = next(factor for factor in rows.subgroups if factor.column == where["by"])
     found, (part, names) = subgroups_of(estimated, rows, design, factor), factor.groups
     rows, table = condition(rows, design, part), []
-    kept = [p.column for p in estimated.facts.predictors[1:] if p.column != factor.column]
     for code, name in enumerate(names):
         if code not in found.codes:
             table.append(not_given(CcadvisorError(NOT_ESTIMABLE), design.study, group=name, **where))
@@ -96,6 +101,7 @@ def _subgroups(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) 
         else:
             sides = compared(rows, part == code)
         own = [(term[at], p[at]) for term, p in zip(found.estimates, found.p_values, strict=True)]
+        kept = [column for column in found.fitted[at]["adjusted_for"] if column != factor.column]
         shared = found.fitted[at] | {"adjusted_for": kept, "group": name, "p_heterogeneity": found.p_value} | where
         table += level_rows(rows.exposure, sides, own, design.study.unit(rows.exposure.column), **shared)
     return table

@@ -207,3 +207,126 @@ def test_neither_json_nor_sentences_keep_the_exact_figures(design, covariates):
     assert len(quoted) > 3 and {n for parts in quoted for n in parts} <= spelt
     limits = [[result["terms"][0][part] for part in ("ratio", "lower", "upper")] for result in (shown, exact)]
     assert limits[0] == pytest.approx(limits[1], **{"abs": 0.005} if covariates else {"rel": 0.1})
+
+
+UNMATCHED = COUNTED | {"count": None}
+
+
+def people(**tables):
+    """For each value of `g`, the exposed and unexposed cases and then controls."""
+    data = pd.concat([table(*counts).assign(g=group) for group, counts in tables.items()], ignore_index=True)
+    return data.loc[data.index.repeat(data.k)].reset_index(drop=True)
+
+
+def is_that_of(shown, row):
+    """Whether the ratio and its limits are those of the table as it is shown, to the digits printed."""
+    a, b, c, d = shown
+    logs = math.log(a * d / (b * c)) + np.array([0, -Z, Z]) * math.sqrt(1 / a + 1 / b + 1 / c + 1 / d)
+    return [row[part] for part in ("ratio", "lower", "upper")] == pytest.approx(np.exp(logs), abs=0.0051)
+
+
+def tidy_tables(result):
+    """Each crude row of the tidy table that has a ratio, with its cells and those of its reference."""
+    for row in result["estimates"]:
+        same = ("analysis", "kind", "by", "exposure", "form", "model", *["group"] * (row["kind"] != "joint"))
+        fit = [other for other in result["estimates"] if all(other[name] == row[name] for name in same)]
+        base = next((other for other in fit if other["reference"]), None)
+        if base and row["lower"] and row["cases"] is not None and not row["adjusted_for"]:
+            yield row, [one[side] for side in ("cases", "controls") for one in (row, base)]
+
+
+@pytest.mark.parametrize("covariates", [[], ["g"]], ids=["alone", "only_covariate"])
+def test_a_subgroup_is_crude_even_if_its_column_is_a_covariate(covariates):
+    data = people(a=(23, 41, 17, 88), b=(12, 33, 27, 64), c=(3, 30, 21, 52))
+    fields = UNMATCHED | {"subgroups": "g", "covariates": covariates}
+
+    def subgroups(result):
+        (measure,) = [one for one in result["measures"] if one["id"] == "subgroups"]
+        own = [(row, shown) for row, shown in tidy_tables(result) if row["kind"] == "subgroup"]
+        assert [value["value"] for value in measure["values"]] == pytest.approx([row["ratio"] for row, _ in own])
+        return own
+
+    exact, masked = subgroups(facts(data, **fields)), subgroups(facts(data, **fields, mask_below=5))
+    assert [row["group"] for row, _ in masked] == ["a", "b"] and masked[0][0]["p_heterogeneity"] is None
+    for (old, true), (new, shown) in zip(exact, masked, strict=False):
+        assert best_table(shown, old) == true and is_that_of(shown, new) and shown != true
+
+
+def test_forms_variations_subtypes_and_joint_cells_lead_back_to_rounded_tables():
+    rng = np.random.default_rng(5)
+    data = people(a=(43, 61, 37, 118), b=(32, 53, 47, 94))
+    data = data.assign(dose=data.x + rng.random(len(data)), kind=rng.choice(["p", "q"], len(data)))
+    data["odd"] = data.index.isin([0, 1, 2]) * 1
+    fields = UNMATCHED | {"exposure": "dose", "forms": {"dose": ["cut 1", "cut 1.03", "cut 0.5 1 1.5", "tertiles"]}}
+    fields |= {"subtype": "kind", "joint": "g", "analyses": {"fewer": {"keep": {"odd": 0}}}}
+    exact, masked = (list(tidy_tables(facts(data, **fields, mask_below=below))) for below in (None, 5))
+    assert {(row["analysis"], row["kind"]) for row, _ in masked} == {
+        *itertools.product(["main", "fewer"], ["overall", "subtype", "joint"])
+    }
+    for (old, true), (new, shown) in zip(exact, masked, strict=True):
+        assert best_table(shown, old) == true and is_that_of(shown, new)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"joint": "g"},
+        {"subgroups": "g", "covariates": "g"},
+        {"subtype": "g"},
+        {"analyses": {"only": {"keep": {"g": "b"}}, "without": {"keep": {"g": "a"}}}},
+        {"exposure": "dose", "forms": {"dose": ["cut 1", "cut 2", "cut 1 2"]}},
+    ],
+    ids=["joint", "subgroup", "subtype", "variation", "forms"],
+)
+@pytest.mark.parametrize("design", [UNMATCHED, UNMATCHED | {"sampling": "full_cohort"}], ids=["sample", "cohort"])
+def test_a_hidden_cell_is_not_the_difference_of_two_tables(asked, design):
+    def shown(hidden, below):
+        data = people(a=(62 - hidden, 90, 40, 300), b=(hidden, 30, 20, 100))
+        result = facts(data.assign(dose=data.x * (1 + (data.g == "b"))), **design | asked, mask_below=below)
+        rows = [row for row in result["estimates"] if not row["adjusted_for"]]  # the others are shown as estimated
+        return json.dumps([rows, result["curves"], result["variations"]])
+
+    assert shown(1, None) != shown(2, None)
+    texts = [shown(hidden, 5) for hidden in range(1, 5)]
+    assert min(map(texts.count, texts)) > 1
+
+
+@pytest.mark.parametrize("form", ["per 1", "per sd", "spline"])
+def test_a_line_or_a_curve_through_a_table_does_not_give_its_ratio(form):
+    data = people(a=(3, 41, 90, 58), b=(22, 33, 17, 24))
+    data["dose"] = np.where((form == "spline") & (data.g == "b"), 2, data.x)
+    fields = UNMATCHED | {"exposure": "dose", "forms": {"dose": ["cut 1", form]}}
+    exact, masked = (
+        [row for row in facts(data, **fields, mask_below=below)["estimates"] if row["form"] == form]
+        for below in (None, 5)
+    )
+    assert any(row["lower"] for row in exact) and numbers_in(masked) == [] and "give away" in masked[0]["note"]
+
+
+def test_knots_and_limits_are_no_one_persons_value():
+    rng = np.random.default_rng(6)
+    data = pd.DataFrame({"case": [1] * 100 + [0] * 201, "x": rng.normal(70, 12, 301).round(2)})
+    controls, fields = data.x[100:], UNMATCHED | {"forms": {"x": ["spline", "quartiles"]}}
+
+    def singled_out(result):
+        """The figures shown that, to their last digit, fit fewer than five controls."""
+        names = [row["level"] for row in result["estimates"]] + result["model"]["predictors"][0]["levels"]
+        (curve,) = result["curves"]
+        points = [*result["model"]["predictors"][0]["knots"], *curve["knots"], curve["reference"], curve["x"][-1]]
+        texts = [*re.findall(r"[\d.]+", " ".join(names)), *(f"{point:g}" for point in points)]
+        # A last digit may be in steps of up to five.
+        return [t for t in texts if (abs(controls - float(t)) <= 2.5 * 10.0 ** -len(t.partition(".")[2])).sum() < 5]
+
+    exact, masked = facts(data, **fields), facts(data, **fields, mask_below=5)
+    assert set(exact["model"]["predictors"][0]["knots"]) <= set(controls) and len(singled_out(exact)) > 8
+    assert singled_out(masked) == []
+    groups = [[row["controls"] for row in one["estimates"] if row["form"] == "quartiles"] for one in (exact, masked)]
+    assert groups == [[51, 50, 50, 50], [50] * 4]
+
+
+def test_a_curve_is_not_drawn_through_a_hidden_count():
+    rng = np.random.default_rng(7)
+    dose = np.r_[[99.0] * 3, rng.uniform(0, 90, 97), rng.uniform(0, 100, 200)]
+    data = pd.DataFrame({"case": [1] * 100 + [0] * 200, "x": np.where(np.arange(300) % 4 == 3, np.nan, dose), "t": 100})
+    fields = UNMATCHED | {"sampling": "risk_set", "time": "t", "forms": {"x": "since 10 50"}}
+    assert facts(data, **fields)["curves"] and not facts(data, **fields, mask_below=5)["curves"]

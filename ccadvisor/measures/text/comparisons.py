@@ -89,7 +89,7 @@ def _how(say: Phrases, found: Subgroups, name: str) -> str:
 def _masked(say: Phrases, factor: Factor) -> set[int]:
     """The subgroups whose ratio is crude and rests on a masked count."""
     rows, below, of_row = say.rows, say.study.mask_below, factor.groups[0]
-    if not below or rows.covariates or say.basis.continuous:
+    if not below or say.basis.continuous or any(one.column != factor.column for one in rows.covariates):
         return set()
     cell = combine(of_row + 1, rows.groups[0], rows.case.astype(np.intp))
     return set(of_row[(np.bincount(cell, rows.weight) < below)[cell]].tolist()) - {-1}
