@@ -56,11 +56,11 @@ def since_entry(rows: Observations, design: Design) -> Observations:
 
 def time_at_risk(rows: Observations, design: Design) -> Floats:
     """The length of each row's follow-up."""
-    assert rows.time is not None
     if _without_entry(rows, design) and design.time_scale in ("calendar", "age"):
         raise Withheld(Reason.ENTRY)
     rows = since_entry(rows, design) if _without_entry(rows, design) else rows
+    assert rows.time is not None
     spent = rows.time if rows.entry is None else rows.time - rows.entry
-    if spent is None or not (spent >= 0).all():
+    if not (spent >= 0).all():
         raise Withheld(Reason.ENTRY)
     return spent

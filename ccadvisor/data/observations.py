@@ -209,7 +209,7 @@ class Observations:
         last = backwards[
             np.unique((level * (self.piece_of.max() + 1) + self.piece_of)[backwards], return_index=True)[1]
         ]
-        return np.bincount(last, weight[last], len(self))
+        return np.bincount(last, weight[last], len(self)).astype(float)
 
     @cached_property
     def groups(self) -> Groups:

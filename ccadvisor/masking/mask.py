@@ -71,7 +71,7 @@ class _Pass:
         steps = tuple(map(self.edits.counts, facts.provenance.steps))
         # A hash of a small table is undone by trying every table.
         shown["provenance"] = facts.provenance.model_copy(update={"fingerprint": None, "steps": steps})
-        # The measures come last. They repeat ratios from terms, checks and tidy rows, whose counts decide what is shown.
+        # Measures come last. They repeat ratios from terms, checks and tidy rows, whose counts decide what is shown.
         for name in sorted(type(facts).model_fields, key=lambda name: name == "measures"):
             if name not in shown and name not in AdviceFacts.model_fields:
                 shown[name] = self.any(getattr(facts, name))
@@ -333,7 +333,7 @@ class _Pass:
         lost = list(dict.fromkeys(term.column for term in terms if term.withheld))
         crude = "Unadjusted figures were moved and rounded so as not to give away the exact counts"
         changed = not self.ratios.adjusted and self.ratios.kind != "continuous" and not all(t.withheld for t in terms)
-        forms = {one.form for one in (*self.facts.estimates, *self.facts.model.predictors) if one.form}
+        forms = {row.form for row in self.facts.estimates} | {one.form for one in self.facts.model.predictors}
         sentences = [
             f"With mask_below = {self.below}, shares are those of rounded counts, and no figure has more digits than "
             "the report prints.",
@@ -345,7 +345,7 @@ class _Pass:
             "to see them." * bool(lost),
             f"{'Other figures' if lost else 'Figures'} that would give away a count are withheld." * self.withheld,
             "Knots, and the limits by which quantile groups are named, are rounded so as to be no one person's value."
-            * any(read_form(form).shape in ("quantiles", "spline", "since") for form in forms),
+            * any(read_form(form).shape in ("quantiles", "spline", "since") for form in forms if form),
             "Totals are multiples of the rounded number of cases, and the largest count of controls in each table is "
             "rounded more coarsely." * (counts.fixed_controls(self.counts) > 1),
         ]

@@ -64,6 +64,7 @@ def _row(row: Ratio, reference: Ratio | None, ratios: Ratios) -> Ratio:
     else:
         shown = ratios.modelled(own, "categorical", adjusted=adjusted)
     new, p = with_figure(row, ratios.decide(own, shown)), row.p_value if shown else None
-    if shown and shown != figures.printed(own):
+    # A crude row's own p-value would tell a table that rounding left alone from those that it moved.
+    if shown and (shown != figures.printed(own) or (grouped and not adjusted and row.interval == "wald")):
         p = new.wald_p_value(ratios.facts.study.confidence)
     return new.model_copy(update={"p_value": p and figures.p_value(p)})

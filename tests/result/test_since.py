@@ -106,6 +106,11 @@ def test_an_event_at_time_zero_is_kept_and_unexposed_by_a_dose_then():
     assert list(run("from_zero", data).summary().ratio) == pytest.approx(list(run("cohort", later).summary().ratio))
 
 
+def test_the_unexposed_are_counted_once_when_a_band_is_the_reference():
+    text = run(reference={"dose": 20}).results_text()
+    assert "15 or more for 41 cases" in " ".join(text.split()) and "the rest were unexposed" not in text
+
+
 def test_what_cannot_be_had_is_withheld_or_refused(monkeypatch):
     monkeypatch.setattr(since, "MOST_PIECES", 2000)
     result = run(baseline_risk=0.1)
