@@ -20,7 +20,7 @@ from ccadvisor.analysis.ratios import compared, level_rows
 from ccadvisor.analysis.solve import solve
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.data.exclusions import Ledger
-from ccadvisor.data.forms import with_forms
+from ccadvisor.data.forms import refuse_disguised_table, with_forms
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.prepare import prepare_complete
 from ccadvisor.data.reference import doubtful_reference
@@ -169,6 +169,7 @@ class _Batch:
         factor, plain = Factor(column, raw, None), False
         if not gaps.any():
             formed = self._formed(factor, study)
+            refuse_disguised_table(formed, study)
             plain = cautions.unremarkable(formed, self.rows) and not doubtful_reference(formed, study)
             if plain and self.usual is not None:
                 return _Exposure(study, formed, formed.values, None, self.usual)

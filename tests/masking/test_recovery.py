@@ -303,6 +303,15 @@ def test_a_line_or_a_curve_through_a_table_does_not_give_its_ratio(form):
     assert any(row["lower"] for row in exact) and numbers_in(masked) == [] and "give away" in masked[0]["note"]
 
 
+def test_nor_does_a_line_among_exposures_that_are_fitted_together():
+    data = sampled_rows(120)
+    data = data.assign(**{f"m{k}": np.random.default_rng(k).normal(size=len(data)) for k in range(12)})
+    data["two"] = np.random.default_rng(12).integers(0, 2, len(data))
+    fields = MATCHED | {"exposure": None, "exposures": ["m*", "two"], "forms": {"two": "per sd"}}
+    exact, masked = (facts(data, **fields, mask_below=below)["estimates"][-1] for below in (None, 5))
+    assert exact["ratio"] and numbers_in(masked) == []
+
+
 def test_knots_and_limits_are_no_one_persons_value():
     rng = np.random.default_rng(6)
     data = pd.DataFrame({"case": [1] * 100 + [0] * 201, "x": rng.normal(70, 12, 301).round(2)})
