@@ -23,7 +23,7 @@ _FIELDS = {
     *("periods", "period_breaks", "hazard_ratio_tolerance", "prevalence_tolerance", "prevalence_series"),
     *("rare_up_to", "common_above", "vaccine", "subgroups", "episodes", "baseline_risk", "sensitivity", "specificity"),
     *("duration_ratio", "person_time", "case_fraction", "control_fraction"),
-    *("exposures", "forms", "levels", "models", "keep", "analyses"),
+    *("exposures", "forms", "levels", "models", "keep", "analyses", "describe"),
     *("title", "labels", "units", "mask_below", "justifications"),
 }
 _UNCOVERED = "the imputation models do not allow for it, so the imputed values could bias the estimate"

@@ -159,3 +159,11 @@ def test_masking_shows_no_value_of_a_person_and_no_small_count():
         assert line["people"] % 5 == 0 and line["person_time"] == pytest.approx(7 * line["people"], abs=5)
     (left,) = result["counts"]["left_out"]
     assert (left["rows"], left["cases"], left["controls"]) == (10, None, None)
+
+
+def test_only_observed_values_are_described_after_imputation():
+    data = people(120)
+    found = columns(facts(data, **CUMULATIVE, covariates=["crp"], describe=["town"], missing_data="impute", imputations=2))
+    cases = data[data.case == 1]
+    assert found["crp"]["quartiles"][0]["median"] == pytest.approx(cases.crp.median())
+    assert [found[name]["missing"][0] for name in ("crp", "town")] == list(cases[["crp", "town"]].isna().sum())
