@@ -102,8 +102,8 @@ def _drop_incomplete(rows: Observations, design: Design, ledger: Ledger) -> None
     dropped = ledger.drop(incomplete, "incomplete_time_strata" if control == "strata" else "incomplete_sets")
     noun = "time stratum" if control == "strata" else "set"
     message = (
-        f"Left out {ledger.counted(dropped, 'row')}, holding {ledger.counted(lost, 'case')}, because their {noun} of "
-        f"'{column}' had no case or no control and so allowed no comparison."
+        f"Left out {ledger.counted(dropped, 'row')}, holding {ledger.counted(lost, 'case')}, because their {noun} "
+        f"(column '{column}') had no case or no control and so allowed no comparison."
     )
     if control == "index_times":
         message += " If controls were not drawn at the cases' own times, give sampling 'density'."

@@ -1,5 +1,6 @@
 """The table of characteristics, and that of a cohort's follow-up."""
 
+import math
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -106,7 +107,8 @@ def _quartiles(found: Quartiles | None, scale: float = 1.0) -> str:
     if all(value.is_integer() for value in values):
         return f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
     model = max(map(abs, values)) if upper - lower > abs(median) / 10 else (upper - lower or median)
-    return "{} ({} to {})".format(*(wording.like(value, model) for value in (median, lower, upper)))
+    decimals = max(0, 2 - math.floor(math.log10(abs(model))))
+    return "{} ({} to {})".format(*(f"{value:,.{decimals}f}" for value in (median, lower, upper)))
 
 
 def _note(found: Characteristics, result: ResultFacts, w: Words, compared: bool) -> str:
@@ -148,11 +150,13 @@ def follow_up_table(result: ResultFacts, w: Words) -> Table | None:
     # Each in years, unless that would make it a small fraction.
     in_all, scale_all = ("years", scale) if scale and (total.person_time or 0) >= 100 * scale else (unit, 1.0)
     unit, scale = ("years", scale) if scale and total.quartiles and total.quartiles.median >= scale else (unit, 1.0)
+    masked = bool(result.study.mask_below)
+    spent = [line.person_time and line.person_time / scale_all for line in lines]
     columns: dict[str, list[object]] = {
         "People": [None if line.people is None else wording.count(line.people) for line in lines],
         "Episodes" if w.case_word == "episode" else "Cases": [wording.count(line.events) for line in lines],
         f"Person-{in_all or 'time'}": [
-            line.person_time and wording.number(line.person_time / scale_all) for line in lines
+            time and wording.number(float(f"{time:.3g}") if masked else time) for time in spent
         ],
         f"Follow-up{f' ({unit})' * bool(unit)}, median (IQR)": [
             line.quartiles and _quartiles(line.quartiles, scale) for line in lines
@@ -163,7 +167,6 @@ def follow_up_table(result: ResultFacts, w: Words) -> Table | None:
         return None
     labels: list[Text] = [Strong("All") if line.level is None else wording.capitalised(line.level) for line in lines]
     people = [line.people for line in lines if isinstance(line.people, int)]
-    masked = bool(result.study.mask_below)
     notes = [
         "Follow-up is each person's time at risk; IQR, interquartile range." * bool(total.quartiles),
         f"Times are in the unit of ‘{w.study.time}’." * bool(total.person_time and not unit),

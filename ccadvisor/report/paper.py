@@ -83,7 +83,7 @@ class Paper:
         """What a variation did differently."""
         given, study, parts = self._study.analyses[analysis], self._study.variation(analysis), []
         if "keep" in given:
-            parts.append(f"records with {self.criteria(study.keep)}" if study.keep else "all records")
+            parts.append(f"only the records that had {self.criteria(study.keep)}" if study.keep else "all records")
             parts[-1] += ", in place of the main criteria" * bool(self._study.keep and study.keep)
         if "case" in given or "case_value" in given:
             value = f" {study.case_value}" if study.case_value else ""

@@ -163,7 +163,9 @@ def test_masking_shows_no_value_of_a_person_and_no_small_count():
 
 def test_only_observed_values_are_described_after_imputation():
     data = people(120)
-    found = columns(facts(data, **CUMULATIVE, covariates=["crp"], describe=["town"], missing_data="impute", imputations=2))
+    found = columns(
+        facts(data, **CUMULATIVE, covariates=["crp"], describe=["town"], missing_data="impute", imputations=2)
+    )
     cases = data[data.case == 1]
     assert found["crp"]["quartiles"][0]["median"] == pytest.approx(cases.crp.median())
     assert [found[name]["missing"][0] for name in ("crp", "town")] == list(cases[["crp", "town"]].isna().sum())
