@@ -50,8 +50,24 @@ class Trend:
 
 
 @dataclass(frozen=True)
+class Point:
+    """`height` is minus the logarithm to base 10 of the p-value."""
+
+    ratio: float
+    height: float
+    filled: bool
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Volcano:
+    points: tuple[Point, ...]
+    x_label: str
+
+
+@dataclass(frozen=True)
 class ForestRow:
-    """A limit of None is unbounded. `text` is the estimate as the tables print it."""
+    """A limit of None is unbounded, and a ratio of NaN is not drawn. `text` is the estimate as the tables print it."""
 
     label: str
     ratio: float
@@ -76,4 +92,4 @@ class Flow:
     analysed: tuple[str, ...]
 
 
-Chart = Flow | Trend | Forest
+Chart = Flow | Trend | Forest | Volcano

@@ -72,10 +72,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """The caption also serves as the alternative text."""
+    """The caption also serves as the alternative text. `data` are its points, if no table holds them."""
 
     chart: Chart
     caption: str
+    data: Table | None = None
 
 
 @dataclass(frozen=True)

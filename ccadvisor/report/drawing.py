@@ -18,7 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from ccadvisor.report.charts import Chart, Flow, Forest, Panel, Trend
+from ccadvisor.report.charts import Chart, Flow, Forest, Panel, Trend, Volcano
 from ccadvisor.report.flow_drawing import flow_figure
 from ccadvisor.report.formats.fonts import fonts_for, quiet_substitution
 from ccadvisor.report.formats.scales import date_ticks, finite, linear_range, ratio_range, ratio_ticks, tick_label
@@ -66,13 +66,18 @@ def draw(chart: Chart, kind: Literal["svg", "png", "pdf"]) -> bytes:
             drawable, families = chart, [*families, "sans-serif"]
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         with matplotlib.style.context(["default", _STYLE | {"font.family": families}]):
-            if isinstance(drawable, Flow):
-                figure = flow_figure(drawable, WIDTH, _INK, _wrap)
-            else:
-                figure = _forest(drawable) if isinstance(drawable, Forest) else _trend(drawable)
+            figure = _plot(drawable)
             image = io.BytesIO()
             figure.savefig(image, format=kind, dpi=300, metadata=_UNDATED[kind])
     return image.getvalue()
+
+
+def _plot(chart: Chart) -> Figure:
+    if isinstance(chart, Flow):
+        return flow_figure(chart, WIDTH, _INK, _wrap)
+    if isinstance(chart, Volcano):
+        return _volcano(chart)
+    return _forest(chart) if isinstance(chart, Forest) else _trend(chart)
 
 
 def _wrap(text: str, width: int) -> str:
@@ -152,6 +157,37 @@ def _forest(chart: Forest) -> Figure:
     for row, y in zip(chart.rows, centres, strict=True):
         marker = {"marker": "s", "markersize": 4.6, "markerfacecolor": _INK if row.emphasised else others}
         _estimate(axes, y, (row.ratio, row.lower, row.upper), across=True, **marker)
+    return figure
+
+
+def _volcano(chart: Volcano) -> Figure:
+    figure = Figure((WIDTH, 3.4))
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    low, high = ratio_range([point.ratio for point in chart.points], [])
+    top = 1.1 * max(2, *(point.height for point in chart.points))
+    axes = figure.add_axes((0.09, 0.13, 0.89, 0.85), xscale="log", xlim=(low, high), ylim=(0, top))
+    _ratio_axis(axes.xaxis, (low, high), 9)
+    axes.set(xlabel=chart.x_label, ylabel="\N{MINUS SIGN}log10 of the p-value")
+    axes.axvline(1, color=_GREY, linewidth=0.7, zorder=1)
+    for filled, colour, face in ((False, _GREY, "none"), (True, _LINES[0][0], _LINES[0][0])):
+        # Of points that would lie on each other one is drawn, which keeps the file small.
+        spots = {
+            (round(200 * math.log(p.ratio, high / low)), round(120 * p.height / top)): (p.ratio, p.height)
+            for p in chart.points
+            if p.filled == filled
+        }
+        x, y = np.reshape(list(spots.values()), (-1, 2)).T
+        axes.plot(np.clip(x, low, high), y, "o", color=colour, mfc=face, markersize=3, mew=0.5, clip_on=False)
+    taken: list[Any] = []
+    for point in sorted((point for point in chart.points if point.label), key=lambda point: -point.height):
+        left = math.log(point.ratio / low, high / low) > 0.6
+        place: dict[str, Any] = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left", "va": "center"}
+        at = (point.ratio, point.height)
+        text = axes.annotate(_wrap(point.label, 30), at, textcoords="offset points", fontsize=7.5, **place)
+        if (box := text.get_window_extent(renderer)).count_overlaps(taken):
+            text.remove()
+        else:
+            taken.append(box)
     return figure
 
 

@@ -7,59 +7,10 @@ from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Forest, ForestRow
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
-from ccadvisor.report.rows import cells, counts_note, sides
+from ccadvisor.report.fits import INTERVALS
 from ccadvisor.report.words import Words
 
-_REFERENCE = "1.00 (reference)"
 _FEWEST_DRAWN = 3
-
-
-def exposure_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
-    """Counts, and crude beside adjusted ratios, for each level of the exposure from its reference."""
-    terms, predictor = result.exposure_terms, result.model.predictors[0]
-    both = bool(w.covariates) and terms[0].crude is not None
-    lines = {line.level: line for line in result.description if line.column == predictor.column}
-    if predictor.knots:  # its levels are points on a curve, which have no counts
-        lines = {}
-    ratio = f"{w.fitted} ({w.level} CI)"
-    measured = ", n (%)" if predictor.levels else ", mean (SD)"
-    header = (
-        wording.capitalised(w.with_unit(predictor.column)),
-        *(side + measured for side in sides(w) if lines),
-        *[f"Crude {ratio}"] * both,
-        f"Adjusted {ratio}" if w.covariates else wording.capitalised(ratio),
-    )
-
-    def row(level: str | None, label: str, crude: str, adjusted: str) -> tuple[str, ...]:
-        counts = cells(lines[level], w) if level in lines else [""] * len(sides(w)) * bool(lines)
-        return (wording.capitalised(label), *counts, *[crude] * both, adjusted)
-
-    rows = [row(level, level, _REFERENCE, _REFERENCE) for level in predictor.levels[:1]]
-    for term in terms:
-        level = (term.level or predictor.levels[1]) if predictor.levels else None
-        rows.append(row(level, level or w.contrast(term), w.cell(term.crude), w.cell(term)))
-    title = f"Association of {w.exposure} with {w.outcome}" if caption else ""
-    note = _exposure_note(result, w, both, alone=caption) + counts_note(result, w) * bool(lines)
-    return Table(header, tuple(rows), "l" + "r" * (len(header) - 1), title, note.strip())
-
-
-def _exposure_note(result: ResultFacts, w: Words, both: bool, alone: bool) -> str:
-    """A table that stands `alone` in a paper also carries the warning that its figure needs."""
-    model, conditional = result.model, result.estimator == "conditional_logistic"
-    notes = [f"CI, {_interval_name(result.terms[0])[:-1]}."]
-    if w.covariates:
-        notes.append(f"Adjusted for {wording.listed(w.covariates)}.")
-    if both and conditional:
-        notes.append("Both models are conditional on the same sets.")
-    elif both and set(result.study.matched_on) & set(result.study.covariates):
-        notes.append("As controls were matched, the crude ratio is not the source population's.")
-    if model.penalised or (both and model.crude_penalised):
-        notes.append("Estimates are Firth-penalised." if model.penalised else "The crude estimate is Firth-penalised.")
-    if alone and result.weighted_average and not model.mismatch:
-        notes.append(f"The ratios are averages of an association that changed over {w.time_scale}.")
-    elif alone and model.mismatch:
-        notes.append(f"The ratios do not estimate the {w.estimand}.")
-    return " ".join(notes)
 
 
 def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
@@ -124,7 +75,7 @@ def covariate_blocks(result: ResultFacts, w: Words) -> list[Block]:
 
 
 def _interval_name(term: Term) -> str:
-    return {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}[term.interval] + " confidence intervals"
+    return INTERVALS[term.interval] + " confidence intervals"
 
 
 def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
@@ -155,16 +106,13 @@ def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
     return Figure(Forest(rows, wording.capitalised(w.fitted)), caption) if len(rows) >= _FEWEST_DRAWN else None
 
 
-def measure_table(measure: Measure, w: Words, caption: bool = False) -> Table:
+def measure_table(measure: Measure, w: Words) -> Table:
     """A derived measure's values."""
     values = _shown(measure, w)
     bounded = any(value.lower is not None or value.upper is not None for value in values)
     rows = tuple((wording.capitalised(value.label), w.value(value)) for value in values)
-    header = (
-        "Subgroup" if measure.id == "subgroups" else "Measure",
-        f"Estimate ({w.level} CI)" if bounded else "Value",
-    )
-    return Table(header, rows, "lr", measure.title * caption)
+    header = ("Measure", f"Estimate ({w.level} CI)" if bounded else "Value")
+    return Table(header, rows, "lr")
 
 
 def _shown(measure: Measure, w: Words) -> tuple[Value, ...]:
@@ -178,7 +126,11 @@ def _shown(measure: Measure, w: Words) -> tuple[Value, ...]:
 def measure_blocks(measure: Measure, w: Words, values: bool = True) -> list[Block]:
     """One derived measure, with the assumptions it inherits. Its `values` may stand elsewhere."""
     blocks: list[Block] = [Heading(measure.title, 2)]
-    if (table := measure.table) and not _in_main_table(measure, w):
+    if (
+        (table := measure.table)
+        and not _in_main_table(measure, w)
+        and (values or not (w.result and w.result.estimates))
+    ):
         counts = tuple((wording.capitalised(label), *map(wording.count, row)) for label, row in table.rows)
         blocks.append(Table(("", *table.columns), counts, "l" + "r" * len(table.columns), table.caption))
     if len(blocks) == 1 and measure.table and not measure.values:

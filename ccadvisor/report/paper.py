@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from ccadvisor import wording
-from ccadvisor.facts.ratios import MAIN, Ratio
+from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio
 from ccadvisor.report.words import Words
 from ccadvisor.study.forms import Form, read_form
 from ccadvisor.study.paper import MOST_CHECKED
@@ -24,12 +24,12 @@ class Paper:
         self.rows = w.result.estimates if w.result else ()
         self.applies = not (w.result and w.result.model.supplied)
         fits = [list(rows) for _, rows in groupby(self.rows, lambda row: row.fit)]
-        last = {(*fit[0].fit[:-1],): fit for fit in fits}
+        last = {(*fit[0].fit[:-1],): fit for fit in fits if fit[0].model in (CRUDE, ADJUSTED)}
         self._fits = list(last.values())
         self.exposures = list(dict.fromkeys(row.exposure for row in self.rows if row.analysis == MAIN))
 
     def fits(self, kind: str = "overall", analysis: str = MAIN, exposure: str | None = None) -> list[list[Ratio]]:
-        """Those of the last model."""
+        """Those of the model with the study's `covariates`."""
         return [
             fit
             for fit in self._fits

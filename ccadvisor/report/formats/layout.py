@@ -54,8 +54,9 @@ class Layout:
 
     @property
     def tables(self) -> dict[str, Table]:
-        """The captioned tables by label."""
-        return {part.label: part.block for part in self.parts if isinstance(part.block, Table) and part.number}
+        """The captioned tables, and the data of figures, by label."""
+        blocks = {part.label: getattr(part.block, "data", part.block) for part in self.parts if part.number}
+        return {label: block for label, block in blocks.items() if isinstance(block, Table)}
 
     @property
     def figures(self) -> dict[int, Figure]:
