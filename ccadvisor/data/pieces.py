@@ -19,7 +19,7 @@ def in_bands(rows: Observations, design: Design) -> Observations:
     for controls with index times, so the cuts lie a hair after the one and before the others. If all times are whole
     numbers, such as dates, a band's first day goes with it whole, so that its person-time matches its events.
     """
-    timed = [factor for factor in (*rows.modelled, *rows.subgroups) if _is_timed(factor)]
+    timed = [factor for factor in (*rows.modelled, *rows.subgroups, *rows.described) if _is_timed(factor)]
     if not (timed and design.cohort):
         return rows
     _require_spells(rows, design)
@@ -89,8 +89,8 @@ def _cut(rows: Observations, number: Ints, cuts: Floats) -> Observations:
         )
         return replace(factor, raw=since, values=codes[np.searchsorted(factor.coding.cuts, since, side="right")] * 1.0)
 
-    subgroups = tuple(map(then, pieces.subgroups))
-    return replace(pieces.with_factors(then), subgroups=subgroups, case=pieces.case & last, time=time, entry=entry)
+    pieces = replace(pieces, subgroups=tuple(map(then, pieces.subgroups)), described=tuple(map(then, pieces.described)))
+    return replace(pieces.with_factors(then), case=pieces.case & last, time=time, entry=entry)
 
 
 def _require_spells(rows: Observations, design: Design) -> None:

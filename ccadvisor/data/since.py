@@ -52,7 +52,8 @@ def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Fl
         passed = np.where(np.isnan(index), np.nan, np.where(passed > 0, passed, UNEXPOSED))
         return Factor(factor.column, noted(factor.column, passed), None)
 
-    groups = {name: tuple(map(elapsed, getattr(rows, name))) for name in ("covariates", "further", "subgroups")}
+    roles = ("covariates", "further", "subgroups", "described")
+    groups = {name: tuple(map(elapsed, getattr(rows, name))) for name in roles}
     return replace(rows, exposure=elapsed(rows.exposure), **groups)  # type: ignore[arg-type]
 
 

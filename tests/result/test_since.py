@@ -111,6 +111,11 @@ def test_the_unexposed_are_counted_once_when_a_band_is_the_reference():
     assert "15 or more for 41 cases" in " ".join(text.split()) and "the rest were unexposed" not in text
 
 
+def test_a_time_of_exposure_that_is_only_described_is_a_time_since_too():
+    described = run(exposure="g", covariates=[], describe="dose").to_dict()["characteristics"]
+    assert described == run(exposure="g", covariates="dose").to_dict()["characteristics"]
+
+
 def test_what_cannot_be_had_is_withheld_or_refused(monkeypatch):
     monkeypatch.setattr(since, "MOST_PIECES", 2000)
     result = run(baseline_risk=0.1)
