@@ -20,7 +20,7 @@ from ccadvisor.report.fits import (
 from ccadvisor.report.rows import cells, counts_note, sides
 
 Models = dict[str, Fit]
-_TESTS = {"p_trend": "p for trend", "p_overall": "p for any association", "p_nonlinear": "p for non-linearity"}
+_TESTS = {"p_trend": "p for trend", "p_overall": "p overall", "p_nonlinear": "p for non-linearity"}
 _MOST_REASONS = 3
 
 
@@ -48,6 +48,10 @@ class _Association:
         self.grouped = any(row.level and row.cases is not None for row in rows)
         counted = self.grouped or self.mean or fits.several
         self.sides = sides(self.w) if counted and not (brief and len(self.names) > 2) else ()
+        self.risks = len(self.sides) == 2 and fits.several and _gives_risks(fits, every)
+        if self.risks:
+            self.sides = ("Exposed, cases/all (%)", "Unexposed, cases/all (%)")
+        self.bent = any(row.p_nonlinear is not None for row in rows)
         self.tests = ("p_overall", "q_value")[brief:] * fits.several
         self.alone = len(every) == 1
         self.inline = self.mean is not None and self.alone and len(fits.first[fits.primary]) == 1
@@ -58,7 +62,7 @@ class _Association:
         measured = ", n (%)" if self.grouped else ", mean (SD)" if self.inline else ""
         header = (
             "Exposure" if fits.several else wording.capitalised(fits.name(fits.first[fits.primary][0])),
-            *(side + measured for side in self.sides),
+            *(side + measured * (not self.risks) for side in self.sides),
             *map(self._heading, self.names),
             *(test[0] for test in self.tests),
         )
@@ -104,6 +108,8 @@ class _Association:
         return rows
 
     def _counts(self, row: Ratio, fit: Fit, of_total: bool = False) -> list[str]:
+        if self.risks and len(fit) == 2:
+            return [_risk(one) for one in sorted(fit, key=lambda one: one.reference)]
         if self.mean and self.inline:
             return list(cells(self.mean, self.w))[: len(self.sides)]
         if self.mean and row.level is None:
@@ -139,11 +145,12 @@ class _Association:
             notes.append(f"{'All' if named or fits.several else 'Both'} models are conditional on the sets.")
         elif both and set(w.study.matched_on) & set(w.study.covariates):
             notes.append("As controls were matched, the crude ratio is not the source population's.")
+        notes += ["A spline's rows are points on its curve."] * self.bent
         if fits.several:
             notes.append("Each exposure has a model of its own, on the records that have its value.")
             whose = f", in the {self.principal} model" * both
             notes.append(f"Tests are of the exposure as a whole{whose}; q is the Benjamini-Hochberg value.")
-            notes.append(OF_TOTAL * any(len(fits.first[name]) == 2 for name in fits.listed))
+            notes.append(OF_TOTAL * (not self.risks and any(len(fits.first[name]) == 2 for name in fits.listed)))
         if fits.many:
             notes.append(
                 f"Shown are the {LEADING} exposures with the smallest p-values"
@@ -161,6 +168,22 @@ class _Association:
         return " ".join([f"There is no p-value for {wording.counted(reasons.total(), 'exposure')}.", *told])
 
 
+def _gives_risks(fits: Fits, every: list[Models]) -> bool:
+    """Whether everyone was counted, for the whole period, and each exposure is absent or present: as in an outbreak."""
+    design, study = fits.w.design, fits.w.study
+    if not (design and design.whole) or design.weighting or study.time or design.estimand != "risk_ratio":
+        return False
+    fitted = [fit for fit in map(principal, every) if fit[0].cases is not None or len(fit) > 1]
+    return all(len(fit) == 2 and not contrast(compared(fit)[0], fit, brief=True) for fit in fitted)
+
+
+def _risk(row: Ratio) -> str:
+    """The attack rate. A hidden count leaves only the cases."""
+    if not (isinstance(row.cases, int) and isinstance(row.controls, int) and (total := row.cases + row.controls)):
+        return wording.count(row.cases or 0)
+    return f"{row.cases:,}/{total:,} ({wording.percent(row.cases / total).removesuffix('%')})"
+
+
 def _usual_covariates(rows: list[Ratio], model: str) -> tuple[str, ...]:
     """The fullest set that the model held."""
     return max((row.adjusted_for for row in rows if row.model == model), key=len, default=())
@@ -174,4 +197,4 @@ def _level(row: Ratio, fit: Fit) -> str:
 
 def _form(row: Ratio) -> str:
     shape = (row.form or "").casefold().partition(" ")[0]
-    return {"cut": "groups", "since": "bands", "spline": "points on a spline"}.get(shape, shape)
+    return {"cut": "groups", "since": "bands"}.get(shape, shape)

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.transforms import blended_transform_factory
+from matplotlib.transforms import Bbox, blended_transform_factory
 
 from ccadvisor.report.charts import Chart, Flow, Forest, Panel, Trend, Volcano
 from ccadvisor.report.flow_drawing import flow_figure
@@ -178,16 +178,18 @@ def _volcano(chart: Volcano) -> Figure:
         }
         x, y = np.reshape(list(spots.values()), (-1, 2)).T
         axes.plot(np.clip(x, low, high), y, "o", color=colour, mfc=face, markersize=3, mew=0.5, clip_on=False)
-    taken: list[Any] = []
-    for point in sorted((point for point in chart.points if point.label), key=lambda point: -point.height):
-        left = math.log(point.ratio / low, high / low) > 0.6
-        place: dict[str, Any] = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left", "va": "center"}
-        at = (point.ratio, point.height)
-        text = axes.annotate(_wrap(point.label, 30), at, textcoords="offset points", fontsize=7.5, **place)
-        if (box := text.get_window_extent(renderer)).count_overlaps(taken):
+    # A name goes on whichever side of its point is free, or is left out.
+    named = sorted((point for point in chart.points if point.label), key=lambda point: -point.height)
+    taken = [Bbox([axes.transData.transform((point.ratio, point.height))] * 2).padded(2) for point in named]
+    for point in named:
+        for side, shift in (("left", 4), ("right", -4)):
+            place: dict[str, Any] = {"xytext": (shift, 0), "textcoords": "offset points", "ha": side, "va": "center"}
+            text = axes.annotate(_wrap(point.label, 30), (point.ratio, point.height), fontsize=7.5, **place)
+            box = text.get_window_extent(renderer)
+            if axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 and not box.count_overlaps(taken):
+                taken.append(box)
+                break
             text.remove()
-        else:
-            taken.append(box)
     return figure
 
 

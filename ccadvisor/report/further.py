@@ -9,7 +9,6 @@ from ccadvisor.report.comparisons import KINDS, comparison_figure, comparison_ta
 from ccadvisor.report.curves import curve_figures, volcano_figure
 from ccadvisor.report.document import Block, Heading, Items, Paragraph
 from ccadvisor.report.fits import Fits
-from ccadvisor.report.words import Words
 from ccadvisor.study.paper import MOST_CHECKED
 
 _MOST_NOTES = 40
@@ -44,9 +43,12 @@ def further_notes(fits: Fits) -> list[Block]:
     return [heading, Items(tuple(remarks[:_MOST_NOTES])), *[more] * (len(remarks) > _MOST_NOTES)]
 
 
-def _where(one: Variation, w: Words) -> str:
-    parts = [one.analysis] * (one.analysis != MAIN) + [w.study.label(one.exposure), *filter(None, [one.form])]
-    return wording.capitalised(", ".join(parts))
+def _where(one: Variation, fits: Fits) -> str:
+    """An exposure's first form goes without saying."""
+    first = fits.first.get(one.exposure)
+    form = one.form if not first or first[0].form != one.form else None
+    parts = [one.analysis * (one.analysis != MAIN), fits.w.study.label(one.exposure), form]
+    return wording.capitalised(", ".join(filter(None, parts)))
 
 
 def _remarks(fits: Fits) -> list[str]:
@@ -59,11 +61,13 @@ def _remarks(fits: Fits) -> list[str]:
     places: dict[str, list[str]] = {}
     for one in result.variations:
         if verdicts := _verdicts(one.verdicts):
-            places.setdefault(f"{verdicts}.", []).append(_where(one, w))
-    listed = set(fits.listed)
+            places.setdefault(f"{verdicts}.", []).append(_where(one, fits))
+    listed, told = set(fits.listed), set()
     for one in sorted(result.variations, key=lambda one: one.exposure not in listed):
         for finding in one.findings:
-            places.setdefault(finding.message, []).append(_where(one, w))
+            if (one.analysis, one.exposure, finding.message) not in told:  # for one form, if all have it
+                told.add((one.analysis, one.exposure, finding.message))
+                places.setdefault(finding.message, []).append(_where(one, fits))
     for message, where in places.items():
         others = [f"{len(where) - MOST_CHECKED:,} more"] * (len(where) > MOST_CHECKED)
         remarks.append(f"{'; '.join(where[:MOST_CHECKED] + others)}: {message}")

@@ -111,7 +111,7 @@ def test_the_reri_stands_beside_its_joint_ratio():
 def outbreak(**fields):
     eaten = {"ham": (33, 12), "jelly": (3, 21)}
     data = pd.DataFrame({food: ["yes" if i < n else "no" for n in ns for i in range(41)] for food, ns in eaten.items()})
-    return cc.analyze(data.assign(case=[1] * 41 + [0] * 41), cc.Study(**UNMATCHED, exposures=list(eaten), **fields))
+    return cc.analyze(data.assign(case=[1] * 41 + [0] * 41), cc.Study(**UNMATCHED | fields, exposures=list(eaten)))
 
 
 def test_an_outbreak_has_a_row_for_each_food():
@@ -119,6 +119,12 @@ def test_an_outbreak_has_a_row_for_each_food():
     assert foods.columns[-2:].tolist() == ["p", "q"]
     assert foods.iloc[0, :3].tolist() == ["Ham", "33/41 (80.5)", "12/41 (29.3)"]
     assert foods.iloc[0, 3].startswith(f"{33 * 29 / (8 * 12):.2f} (")
+
+
+def test_a_whole_cohort_has_attack_rates_unless_a_count_is_hidden():
+    foods = table(outbreak(sampling="full_cohort"), "2 exposures")
+    assert foods.columns[1].startswith("Exposed") and foods.iloc[0, 1:3].tolist() == ["33/45 (73.3)", "8/37 (21.6)"]
+    assert table(outbreak(sampling="full_cohort", mask_below=5), "2 exposures").iloc[1, 1] == "<5"
 
 
 def test_a_hidden_count_has_no_total_share_ratio_or_test():
