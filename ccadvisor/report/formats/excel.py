@@ -56,7 +56,7 @@ def _table(sheet: Any, label: str, table: Table) -> None:
             style = ({"font": _BOLD} if bold else {}) | ({"border": _RULE} if at in (0, len(table.rows)) else {})
             cells.append(_text(sheet, plain(cell), alignment=_ALIGNED[align], **style))
         sheet.append(cells)
-    for sentence in re.split(r"(?<=\.) (?=[A-Z*])", table.note):
+    for sentence in re.split(r"(?<=\.) (?=[A-Z\[])", table.note):
         sheet.append([_text(sheet, sentence)])
 
 
