@@ -21,12 +21,12 @@ def natural_basis(time: Floats, knots: Floats) -> Floats:
     along = (time - knots[piece]) / width[piece]
     inside = np.clip(along, 0, 1)
 
-    basis = np.zeros((len(time), size), order="F")
+    basis, rows = np.zeros((size, len(time))), np.arange(len(time))
     for knot, part, beyond in ((piece, 1 - inside, inside - along), (piece + 1, inside, along - inside)):
-        basis[np.arange(len(time)), knot] += part + beyond
-        bend = part**3 - part + (3 * part**2 - 1) * beyond
-        basis += (bend * width[piece] ** 2 / 6)[:, None] * bends[knot]
-    return basis
+        basis[knot, rows] += part + beyond
+        bend = (part**2 - 1) * part + (3 * part**2 - 1) * beyond
+        basis += bends.T.take(knot, axis=1) * (bend * width[piece] ** 2 / 6)
+    return basis.T
 
 
 def spline_columns(values: Floats, coding: Coding) -> Floats:

@@ -4,7 +4,7 @@ The standardised ratio is the exposed cases over those expected at the rates of 
 comes from a fit in which the log ratio is a broken line in time, so a stretch without exposed cases still counts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,10 +15,11 @@ from ccadvisor.analysis.inference import exp, exp_lower, wald
 from ccadvisor.analysis.model import Model
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Flags, Floats
+from ccadvisor.checks.broken_line import BrokenLine
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.curves import with_score
 from ccadvisor.checks.departure import ALPHA
-from ccadvisor.checks.influence import scores, variance_by_unit
+from ccadvisor.checks.influence import Scores, scores, variance_by_unit
 from ccadvisor.checks.periods import equal_shares
 from ccadvisor.checks.shift import TOLERANCE, worst
 from ccadvisor.checks.varying import Timed, split, timed_model
@@ -26,6 +27,7 @@ from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import AveragingCheck, HazardRatioCheck, Verdict
 from ccadvisor.facts.estimates import Estimate
+from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Sets
 from ccadvisor.models.likelihood import totals
 
@@ -43,6 +45,18 @@ _MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
 _CASES_PER_BIN, _MOST_BINS = 30, 24
 _CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
 _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
+
+
+@dataclass(frozen=True)
+class _Expected:
+    """The number of one level's cases at the rates of the unexposed.
+
+    `slope` is that of the log standardised ratio in the line's coefficients, and `influence` each row's through them.
+    """
+
+    number: float
+    slope: Floats
+    influence: Floats
 
 
 @dataclass(frozen=True)
@@ -101,27 +115,45 @@ def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioC
 
 def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_Level]:
     """Each level's figures; none if the data do not give the line."""
-    overall = scores(main.model, main.fit.coef)
     if timed.model.x.size > _MANY_CELLS:
         timed, varying = with_score(timed, varying)
-    pieces, basis = _broken_line(timed, knots)
-    size, width = basis.shape[1], main.model.exposure_width
+    pieces, line = _broken_line(timed, knots)
+    size, width = line.size, main.model.exposure_width
     if size < 2 or _cycles(timed, size - 1):
         return []
-    crossed, start = pieces.crossed(basis, varying, mains=timed.spline), timed.start
-    if start is not None:
-        start = np.concatenate([np.repeat(start[varying], size), start[~varying]])
-        start = np.pad(start, (0, len(crossed.columns) - len(start)))
-    free = solve(crossed, main.study, firth=main.fit.firth, start=start)
-    if not free.known[: width * size].all() or np.abs(free.fit.coef[: width * size]).max() > _STEEPEST:
+    assert timed.start is not None
+    start = np.concatenate([np.repeat(timed.start[varying], size), timed.start[~varying]])
+    start = np.pad(start, (0, (size - 1) * timed.spline))
+    free = solve(
+        pieces.crossed(line.basis(), varying, mains=timed.spline), main.study, firth=main.fit.firth, start=start
+    )
+    coef, model = free.fit.coef, free.model
+    if not free.known[: width * size].all() or np.abs(coef[: width * size]).max() > _STEEPEST:
         return []
-    found, weight = [], timed.rows.weight * _sampling_weight(main.model)
-    for at in range(width):
+    # The fitted total of 1 / ratio among the exposed is the expected number of their cases.
+    heights, fitted = coef[: width * size].reshape(width, size), free.fit
+    model = model.adding(np.column_stack([pieces.x[:, at] / np.exp(line.through(heights[at])) for at in range(width)]))
+    del free  # the scores need the memory of its matrix
+    found = scores(model, np.pad(coef, (0, width)))
+    cases = model.of_rows(timed.rows.weight) * _sampling_weight(model) * model.layout.case
+    cases -= found.likelihood.errors(found.coef)
+    by_knot = [line.by_knot(cases * inverse) for inverse in model.x.T[len(coef) :]]
+    del cases
+    totalled = [_expected(fitted, found, at, by_knot[at]) for at in range(width)]
+    information = found.information[: len(coef), : len(coef)]
+    del model, found
+
+    overall, weight, levels = scores(timed.model, timed.start), timed.rows.weight * _sampling_weight(main.model), []
+    cov = main.fit.model_cov if timed.model is main.model else np.linalg.pinv(overall.information, hermitian=True)
+    for at, expected in enumerate(totalled):
         # Under a penalty the fitted cases are not quite those observed, and the gap must be 1 for a level line.
         exposed = float(weight * timed.rows.case @ main.model.x[:, at] - overall.total[at])
-        influence = overall.combined(main.fit.model_cov[at])
-        found.append(_level(main, free, at, basis, pieces.x[:, at], exposed, influence, weight))
-    return found
+        influence = overall.combined(cov[at])
+        one = _level(main, pieces, fitted, information, at, line, exposed, expected, influence)
+        # One score in place of the covariates hides their uncertainty. It cancels in the gap, but not in the ratio.
+        hidden = max(main.fit.model_cov[at, at] / cov[at, at], 1.0)
+        levels.append(replace(one, standardised_variance=one.standardised_variance * hidden))
+    return levels
 
 
 def _sampling_weight(model: Model) -> Floats | float:
@@ -129,23 +161,34 @@ def _sampling_weight(model: Model) -> Floats | float:
     return 1.0 if weight is None else weight
 
 
-def _level(
-    main: Solution, free: Solution, at: int, basis: Floats, x: Floats, exposed: float, overall: Floats, weight: Floats
-) -> _Level:
-    """`x` flags the level among the rows of `free`, and `overall` is each observation's influence on its log ratio."""
-    model, coef, size = free.model, free.fit.coef, basis.shape[1]
-    block, own, case = slice(at * size, (at + 1) * size), slice(len(coef)), model.layout.case
-    # A column's fitted total is its total among the cases less its score. That of 1 / ratio is the expected number.
-    inverse = basis * (x * np.exp(-basis @ coef[block]))[:, None]
-    found = scores(model.adding(inverse), np.pad(coef, (0, size)))
-    by_knot = model.of_rows(weight) * case @ inverse - found.total[len(coef) :]
-    expected = by_knot.sum()
-    slope = -found.information[len(coef) :, own].sum(axis=0) / expected  # of the log standardised ratio
-    slope[block] += by_knot / expected
+def _expected(fitted: Fit, found: Scores, at: int, by_knot: Floats) -> _Expected:
+    """From the parts of the number `by_knot`. In `found` the columns of 1 / ratio follow those that were fitted."""
+    own, size, number = len(fitted.coef), len(by_knot), by_knot.sum()
+    slope = -found.information[own + at, :own] / number
+    slope[at * size : (at + 1) * size] += by_knot / number
+    weights = np.pad(fitted.model_cov @ slope, (0, len(found.coef) - own))
+    weights[own + at] = 1 / number
+    return _Expected(number, slope, found.combined(weights))
 
-    standardised = found.combined(np.concatenate([free.fit.model_cov @ slope, np.full(size, 1 / expected)]))
-    standardised += case * _sampling_weight(model) * (x / exposed - inverse.sum(axis=1) / expected)
-    unseen = _unseen(model, basis, x, np.exp(basis @ coef[block]), exposed, expected)
+
+def _level(
+    main: Solution,
+    model: Model,
+    fitted: Fit,
+    information: Floats,
+    at: int,
+    line: BrokenLine,
+    exposed: float,
+    expected: _Expected,
+    overall: Floats,
+) -> _Level:
+    """`model` has the rows of the line, which was `fitted`. `overall` is each observation's influence on the ratio."""
+    coef, x, block = fitted.coef, model.x[:, at], slice(at * line.size, (at + 1) * line.size)
+    ratio, number = np.exp(line.through(coef[block])), expected.number
+    unseen = _unseen(model, line, x, ratio, exposed, number)
+    standardised = expected.influence + model.layout.case * _sampling_weight(model) * x * (
+        1 / exposed - 1 / ratio / number
+    )
     if model.source is not None:
         standardised = totals(model.source, standardised, len(overall))
     variance = variance_by_unit(standardised, main.model.layout)[0]
@@ -154,21 +197,20 @@ def _level(
     # The design's own covariance, which knows of shared days and cannot collapse in sparse data, sets a floor.
     unit = np.eye(len(coef))
     flat = np.column_stack([unit[block].sum(axis=0), np.delete(unit, block, axis=1)])  # the model with a level line
-    information = flat.T @ found.information[own, own]
-    level = np.linalg.pinv(information @ flat, hermitian=True)[0] @ information
-    counted = slope + found.information[own, block].sum(axis=1) / exposed  # as the exposed cases vary too
-    floor = (level - counted) @ free.fit.cov @ (level - counted)
-    log_ratio = float(np.log(exposed / expected))
+    level = np.linalg.pinv(flat.T @ information @ flat, hermitian=True)[0] @ flat.T @ information
+    counted = expected.slope + information[:, block].sum(axis=1) / exposed  # as the exposed cases vary too
+    floor = (level - counted) @ fitted.cov @ (level - counted)
+    log_ratio = float(np.log(exposed / number))
     return _Level(
         standardised=log_ratio,
-        standardised_variance=max(variance, counted @ free.fit.cov @ counted) + unseen,
+        standardised_variance=max(variance, counted @ fitted.cov @ counted) + unseen,
         gap=main.fit.coef[at] - log_ratio,
         gap_variance=max(gap_variance, floor) + unseen,
         df=df,
     )
 
 
-def _unseen(model: Model, basis: Floats, x: Floats, ratio: Floats, exposed: float, expected: float) -> float:
+def _unseen(model: Model, line: BrokenLine, x: Floats, ratio: Floats, exposed: float, expected: float) -> float:
     """The variance that a sandwich misses if fewer sets than expected are wholly exposed.
 
     Where the ratio is near 0 such sets are rare, but each would add much to the expected number. Counter-matched
@@ -180,7 +222,7 @@ def _unseen(model: Model, basis: Floats, x: Floats, ratio: Floats, exposed: floa
     weight = np.ones(len(x)) * (1 if layout.count is None else layout.count)
     weight *= 1 if layout.set_count is None else layout.set_count
     controls = weight * ~layout.case
-    odds = basis @ ((controls * x) @ basis / ((controls * (1 - x)) @ basis + 0.5))
+    odds = line.through(line.by_knot(controls * x) / (line.by_knot(controls * (1 - x)) + 0.5))
     cases = weight * layout.case * (np.bincount(layout.sets, controls * (1 - x)) == 0)[layout.sets]
     return max(float(cases * ((1 - x) * odds * ratio - x) @ np.square(1 / exposed - 1 / ratio / expected)), 0.0)
 
@@ -208,7 +250,7 @@ def _cycles(timed: Timed, stretches: int) -> bool:
     return bool(((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any())
 
 
-def _broken_line(timed: Timed, knots: int) -> tuple[Model, Floats]:
+def _broken_line(timed: Timed, knots: int) -> tuple[Model, BrokenLine]:
     """The model in rows that each have one time, and a broken line in the share of the cases that came before it."""
     rows, model = timed.rows, timed.model
     # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
@@ -222,5 +264,5 @@ def _broken_line(timed: Timed, knots: int) -> tuple[Model, Floats]:
     cases = np.bincount(moment, weight)
     ranks = np.cumsum(cases) - cases / 2
     nodes = np.unique(ranks[np.abs(ranks[:, None] - np.linspace(0, cases.sum(), knots)).argmin(axis=0)])
-    rank = np.interp(time, moments, ranks)
-    return model, np.column_stack([np.interp(rank, nodes, unit) for unit in np.eye(len(nodes))])
+    place = np.interp(time, moments, np.interp(ranks, nodes, np.arange(len(nodes))))
+    return model, BrokenLine.of(place, len(nodes))

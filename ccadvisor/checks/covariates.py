@@ -1,5 +1,7 @@
 """Are the covariates' ratios constant? The whole model is fitted in each period."""
 
+from collections import Counter
+
 import numpy as np
 
 from ccadvisor.analysis.model import Model
@@ -12,6 +14,20 @@ from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import CovariateCheck
 from ccadvisor.models.layouts import Layout
 from ccadvisor.study.study import Study
+
+_MOST_TERMS = 50
+
+
+def with_wide_held(model: Model, start: Floats | None) -> tuple[Model, Floats | None]:
+    """Covariates with very many levels enter as one unnamed column: their part of the fitted log ratio.
+
+    In a period with few cases most of their levels would be separated, and would show nothing at great cost.
+    """
+    terms = Counter(column.name for column in model.columns[model.exposure_width :])
+    wide = np.array([column.name is not None and terms[column.name] > _MOST_TERMS for column in model.columns])
+    if start is None or model.copies or not wide.any():
+        return model, start
+    return model.keeping(~wide).adding((model.x @ (start * wide))[:, None]), np.append(start[~wide], 1.0)
 
 
 def fit_periods(model: Model, period: Ints, size: int, start: Floats | None, study: Study) -> list[Solution]:
@@ -26,9 +42,9 @@ def check_covariates(timed: Timed, fits: list[Solution], layout: Layout, toleran
     """The covariates share one 5% chance of a false alarm."""
     columns, rows = timed.model.columns, timed.rows
     checked = [(i, f.column) for i, f in enumerate(rows.covariates, 1) if any(c.name == f.column for c in columns)]
-    found = []
+    found, fitted = [], fits[0].model.columns if fits else ()
     for position, name in checked:
         contrast = contrast_of(rows, position)
-        series = [across(fits, layout, [i]).times(contrast) for i, c in enumerate(columns) if fits and c.name == name]
+        series = [across(fits, layout, [i]).times(contrast) for i, c in enumerate(fitted) if c.name == name]
         found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
     return found

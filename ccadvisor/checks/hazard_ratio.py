@@ -12,7 +12,7 @@ from ccadvisor.analysis.parts import ByPart, across, within
 from ccadvisor.arrays import Flags, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
-from ccadvisor.checks.covariates import check_covariates, fit_periods
+from ccadvisor.checks.covariates import check_covariates, fit_periods, with_wide_held
 from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import departure
 from ccadvisor.checks.shift import shift, variance_added, with_terms
@@ -89,21 +89,23 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
     periods, study, model, rows = context.periods, context.study, timed.model, timed.rows
     assert periods is not None
     pieces, period = split(timed, periods.cuts)
-    fits = fit_periods(pieces, period, len(periods), timed.start, study) if rows.covariates else []
+    width, cases = model.exposure_width, np.bincount(periods.of(timed.time[rows.case]), rows.weight[rows.case])
+    enough = cases.min() >= _CASES_PER_TERM * len(model.columns)
+    each, start = (pieces, timed.start) if enough else with_wide_held(pieces, timed.start)
+    fits = fit_periods(each, period, len(periods), start, study) if rows.covariates else []
     covariates = check_covariates(timed, fits, pieces.layout, study.hazard_ratio_tolerance)
     changing = [model.columns[0].name, *_changing(covariates)]
 
     # Held constant, a confounder whose ratio changes would pass its change on to the exposure. So each period has
     # its own fit where there are cases enough; otherwise only the covariates found to change are left free to.
-    width, cases = model.exposure_width, np.bincount(periods.of(timed.time[rows.case]), rows.weight[rows.case])
-    apart = bool(fits) and cases.min() >= _CASES_PER_TERM * len(model.columns) and not (timed.spline or study.firth)
+    apart = bool(fits) and enough and not (timed.spline or study.firth)
     apart = apart and not any(one.separated[:width].any() for one in fits)
     varying = np.array([column.name in changing for column in model.columns])
     if apart:
         by_level, penalised = [across(fits, pieces.layout, [term]) for term in range(width)], False
     else:
         by_level, penalised = _together(timed, pieces, period, len(periods), varying, study)
-    del pieces, fits  # the curves need their memory
+    del pieces, each, fits  # the curves need their memory
     contrast = contrast_of(rows, 0)
     found = departure([one.times(contrast) for one in by_level], study.hazard_ratio_tolerance)
     if found is None:

@@ -8,7 +8,7 @@ from ccadvisor.analysis.model import Model
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.models.fitting import likelihood_of
 from ccadvisor.models.layouts import Layout, Sets
-from ccadvisor.models.likelihood import Likelihood, totals
+from ccadvisor.models.likelihood import Likelihood
 
 _FEW_CASES = 5  # a set with more is a stratum, whose rows count as independent
 _FEWEST_DF = 2.0
@@ -25,9 +25,7 @@ class Scores:
 
     def combined(self, weights: Floats) -> Floats:
         """The weighted sum of each row's score residuals, for one copy of the row."""
-        rows, columns = self.likelihood.residuals(self.coef)
-        summed = sum(weight * column for weight, column in zip(weights, columns, strict=True))
-        return totals(rows, np.asarray(summed), len(self.likelihood.layout.case))
+        return self.likelihood.residual_along(self.coef, weights)
 
 
 def scores(model: Model, coef: Floats) -> Scores:

@@ -15,7 +15,7 @@ from ccadvisor.data.sets import varies
 from ccadvisor.facts.estimates import Finding
 
 _FALSE_ALARM = 0.005
-_FEWEST_SETS, _MOST_SETS, _SETS_PER_BIN = 20, 20_000, 25
+_FEWEST_SETS, _MOST_SETS, _SETS_PER_BIN = 20, 5_000, 25
 _OPPOSED, _BEYOND_CHANCE = -0.08, -3.3  # a correlation, and the same in standard errors
 _MOST_LEVELS = 50
 

@@ -33,7 +33,7 @@ class Source:
 
     def __init__(self, names: Sequence[str], n_rows: int, steps: Iterable[str] = ()) -> None:
         check_rows(n_rows)
-        self.names: tuple[str, ...] = Names(names)
+        self.names = Names(names)
         self.all_names = self.names
         """Those names, and any that the input had before it was rearranged."""
         self.n_rows = n_rows

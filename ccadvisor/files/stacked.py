@@ -9,6 +9,7 @@ import pandas as pd
 
 from ccadvisor.arrays import Ints
 from ccadvisor.files.missing_codes import split_entry
+from ccadvisor.files.names import Names
 from ccadvisor.files.source import Source
 from ccadvisor.files.text import quote
 
@@ -30,7 +31,7 @@ class StackedSource(Source):
         self._starts: Ints = np.cumsum([0, *(part.source.n_rows for part in parts)])
         super().__init__(list(dict.fromkeys(name for part in parts for name in part.columns)), int(self._starts[-1]))
         first = self._sources[0]
-        self.all_names = (*self.names, *(name for source in self._sources for name in source.names))
+        self.all_names = Names([*self.names, *(name for source in self._sources for name in source.names)])
         self.file, self.from_file, self.serial_origin = first.file, first.from_file, first.serial_origin
         marks = {source.decimal for source in self._sources} - {None}
         self.decimal = "?" if len(marks) > 1 else next(iter(marks), None)

@@ -9,6 +9,7 @@ from ccadvisor.models.likelihood import Likelihood, Value, typical
 
 _SUMMING = 1e-12  # information below this share of the sums it was taken from is their rounding error
 _STORING = 4 * np.finfo(float).eps  # and so is variation below this share of the size of the values
+_WIDE = 30  # columns, beyond which a sweep is slow
 
 
 class Rank(NamedTuple):
@@ -24,6 +25,8 @@ def find_rank(likelihood: Likelihood, null: Value, candidates: Flags) -> Rank:
     magnitude = np.concatenate([np.zeros(likelihood.intercepts), np.abs(typical(likelihood.x))])
     spread = np.sqrt(np.abs(null.moments))
     noise = np.sqrt(_SUMMING) * spread + _STORING * np.sqrt(likelihood.cases) * magnitude
+    if size > _WIDE and _independent(null.information[np.ix_(candidates, candidates)], noise[candidates]):
+        return Rank(candidates.copy(), np.zeros(size, dtype=bool))
     left = null.information.copy()
     recipe: Floats = np.eye(size)  # row j: what remains of column j, as a combination of the original columns
     kept, entangled = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
@@ -38,3 +41,12 @@ def find_rank(likelihood: Likelihood, null: Value, candidates: Flags) -> Rank:
             entangled |= parts > 1e-6 * parts.max()
             entangled[j] = True
     return Rank(kept, entangled)
+
+
+def _independent(information: Floats, noise: Floats) -> bool:
+    """Whether the sweep would keep every column, from the factorisation that does all its steps at once."""
+    try:
+        root = np.linalg.cholesky(information)
+        return bool((np.abs(np.linalg.inv(root)) @ noise < 0.5).all())
+    except np.linalg.LinAlgError:
+        return False

@@ -84,6 +84,9 @@ class Cox(Likelihood):
 
         return sets.rows, map(residual, self.z, means)
 
+    def errors(self, coef: Floats) -> Floats:
+        return totals(self.sets.rows, self.observed - Hazards(self.sets, coef @ self.z).expected, len(self.x))
+
     def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:
         sets, layout = self.sets, self.layout
         rank = direction @ self.z

@@ -51,6 +51,16 @@ class Likelihood(ABC):
     def residuals(self, coef: Floats) -> tuple[Ints, Iterator[Floats]]:
         """Rows of the layout and, a coefficient at a time, the score residual of one copy of each."""
 
+    def residual_along(self, coef: Floats, weights: Floats) -> Floats:
+        """For each row of the layout, the weighted sum of those residuals over the coefficients."""
+        rows, columns = self.residuals(coef)
+        summed = sum(weight * column for weight, column in zip(weights, columns, strict=True))
+        return totals(rows, np.asarray(summed), len(self.layout.case))
+
+    @abstractmethod
+    def errors(self, coef: Floats) -> Floats:
+        """For each row of the layout, its observed less its expected cases, over all its copies."""
+
     @abstractmethod
     def limit(self, direction: Floats) -> "tuple[Likelihood, float] | None":
         """What is left infinitely far along `direction`, and the widest gap that one step along it opens.

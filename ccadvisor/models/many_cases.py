@@ -8,6 +8,8 @@ Moments given M = m are averages of the cumulants at those angles. Counts enter 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,7 @@ from ccadvisor.models.likelihood import BLOCK, Value, blocks, expit, gram, lever
 Complex = NDArray[np.complex128]
 
 _NEGLIGIBLE = 40.0  # terms below exp(-40) of the largest are beneath rounding
+_WIDE, _FILLED = 50, 0.1  # columns, and the share of entries that are not zero, at which sparse products are quicker
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,39 @@ class ManyCases:
     def flat(self) -> Floats:
         return self.z.reshape(len(self.z), self.rows.size)
 
+    @cached_property
+    def _sparse(self) -> Any:
+        """`flat` as a sparse matrix, if it is wide and mostly zeros; otherwise None."""
+        width, _, size = self.z.shape
+        if width < max(_WIDE, size / 2):
+            return None
+        filled = np.flatnonzero(self.flat != 0)
+        if len(filled) > _FILLED * self.z.size:
+            return None
+        from scipy.sparse import csr_array
+
+        starts = np.searchsorted(filled, np.arange(width + 1) * self.rows.size)
+        return csr_array((self.z.ravel()[filled], filled % self.rows.size, starts), shape=self.flat.shape)
+
     def evaluate(self, coef: Floats) -> Value:
-        given = _Conditioned(self, coef)
+        given = _Conditioned(self, coef, by_row=self._sparse is not None)
         weight = self.count * self.copies[:, None]
-        second = gram(self.flat, (weight * given.variance * given.second).ravel())
-        between = given.departure.reshape(given.weight.size, len(coef))
-        information = second + ((between.T * (given.weight * self.copies[:, None]).ravel()) @ between).real
+        spread = weight * given.variance * given.second
+        scaled = given.departure * (given.weight * self.copies[:, None])[:, :, None]
+        # Only the real part of their product is needed, which takes half the work.
+        left, right = np.hstack([scaled.real, -scaled.imag]), np.hstack([given.departure.real, given.departure.imag])
+        if self._sparse is None:
+            second = gram(self.flat, spread.ravel())
+            shape = (2 * given.weight.size, len(coef))
+            information, moments = second + left.reshape(shape).T @ right.reshape(shape), second.diagonal()
+        else:
+            own = np.arange(self.rows.shape[1])
+            covariance = left.transpose(0, 2, 1) @ right  # of the outcomes of each set's rows
+            covariance[:, own, own] += spread
+            half = (covariance @ self.z.transpose(1, 2, 0)).reshape(self.rows.size, -1)
+            information, moments = self._sparse @ half, self._sparse.power(2) @ spread.ravel()
         score = self.flat @ (weight * given.error).ravel()
-        return Value(float(given.loglik @ self.copies), score, information, np.abs(second.diagonal()))
+        return Value(float(given.loglik @ self.copies), score, information, np.abs(moments))
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
         given = _Conditioned(self, coef)
@@ -69,15 +97,19 @@ class ManyCases:
         real = self.count > 0
         return self.rows[real], ((self.z - mean[:, :, None]) * error)[:, real]
 
+    def errors(self, coef: Floats) -> tuple[Ints, Floats]:
+        return self.rows.ravel(), (self.count * self.copies[:, None] * _Conditioned(self, coef).error).ravel()
+
 
 class _Conditioned:
     """A block's distribution given its numbers of cases.
 
     By set: `loglik`. By row: `error`, observed minus expected, and `second`, the factor on its Bernoulli variance.
     By angle: `weight`, which sums to one, and `departure`, of the cases' expected total of z from its overall mean.
+    If `by_row`, the departure is of each row's own expected cases instead.
     """
 
-    def __init__(self, block: ManyCases, coef: Floats) -> None:
+    def __init__(self, block: ManyCases, coef: Floats, by_row: bool = False) -> None:
         self.count = count = block.count
         self.cases = (count * block.case).sum(axis=1)
         logit = _tilt((coef @ block.flat).reshape(count.shape) + block.offset, count, self.cases)
@@ -87,11 +119,13 @@ class _Conditioned:
 
         spread, z = (count * self.variance)[:, None, :], block.z.transpose(1, 2, 0)
         weight = np.empty(share.shape, dtype=complex)
-        departure = np.empty((*share.shape, len(coef)), dtype=complex)
+        departure = np.empty((*share.shape, count.shape[1] if by_row else len(coef)), dtype=complex)
         first, square = np.zeros(count.shape), np.zeros(count.shape)
         for part, characteristic, ratio in self.angles():
             weight[:, part] = share[:, part] * characteristic
-            departure[:, part] = (ratio.real * spread) @ z + 1j * ((ratio.imag * spread) @ z)
+            departure[:, part] = (
+                ratio * spread if by_row else (ratio.real * spread) @ z + 1j * ((ratio.imag * spread) @ z)
+            )
             first += (weight[:, None, part] @ ratio)[:, 0].real
             square += (weight[:, None, part] @ np.square(ratio, out=ratio))[:, 0].real
         peak = weight.real.sum(axis=1, keepdims=True)

@@ -78,6 +78,20 @@ class Matched(Likelihood):
             result[:, rows] = values
         return np.arange(len(self.x)), iter(result)
 
+    def residual_along(self, coef: Floats, weights: Floats) -> Floats:
+        """Residuals are linear in the columns, so two suffice: the linear predictor and the weighted sum."""
+        both, result = np.array([coef, weights]), np.zeros(len(self.x))
+        for block in self.blocks:
+            rows, values = replace(block, z=np.tensordot(both, block.z, 1)).residuals(np.array([1.0, 0.0]))
+            result[rows] = values[1]
+        return result
+
+    def errors(self, coef: Floats) -> Floats:
+        result = np.zeros(len(self.x))
+        for block in self.blocks:
+            np.add.at(result, *block.errors(coef))  # padding repeats a row
+        return result
+
     def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:
         rank = np.zeros(len(self.x))
         for column, centre, step in zip(self.x.T, typical(self.x), direction, strict=True):

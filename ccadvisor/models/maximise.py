@@ -52,7 +52,8 @@ def maximise(
     `null` is the likelihood's value at its origin.
     """
     origin = likelihood.origin()
-    point = visit(likelihood, origin, penalised, null) if start is None else visit(likelihood, start, penalised)
+    start = origin if start is None else start
+    point = visit(likelihood, start, penalised, null if (start == origin).all() else None)
     step = None
     for number, step in enumerate(climb(likelihood, point, free, penalised)):
         if len(likelihood.x) >= _MANY_ROWS:
@@ -73,7 +74,7 @@ def maximise(
         return Maximum(likelihood, end, free, np.zeros(len(free), dtype=bool), np.zeros(len(free)))
     if step and penalised is None and (found := _follow(likelihood, step, null, free)):
         return found
-    if start is not None and (start != origin)[free].any():
+    if (start != origin)[free].any():
         return maximise(likelihood, null, free, np.where(free, origin, start), penalised)
     raise _no_convergence()
 

@@ -54,7 +54,12 @@ class OneCase:
 
     def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
         chance, _, mean = self._chances(coef)
-        count = np.ones(self.rows.shape) if self.count is None else self.count
-        real = count > 0
-        controls = (mean[:, None, :] - self.z)[:, real] * (chance[real] / count[real])
-        return np.concatenate([self.rows[real], self.case_rows]), np.hstack([controls, -mean * chance.sum(axis=0)])
+        rows, each, controls = self.rows.ravel(), chance.ravel(), (mean[:, None, :] - self.z).reshape(self.flat.shape)
+        if self.count is not None:
+            real = np.flatnonzero(self.count)
+            rows, each, controls = rows[real], each[real] / self.count.ravel()[real], controls[:, real]
+        return np.concatenate([rows, self.case_rows]), np.hstack([controls * each, -mean * chance.sum(axis=0)])
+
+    def errors(self, coef: Floats) -> tuple[Ints, Floats]:
+        expected = self._chances(coef)[0] * self.copies
+        return np.append(self.rows, self.case_rows), np.append(-expected, expected.sum(axis=0))

@@ -59,7 +59,10 @@ def likelihood_ratio(layout: Layout, x: Floats, fitted: Fit, columns: Flags) -> 
         start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef * ~fitted.separated])
         penalised = free if fitted.firth else None
         top = maximise(likelihood, null, free, start, penalised).point.height if fitted.firth else fitted.loglik
-        rest = maximise(likelihood, null, free & ~held, start * ~held, penalised).point.height
+        if not fitted.separated.any():  # the others move as they would were the likelihood normal
+            across = fitted.model_cov[:, columns]
+            start[likelihood.intercepts :] -= across @ np.linalg.pinv(across[columns]) @ fitted.coef[columns]
+        rest = maximise(likelihood, null, free & ~held, np.where(held, 0.0, start), penalised).point.height
     return max(2 * (top - rest), 0.0)
 
 

@@ -94,6 +94,9 @@ class ConditionalPoisson(Likelihood):
         error = days.cases - expected
         return days.rows, ((column - mean[days.stratum]) * error for column, mean in zip(self.z, means, strict=True))
 
+    def errors(self, coef: Floats) -> Floats:
+        return np.bincount(self.days.rows, self.days.cases - self._fitted(coef)[1], len(self.x)).astype(float)
+
     def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:
         days = self.days
         rank = direction @ self.z

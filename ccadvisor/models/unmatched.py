@@ -81,6 +81,9 @@ class Unmatched(Likelihood):
             error = error * self.layout.weight
         return np.arange(len(error)), (column * error for column in self.z)
 
+    def errors(self, coef: Floats) -> Floats:
+        return self.count * self._rows(coef, slice(None))[1]
+
     def limit(self, direction: Floats) -> tuple[Likelihood, float] | None:
         margin = (direction @ self.z) * self.sign
         if self.layout.link == "log":  # a case's mean cannot run off in either direction

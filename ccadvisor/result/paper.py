@@ -137,4 +137,4 @@ def _with_q_values(rows: list[Ratio]) -> list[Ratio]:
         order = sorted(family, key=family.__getitem__, reverse=True)
         scaled = [family[fit] * len(order) / rank for fit, rank in zip(order, range(len(order), 0, -1), strict=True)]
         q_values.update(zip(order, np.minimum.accumulate(scaled).tolist(), strict=True))
-    return [row.model_copy(update={"q_value": q_values[row.fit]}) if row.fit in q_values else row for row in rows]
+    return [row if (q := q_values.get(row.fit)) is None else row.model_copy(update={"q_value": q}) for row in rows]

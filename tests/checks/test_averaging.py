@@ -90,3 +90,18 @@ def test_the_standardised_ratio_is_that_counted_in_the_population(label):
     world = replace(setting.world, size=16_000, drift=steps(-1.5, 0, 1.5), ratio=steps(1, 2, 4))
     check, truth = simulation.run_once(setting, world, rng)[1], simulation.standardised(world, rng, 1, False)
     assert check.standardised.ratio == pytest.approx(truth, rel=0.12) and check.gap.upper < 1
+
+
+def test_one_score_for_the_covariates_keeps_their_uncertainty_in_the_interval(monkeypatch):
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=(3000, 4, 2))
+    x = rng.random((3000, 4)) < 1 / (1 + np.exp(-2 * z[..., 0]))
+    draw = 0.6 * x + z @ [0.5, -0.3] + rng.gumbel(size=x.shape)
+    sets, y = np.repeat(np.arange(3000), 4), draw == draw.max(axis=1, keepdims=True)
+    data = pd.DataFrame({"set": sets, "t": sets % 8, "y": y.ravel(), "x": x.ravel() * 1, "n": 1})
+    data[["a", "b"]] = z.reshape(-1, 2)
+    whole = averaging(data, covariates=["a", "b"])
+    monkeypatch.setattr("ccadvisor.checks.averaging._MANY_CELLS", 0)
+    scored = averaging(data, covariates=["a", "b"])
+    assert scored["standardised"] == pytest.approx(whole["standardised"], rel=0.005)
+    assert scored["gap"] == pytest.approx(whole["gap"], rel=0.002)

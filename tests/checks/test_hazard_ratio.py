@@ -4,6 +4,7 @@ import pytest
 from checking import HR, NESTED, ROOT, SETS, WILMS, R, analyse, cohort, evidence, found, matched
 from scipy import stats
 
+import ccadvisor as cc
 from ccadvisor.checks import curves
 
 Z = stats.norm.ppf(0.975)
@@ -144,3 +145,15 @@ def test_onset_dates_alone_do_not_make_a_subcohort_into_risk_sets():
 def test_says_why_it_cannot_check(study, words):
     result = analyse(matched(50).assign(same=1), **study)
     assert result.verdict(HR) == "not_checkable" and words in evidence(result, HR)
+
+
+def test_a_covariate_with_very_many_levels_and_few_cases_is_not_checked_but_the_others_are():
+    rng = np.random.default_rng(1)
+    t, x, age, site = rng.integers(0, 90, 2400), rng.integers(0, 2, 2400), rng.normal(size=2400), np.arange(2400) % 60
+    y = rng.random(2400) < 1 / (1 + np.exp(0.5 + 0.5 * x - (t < 30) * age - np.sin(site) / 2))
+    data = pd.DataFrame({"y": y, "x": x, "t": t, "age": age, "site": site})
+    columns = {"case": "y", "exposure": "x", "time": "t", "covariates": ["site", "age"], "categorical": ["site"]}
+    result = cc.analyze(data, cc.Study(population="dynamic", sampling="test_negative", **columns))
+    by_site, by_age = result.to_dict()["checks"]["hazard_ratio"]["covariates"]
+    assert by_site["departure"] is None and by_age["departure"]["verdict"] == "violated"
+    assert by_age["departure"]["ratio"] == pytest.approx(np.exp(2), rel=0.5)
