@@ -211,6 +211,7 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
         return missing
     dropped = ledger.drop(np.logical_or.reduce([absent[entry.column] for entry in lost]), "missing_values")
     by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in lost)
+    by_column = by_column if len(lost) > 1 else f"'{lost[0].column}'"
     if not ledger.kept.any():
         raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
     message = (

@@ -105,12 +105,15 @@ def _rectangular(table: Table) -> Table:
 
 
 def _grouped(table: Table) -> Table:
-    """Indent the rows under one that holds only a bold label, as far as the next bold label."""
+    """Indent the rows under one that holds only a bold label, as far as the next bold label.
+
+    In a wide table, that row may end in a figure for the whole group.
+    """
     rows, in_group = [], False
     for first, *others in table.rows:
         label = spans(first)
         if label and isinstance(label[0], Strong):
-            in_group = bool(others) and not any(map(spans, others))
+            in_group = bool(others) and not any(map(spans, others[:-1] if len(others) > 2 else others))
         elif in_group:
             first = (_INDENT, *label)
         rows.append((first, *others))
