@@ -132,7 +132,7 @@ def _check(context: Context, seen: ExposureSample, periods: Periods) -> Prevalen
     found = _departure(context, seen, context.matching)
     if found is None:
         return None
-    group, names = _exposure_groups(context.rows.exposure, seen)
+    group, names = _exposure_groups(context.rows.exposure, seen, masked=bool(context.study.mask_below))
     return PrevalenceCheck(
         among=seen.among,
         periods=periods.records,
@@ -154,12 +154,13 @@ def _departure(context: Context, seen: ExposureSample, matching: tuple[Factor, .
     return departure(odds, context.study.prevalence_tolerance)
 
 
-def _exposure_groups(exposure: Factor, seen: ExposureSample) -> tuple[Ints, tuple[str, ...]]:
-    """The exposure's levels; a continuous one is split at its median."""
+def _exposure_groups(exposure: Factor, seen: ExposureSample, masked: bool = False) -> tuple[Ints, tuple[str, ...]]:
+    """The exposure's levels; a continuous one is split at its median, which is someone's value."""
     if exposure.kind != "continuous":
         return exposure.groups[0][seen.row], exposure.groups[1]
-    values = exposure.values[seen.row]
+    values = (exposure.values if exposure.raw is None else exposure.raw)[seen.row]
     median = quantiles(values, seen.weight, np.array([0.5]))[0]
+    name = f"about {wording.number(float(f'{median:.2g}'))}" if masked else wording.number(median, 4)
     if median == values.max():
-        return (values >= median).astype(np.intp), ("", f"{wording.number(median, 4)} or over")
-    return (values > median).astype(np.intp), ("", f"over {wording.number(median, 4)}")
+        return (values >= median).astype(np.intp), ("", f"{name} or over")
+    return (values > median).astype(np.intp), ("", f"over {name}")

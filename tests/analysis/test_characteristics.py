@@ -169,3 +169,11 @@ def test_only_observed_values_are_described_after_imputation():
     cases = data[data.case == 1]
     assert found["crp"]["quartiles"][0]["median"] == pytest.approx(cases.crp.median())
     assert [found[name]["missing"][0] for name in ("crp", "town")] == list(cases[["crp", "town"]].isna().sum())
+
+
+def test_the_median_of_the_prevalence_check_is_in_the_units_of_the_data():
+    data, fields = sample("light_chains")
+    fields |= {"forms": {"flc": "per doubling"}, "covariates": [], "models": {}, "analyses": {}}
+    exact, masked = (facts(data, **fields, mask_below=n)["checks"]["prevalence"]["series"][0] for n in (None, 5))
+    assert float(exact["group"].removeprefix("over ")) == pytest.approx(data.flc[data.case == 0].median(), abs=0.02)
+    assert masked["group"] == "over about 3.2"
