@@ -15,6 +15,7 @@ from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Ints
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.referents import cuts_windows
 from ccadvisor.data.sets import condition, varies
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
@@ -55,6 +56,8 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         raise Withheld(Reason.OWN_SUBGROUP)
     if not 2 <= len(names) <= MOST_SUBGROUPS:
         raise Withheld(Reason.SUBGROUP_LEVELS, column=factor.column, levels=len(names), most=MOST_SUBGROUPS)
+    if design.self_matched and _follows_onset(rows, factor.groups[0]):
+        raise Withheld(Reason.SUBGROUP_CUTS_WINDOWS, column=factor.column)
     model = build_model(condition(rows, design, factor.groups[0]), design)
     part, case = model.of_rows(factor.groups[0]), model.layout.case
     cases, others = (np.bincount(part + 1, side, len(names) + 1)[1:] for side in (case, ~case))
@@ -92,6 +95,10 @@ def subgroups_of(estimated: Estimated, rows: Observations, design: Design, facto
     if factor.column not in estimated.subgroups:
         estimated.subgroups[factor.column] = subgroup_ratios(rows, design, factor)
     return estimated.subgroups[factor.column]
+
+
+def _follows_onset(rows: Observations, group: Ints) -> bool:
+    return rows.sets is not None and not varies(group, rows.sets).any() and cuts_windows(rows, group)
 
 
 def _p_value(solution: Solution, index: int) -> float | None:

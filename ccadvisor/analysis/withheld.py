@@ -161,6 +161,10 @@ class Reason(Enum):
     OWN_SUBGROUP = "The subgroups cannot be those of the exposure or the outcome itself."
     SUBGROUP_LEVELS = "Subgroups need from 2 to {most} levels, and column '{column}' has {levels} in the rows analysed."
     SUBGROUP_TERMS = "The model has too many terms to cross with every level of '{column}'. Merge some levels."
+    SUBGROUP_CUTS_WINDOWS = (
+        "'{column}' follows the day of onset and divides windows that were fixed beforehand, which biases each ratio. "
+        "Give every day its own value of that column, or divide time at the ends of the windows."
+    )
     ONE_SUBGROUP = "Fewer than two levels of '{column}' hold both cases and others to compare."
     SUBTYPE_LEVELS = "Subtypes need from 1 to {most} levels, and the cases have {levels} in column '{subtype}'."
     OWN_JOINT = "The exposure cannot be crossed with itself."

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ccadvisor.advice.design import Design
-from ccadvisor.arrays import Flags, Floats
+from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.identifiers import levels_hint
 from ccadvisor.data.observations import Observations
-from ccadvisor.data.referents import placing
+from ccadvisor.data.referents import cuts_windows, placing
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding
@@ -26,14 +26,18 @@ def apply_keep(table: Table, rows: Observations, design: Design, ledger: Ledger)
         wanted, known = _meets(table, column, condition)
         if column == study.time and rows.time is not None:
             wanted = _on_time(wanted, rows, design, ledger)
-        elif (~rows.case & ledger.kept).any() and not (known & ~rows.case).any():
+        elif column == study.subtype or _only_cases_have(known, rows, ledger):
             wanted = _cases_only(wanted, column, rows, design, ledger)
+            _require_whole_windows(wanted, column, rows, design, ledger)
         elif design.self_matched and rows.sets is not None and _cuts_sets(wanted, rows, ledger):
             message = (
                 f"keep on '{column}' left out some periods of a person and kept others. The ratio is biased if that "
                 "choice depends on which period held the onset."
             )
             ledger.findings.append(Finding(id="keep_cuts_sets", message=message, columns=[column]))
+        else:
+            _require_whole_windows(wanted, column, rows, design, ledger)
+            ledger.findings += _lacking_in_controls(known, column, rows, ledger)
         unwanted |= ~wanted
     ledger.drop(unwanted, "not_kept")
     if study.keep and not (ledger.kept & rows.case).any():
@@ -78,8 +82,7 @@ def _on_time(wanted: Flags, rows: Observations, design: Design, ledger: Ledger) 
         return np.where(rows.case | (sets == 0), wanted, whole)
     if not _cuts_sets(wanted, rows, ledger):
         return wanted
-    placed = rows.take(np.flatnonzero(ledger.kept & (sets > 0) & ~np.isnan(_time(rows))))
-    windows = placing(replace(placed, time_control=None)) == "windows"
+    windows = placing(replace(rows.take(_placed(rows, ledger)), time_control=None)) == "windows"
     message = f"keep on '{column}' cuts through some sets of case and control periods. " + (
         "They are windows fixed beforehand, so the days outside the range were left out whether or not they held "
         "the onset."
@@ -90,9 +93,41 @@ def _on_time(wanted: Flags, rows: Observations, design: Design, ledger: Ledger) 
     return wanted if windows else whole
 
 
-def _time(rows: Observations) -> Floats:
-    assert rows.time is not None
-    return rows.time
+def _placed(rows: Observations, ledger: Ledger) -> Ints:
+    assert rows.time is not None and rows.sets is not None
+    return np.flatnonzero(ledger.kept & (rows.sets >= 0) & ~np.isnan(rows.time))
+
+
+def _require_whole_windows(wanted: Flags, column: str, rows: Observations, design: Design, ledger: Ledger) -> None:
+    if not design.self_matched or rows.sets is None or rows.time is None:
+        return
+    placed = _placed(rows, ledger)
+    if rows.case[placed].any() and cuts_windows(rows.take(placed), wanted[placed].astype(np.intp)):
+        raise DataError(
+            f"keep on '{column}' chooses cases by their day of onset but keeps every day of their windows, which "
+            f"biases the ratio. Keep by '{design.study.time}' (time), or give every day its own value of '{column}'."
+        )
+
+
+def _only_cases_have(known: Flags, rows: Observations, ledger: Ledger) -> bool:
+    """A person's other rows, such as those as a control before the event, often carry the value too."""
+    well = ~rows.case
+    if rows.person is not None:
+        person = rows.person + 1
+        never = well & ~((np.bincount(person, rows.case) > 0)[person] & (person > 0))
+        well = never if (never & ledger.kept).any() else well
+    return bool((well & ledger.kept).any() and not (known & well).any())
+
+
+def _lacking_in_controls(known: Flags, column: str, rows: Observations, ledger: Ledger) -> list[Finding]:
+    sides = [known[side & ledger.kept] for side in (rows.case, ~rows.case)]
+    if not all(map(len, sides)) or sides[1].mean() >= sides[0].mean() / 2:
+        return []
+    message = (
+        f"Most controls have no value of '{column}', and keep left them out. If that column describes the disease, "
+        "only controls who later became cases remain, and the ratio is wrong. Give it as subtype instead."
+    )
+    return [Finding(id="keep_drops_controls", message=message, columns=[column])]
 
 
 def _cuts_sets(wanted: Flags, rows: Observations, ledger: Ledger) -> bool:

@@ -17,7 +17,7 @@ from ccadvisor.data.forms import Codings
 from ccadvisor.data.identifiers import levels_hint, refuse_ids
 from ccadvisor.data.layouts import LAYOUTS_HINT, open_study_table
 from ccadvisor.data.observations import Factor, Observations, combine
-from ccadvisor.data.since import is_since, require_index_times, with_time_since
+from ccadvisor.data.since import is_since, require_index_times, require_known_times, with_time_since
 from ccadvisor.data.weights import NEEDED_FIELDS, read_weights
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
@@ -257,7 +257,10 @@ class _Reader:
         if is_since(column, self.study):
             require_index_times(column, resolve(self.study))
             (_, values), _ = self.table.times(str(self.study.time), column)
-            return Factor(column, values, None)
+            never = np.isnan(values) & self.table.blank(column)
+            if np.isnan(values[~never]).any():
+                require_known_times(column, self.study)
+            return Factor(column, np.where(never, np.inf, values), None)
         variable = self.table.variable(column)
         if variable.levels is not None:
             raise DataError(

@@ -38,10 +38,20 @@ def _require_follow_up(column: str, design: Design) -> None:
         raise StudyError(f"{opening}, which the imputation models do not allow for. Leave missing_data out.")
 
 
+def require_known_times(column: str, study: Study) -> None:
+    """Rows whose time of exposure is marked as not known can only be left out."""
+    if study.missing_data == "impute":
+        raise StudyError(
+            f"Column '{column}' marks some times of exposure as not known, and a time since exposure cannot be "
+            "imputed. Leave missing_data out or, if those people were never exposed, empty their cells."
+        )
+
+
 def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Floats], Floats]) -> Observations:
     """A control who was drawn for a case takes the time of that case. Exposure at or after that time is none.
 
-    A row without an index time is `noted` as missing, exposed or not. In a cohort the index time is the row's end.
+    Those never exposed come with an infinite time. A row that lacks either time is `noted` as missing. In a cohort
+    the index time is the row's end.
     """
 
     def elapsed(factor: Factor) -> Factor:
@@ -49,7 +59,7 @@ def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Fl
             return factor
         index = _index_time(rows, design)
         passed = np.round(index - factor.values, 9)  # or 0.3 - 0.1 would fall short of 0.2
-        passed = np.where(np.isnan(index), np.nan, np.where(passed > 0, passed, UNEXPOSED))
+        passed = np.where(np.isnan(passed), np.nan, np.where(passed > 0, passed, UNEXPOSED))
         return Factor(factor.column, noted(factor.column, passed), None)
 
     roles = ("covariates", "further", "subgroups", "described")

@@ -13,6 +13,9 @@ _SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!",
 ALWAYS = frozenset({"na", "n/a", "n.a.", "nan", "<na>", "nat", "null", ".", "\\n", *_SPREADSHEET_ERRORS})
 """Missing in any column."""
 
+NOTHING_ENTERED = (ALWAYS - _SPREADSHEET_ERRORS) | {"", "-", "--", "---", "–", "—", "not applicable"}
+"""What programs and people write for an empty cell."""
+
 UNLESS_DECLARED = ALWAYS | {"missing", "(missing)", "?", "..", "...", "-", "--", "---", "–", "—"}
 """Missing in a column of categories too, unless its levels were declared."""
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccadvisor.arrays import Floats, Ints
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.errors import DataError, suggestion
 from ccadvisor.files.arrow import from_table
 from ccadvisor.files.column import Column
@@ -20,7 +20,7 @@ from ccadvisor.files.flags import count_others, read_flags
 from ccadvisor.files.frames import PandasSource, PolarsSource, is_polars
 from ccadvisor.files.ids import read_ids
 from ccadvisor.files.limits import within_memory
-from ccadvisor.files.missing_codes import split_entry
+from ccadvisor.files.missing_codes import NOTHING_ENTERED, split_entry
 from ccadvisor.files.names import locate, matches
 from ccadvisor.files.opening import open_file
 from ccadvisor.files.source import Source
@@ -106,6 +106,13 @@ class Table:
     def times(self, *names: str) -> tuple[list[Floats], bool]:
         """One array for each name, on one scale, and whether they are dates (days since 1970-01-01)."""
         return read_times([self._column(name) for name in names])
+
+    @within_memory
+    def blank(self, name: str) -> Flags:
+        """The rows with nothing entered, as against a code or a word for an answer that is not known."""
+        codes, stored = self._column(name).distinct
+        empty = [value != value or fold(spell(value)) in NOTHING_ENTERED for value in stored.tolist()]
+        return np.array([*empty, True])[codes]
 
     @within_memory
     def flags(self, name: str, true_value: str | None = None, *, option: str | None = None) -> Floats:

@@ -196,3 +196,11 @@ def test_flags_read_lists_and_tables():
         keep={"z": {"from": 0}, "g": 1},
         analyses={"A": {"covariates": ["g"]}},
     )
+
+
+def test_an_exposure_with_several_forms_takes_its_first_as_a_covariate():
+    fields = {"covariates": ["x"], "forms": {"x": ["tertiles", "per sd"]}}
+    table = run(exposures=["x", "e"], analyses={"Other": {"exposure": "e"}}, **fields).estimates()
+    alone = rows(run(exposure="e", covariates=["x"], forms={"x": "tertiles"}).estimates()).ratio.iloc[0]
+    for analysis in ("main", "Other"):
+        assert rows(table, analysis=analysis, exposure="e").ratio.iloc[0] == pytest.approx(alone)
