@@ -57,11 +57,11 @@ def test_keep_spares_controls_when_only_later_cases_carry_the_value():
     site = np.where(t < 4, np.where(own < other, "colon", "rectum"), None)
     cohort = pd.DataFrame({"id": range(n), "x": x, "t": t, "y": t < 4, "site": site})
     sample = cc.sample_risk_sets(cohort, time="t", case="y", person="id", controls=2, seed=1)
-    fields = sample.study.given() | {"exposure": "x"}
-    kept = cc.analyze(sample.data, cc.Study(**fields, keep={"site": "colon"}))
+    fields = {"population": "fixed", "sampling": "risk_set", "case": "case", "matched_set": "set", "exposure": "x"}
+    kept = cc.analyze(sample, cc.Study(**fields, person="id", keep={"site": "colon"}))
     assert kept.summary().coef[0] == pytest.approx(np.log(4), abs=0.3)
     assert "keep_cases_only" in [finding["id"] for finding in kept.to_dict()["findings"]]
-    unlinked = cc.analyze(sample.data, cc.Study(**fields | {"person": None}, keep={"site": "colon"}))
+    unlinked = cc.analyze(sample, cc.Study(**fields, keep={"site": "colon"}))
     assert "keep_drops_controls" in [finding["id"] for finding in unlinked.to_dict()["findings"]]
 
 
