@@ -23,11 +23,8 @@ methods <- switch(kind,
     breslow = function() lapply(terms[-(1:5)], one_of_many, "breslow"),
     exact = function() lapply(terms[-(1:5)], one_of_many, "exact")
   ),
-  matched = list(
-    breslow = function() clogit(matched, data, method = "breslow"),
-    efron = function() clogit(matched, data, method = "efron"),
-    exact = function() clogit(matched, data, method = "exact")
-  ),
+  # With one case in a set, Breslow's method is exact too.
+  matched = list(breslow = function() clogit(matched, data, method = "breslow")),
   exact = list(exact = function() clogit(matched, data, method = "exact")),
   cox = list(efron = function() coxph(followed, data, timefix = FALSE)),
   robust = list(efron = function() coxph(followed, data, cluster = id, timefix = FALSE))

@@ -162,8 +162,8 @@ def startup(options: Namespace) -> Iterator[Line]:
 
 
 ROWS: dict[str, Callable[[Namespace], Iterator[Line]]] = {
-    "clogit": partial(fit_of, partial(work.matched, 20_000), "R clogit, fastest method", work.script_fit),
-    "clogit-million": partial(fit_of, partial(work.matched, 200_000), "R clogit, fastest method", work.script_fit),
+    "clogit": partial(fit_of, partial(work.matched, 20_000), "R clogit, Breslow", work.script_fit),
+    "clogit-million": partial(fit_of, partial(work.matched, 200_000), "R clogit, Breslow", work.script_fit),
     "cox": partial(fit_of, partial(work.cohort, 100_000), "R coxph", work.script_fit),
     "cox-robust": partial(fit_of, partial(work.cohort, 20_000, robust=True), "R coxph", work.script_fit),
     "exact": exact,

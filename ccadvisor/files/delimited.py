@@ -25,6 +25,7 @@ from ccadvisor.study.reading import ReadOptions
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
 _SAMPLE_ROWS = 500
+_ONES = str.maketrans("23456789", "11111111")
 _UNPAIRED = "The file's quotation marks do not pair up, so rows run together. Correct them."
 
 
@@ -52,7 +53,9 @@ class DelimitedSource(Source):
         self._body = records.join(self._rows) if len(self._rows) else b""
         self._width = max(len(header), int(records.widths[self._rows].max(initial=0)))
         self._ragged = bool((records.widths[self._rows] != self._width).any())
-        cells = {tidy(cell) for row in sample for cell in row if "." in cell or "," in cell}
+        # Only their shapes matter, and the millions of numbers in a wide file have few.
+        shapes = {shape for row in sample for shape in "\0".join(row).translate(_ONES).split("\0")}
+        cells = {tidy(shape) for shape in shapes if "." in shape or "," in shape}
         shown = file_decimal(cells, doubt_point=self._delimiter == ";")
         if shown == self._delimiter == ",":  # A quoted 1,2 is as likely to be a list, so it settles no other column.
             shown = "?"

@@ -9,7 +9,7 @@ from ccadvisor.files.text import fold, quote, quote_list
 
 def loose(name: str) -> str:
     """A name with its case, spaces and underscores ignored, so that 'Index Date' is 'index_date'."""
-    return re.sub(r"[ _]", "", fold(name))
+    return fold(name).replace(" ", "").replace("_", "")
 
 
 class Names(tuple[str, ...]):
