@@ -75,10 +75,12 @@ def _refuse_unusable_sets(design: Design) -> None:
             "matched form. Leave matched_set out and list the matching factors in covariates."
         )
     if study.strata and design.conditions_on != "risk_sets" and not design.series:
-        raise StudyError(
-            "strata is given, but it belongs to Cox models and this design needs none. Give the strata as "
-            "matched_set to condition on them, or list them in covariates."
+        remedy = (
+            "List the strata in covariates."
+            if design.weighting == "given" or design.subcohort
+            else "Give the strata as matched_set to condition on them, or list them in covariates."
         )
+        raise StudyError(f"strata is given, but it belongs to Cox models and this design needs none. {remedy}")
 
 
 def _assumptions(design: Design, estimand: Estimand) -> list[Assumption]:

@@ -121,7 +121,7 @@ def unremarkable(exposure: Factor, rows: Observations) -> bool:
 def dependence(model: Model, widened: bool, rows: Observations, design: Design) -> list[Finding]:
     """Says why intervals are wider than the standard errors imply, or why they may be too narrow."""
     findings, layout = [], model.layout
-    if widened:
+    if widened and not design.series:  # there the larger of two variances is the method, and no news
         id, cause = "interval_widened", "Some people appear more than once, which the usual variance ignores."
         if design.self_matched and not people_recur(rows, design):
             id, cause = "overdispersion", "Cases of one day share their exposure, and may share an excess risk too."

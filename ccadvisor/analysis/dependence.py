@@ -9,11 +9,12 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.sets import varies
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.layouts import Series, Sets
-from ccadvisor.models.series import dispersion
+from ccadvisor.models.series import ConditionalPoisson, dispersion
 
 _FEWEST_MOMENTS = 10
 _FLAT, _RUN = 3, 7  # covariances between moments count in full up to the first lag, and not from the second
 _BEYOND_CHANCE = 2.58  # standard errors of a variance
+_DILUTED = 1.1  # the dispersion of the average case's day, over that of the average day
 
 
 def allow_for_dependence(model: Model, fitted: Fit) -> tuple[Floats, Fit]:
@@ -21,7 +22,7 @@ def allow_for_dependence(model: Model, fitted: Fit) -> tuple[Floats, Fit]:
     layout = model.layout
     if isinstance(layout, Series):
         scaled = replace(fitted, cov=fitted.cov * max(dispersion(layout, model.x, fitted.coef, fitted.aliased), 1.0))
-        return scaled.cov, scaled
+        return scaled.cov, _at_least(scaled, _by_day(scaled, layout, model.x))
     usual = fitted.cov if model.sandwich else fitted.model_cov
     wide = fitted
     if isinstance(layout, Sets) and layout.cluster is not None and varies(layout.cluster, layout.sets).any():
@@ -39,6 +40,23 @@ def _at_least(fitted: Fit, variances: Floats) -> Fit:
     scale = np.sqrt(np.maximum(variances / np.where(own > 0, own, np.inf), 1))
     influence = None if fitted.influence is None else fitted.influence * scale
     return replace(fitted, cov=fitted.cov * np.outer(scale, scale), influence=influence)
+
+
+def _by_day(scaled: Fit, layout: Series, x: Floats) -> Floats:
+    """The sandwich variances of a daily series where one scale clearly does not fit all days; else the fit's own.
+
+    One scale is diluted by days with few cases, while those with many carry the estimate and are more dispersed.
+    """
+    own = scaled.cov.diagonal()
+    expected, spread, parts = ConditionalPoisson(layout, x).by_day(scaled.coef, scaled.model_cov)
+    if not len(expected):
+        return own
+    trend = (expected - expected.mean()) * (spread - spread.mean())
+    rises = trend.sum() > _BEYOND_CHANCE * np.sqrt(trend @ trend)
+    diluted = rises and np.average(spread, weights=expected) > _DILUTED * spread.mean()
+    sandwich = parts.sum(axis=1)
+    clear = sandwich > own * (1 + _BEYOND_CHANCE * np.sqrt(2 / 3 * np.square(parts).sum(axis=1)) / sandwich)
+    return np.where(diluted | clear, sandwich, own)
 
 
 def _row_influence(fitted: Fit, layout: Sets, x: Floats) -> Floats:

@@ -6,7 +6,7 @@ from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.inference import wald_test
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.arrays import Flags
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
@@ -15,7 +15,7 @@ from ccadvisor.models.series import ConditionalPoisson, dispersion
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
 _LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
-_CLEAR, _MOST_LEVELS = 0.01, 20
+_CLEAR, _MOST_LEVELS, _RAKINGS = 0.01, 20, 100
 _BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
 
 
@@ -63,13 +63,73 @@ def weight_findings(main: Solution, rows: Observations, design: Design) -> list[
         groups += [(side & (codes == k), FEW_EFFECTIVE_AT_LEVEL) for side in _sides(rows) for k in range(len(names))]
     assert rows.sampling_weight is not None
     if not any(_effective(rows, among) < few for among, few in groups if (rows.sampling_weight[among] != 1).any()):
-        return []
+        return _thin_level(rows)
     message = (
         f"A few people carry much of the weight: the effective number of cases or of non-cases is under {FEW_EFFECTIVE}"
         f", or under {FEW_EFFECTIVE_AT_LEVEL} at a level of the exposure. The ratio may be biased and its interval too "
         "narrow. Draw more people from the strata with the largest weights, or merge levels."
     )
     return [Finding(id="heavy_weights", message=message)]
+
+
+def _thin_level(rows: Observations) -> list[Finding]:
+    """The weights of those drawn cannot show a level that the draw from a heavily weighted stratum all but missed."""
+    if rows.exposure.kind == "continuous" or _behind_variance(rows) >= FEW_EFFECTIVE_AT_LEVEL:
+        return []
+    message = (
+        f"At a level of '{rows.exposure.column}', the strata with the largest weights yield so few non-cases that one "
+        "more or fewer would move the ratio and its variance a long way. The ratio may be biased and its interval too "
+        "narrow, most of all if none was drawn. Draw more people from those strata, or merge levels."
+    )
+    return [Finding(id="heavy_weights", message=message, columns=[rows.exposure.column])]
+
+
+def _behind_variance(rows: Observations) -> float:
+    """The effective number of people behind the variance of a log ratio, at the level of exposure where it is least.
+
+    It is the squared variance over the sum of the squares of the sampled non-cases' parts in it, as by Satterthwaite.
+    """
+    assert rows.sampling_weight is not None
+    (level, names), (cases, others) = rows.exposure.groups, _sides(rows)
+    one = np.flatnonzero(others)[np.unique(rows.people[others], return_index=True)[1]]
+    if not len(one):
+        return np.inf
+    kind = rows.sampling_weight if rows.sampling_stratum is None else rows.sampling_stratum
+    kinds, stratum = np.unique(kind, return_inverse=True)
+
+    def table(chosen: Ints) -> Floats:
+        cells = np.bincount(stratum[chosen] * len(names) + level[chosen], rows.weight[chosen], len(kinds) * len(names))
+        return cells.reshape(len(kinds), -1).astype(float)
+
+    drawn, weight = table(one), np.ones(len(kinds))
+    weight[stratum[one]] = rows.sampling_weight[one]
+    held = drawn.any(axis=1)
+    drawn, weight = drawn[held], weight[held]
+    if rows.sampling_stratum is not None:
+        drawn = _expected_draw(drawn, table(np.flatnonzero(cases))[held])
+    elif (np.count_nonzero(drawn, axis=1) > 1).any() or 2 * len(drawn) > drawn.sum():  # not drawn by exposure itself
+        # The cases' strata are unknown, so each level gets one more person, with the population's mean weight.
+        weight = np.append(weight, np.average(weight, weights=drawn.sum(axis=1) * weight))
+        drawn = np.vstack([drawn, drawn.any(axis=0)])
+    effective = np.array([_effective(rows, cases & (level == k)) for k in range(len(names))])
+    seen = drawn.any(axis=0) & (effective > 0)
+    if np.count_nonzero(seen) < 2:
+        return np.inf
+    drawn = drawn[:, seen]
+    part = np.square(weight[:, None] / (weight @ drawn)) * (weight != 1)[:, None]
+    variance = (drawn * part).sum(axis=0) + 1 / effective[seen]
+    least, next_least = np.sort(variance)[:2]
+    variance += np.where(variance == least, next_least, least)  # each level against the best known of the others
+    return float((variance**2 / np.maximum((drawn * part**2).sum(axis=0), 1e-100)).min())
+
+
+def _expected_draw(drawn: Floats, cases: Floats) -> Floats:
+    """The non-cases by stratum and level that the cases imply if the strata share their odds ratios, by raking."""
+    expected = cases + drawn / drawn.sum(axis=1, keepdims=True)
+    for _ in range(_RAKINGS):
+        for axis in (0, 1):
+            expected *= drawn.sum(axis, keepdims=True) / np.maximum(expected.sum(axis, keepdims=True), 1e-100)
+    return expected
 
 
 def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
@@ -94,7 +154,7 @@ def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
 
 
 def _serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
-    """The quasi-Poisson variance takes days to be independent. This one lets neighbouring days covary."""
+    """The interval's variance takes days to be independent. This one lets neighbouring days covary."""
     layout, width = main.model.layout, main.model.exposure_width
     assert isinstance(layout, Series) and rows.time is not None
     at, scores = ConditionalPoisson(layout, main.model.x).residuals(main.fit.coef)
@@ -122,7 +182,7 @@ def _serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
         return []
     message = (
         "The numbers of cases on neighbouring days, or in different places on one day, rise and fall together beyond "
-        "what the model explains. The quasi-Poisson interval does not allow for that, and would be about "
+        "what the model explains. The interval does not allow for that, and would be about "
         f"{wording.number(factor, 2)} times as wide if it did. Adjust for what they share, such as influenza, holidays "
         "or temperature."
     )

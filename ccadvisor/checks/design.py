@@ -51,7 +51,7 @@ def _set_times(rows: Observations, design: Design) -> Iterator[Finding]:
 
 
 def _coarse_times(rows: Observations, design: Design) -> Iterator[Finding]:
-    if not design.drawn_over_time or design.estimand != "rate_ratio" or rows.time is None or design.counter_matched:
+    if not design.drawn_over_time or design.estimand != "rate_ratio" or rows.time is None:
         return
     if (share := tied_share(rows, design)) > _COARSE:
         message = (
@@ -116,7 +116,11 @@ def _subcohort(rows: Observations, design: Design, log_ratio: float) -> Iterator
     if rows.subcohort is None or (rows.subcohort & rows.case).any():
         return
     members, cases = rows.weight[rows.subcohort].sum(), rows.weight[rows.case].sum()
-    if design.study.cohort_size:
+    if rows.sampling_stratum is not None and rows.stratum_drawn is not None and rows.stratum_size is not None:
+        drawn = np.zeros(rows.sampling_stratum.max() + 1)
+        np.maximum.at(drawn, rows.sampling_stratum, rows.stratum_drawn)
+        expected = (rows.weight * drawn[rows.sampling_stratum] / rows.stratum_size)[rows.case].sum()
+    elif design.study.cohort_size:
         expected = cases * members / design.study.cohort_size
     elif design.study.control_fraction:
         expected = cases * design.study.control_fraction

@@ -40,18 +40,26 @@ def tied_share(rows: Observations, design: Design) -> float:
     if np.isnan(time).any() or moments.max() + 1 == weight.sum():
         return share
     if rows.at_risk is not None:
-        if design.study.at_risk_by_stratum:
+        at_risk = _over_levels(rows) if design.counter_matched else rows.at_risk
+        if design.study.at_risk_by_stratum or design.counter_matched:
             moments = combine(
                 moments, *(np.unique(f.values[rows.case], return_inverse=True)[1] for f in rows.matched_on)
             )
         others = (np.bincount(moments, weight)[moments] - 1) / (design.case_fraction or 1.0)
-        share = float(weight @ np.nan_to_num(np.minimum(others / rows.at_risk[rows.case], 1)) / weight.sum())
-    if rows.repeats_people and not design.scheme.tested:
+        share = float(weight @ np.nan_to_num(np.minimum(others / at_risk[rows.case], 1)) / weight.sum())
+    if rows.repeats_people and not design.scheme.tested and not design.counter_matched:
         onset = np.full(rows.people.max() + 1, np.nan)
         onset[rows.people[rows.case]] = time[rows.case]
         tied = rows.weight @ (~rows.case & (onset[rows.people] == time))
         share = max(share, float((tied - 2 * np.sqrt(tied)) / rows.weight[~rows.case].sum()))
     return share
+
+
+def _over_levels(rows: Observations) -> Floats:
+    """The number at risk for each row's counter-matched set, in all levels of the surrogate together."""
+    assert rows.sets is not None and rows.sampling_stratum is not None and rows.at_risk is not None
+    one = np.unique(combine(rows.sets, rows.sampling_stratum), return_index=True)[1]
+    return np.bincount(rows.sets[one], rows.at_risk[one]).astype(float)[rows.sets]
 
 
 def _from_reuse(rows: Observations, time: Floats | None, design: Design) -> float:

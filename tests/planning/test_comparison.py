@@ -120,3 +120,8 @@ def test_drift_is_the_calculator_at_shorter_follow_up():
 def test_a_question_without_an_answer_is_refused(arguments, message):
     with pytest.raises(StudyError, match=message):
         compare(**arguments)
+
+
+def test_the_report_qualifies_a_stratified_subcohorts_power():
+    comparison = compare_designs(Scenario(**COHORT), cases=150, sensitivity=0.6, specificity=0.99)
+    assert "power is a large-sample figure" in " ".join(str(comparison).split())

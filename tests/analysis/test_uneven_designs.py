@@ -1,0 +1,88 @@
+"""Daily series whose counts differ in level, and weighted draws that can miss a rare exposure."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from studies import facts, found
+
+import ccadvisor as cc
+
+SERIES = {"population": "dynamic", "sampling": "case_crossover", "time": "date", "case_count": "y", "strata": ["city"]}
+SHARED = {"population": "fixed", "exposure": "x"}
+ROLES = {"person": "id", "time": "t", "case": "d"}
+
+
+def city_and_towns(seed, days):
+    rng, level = np.random.default_rng(seed), np.repeat([300, 4, 4, 4, 4], days)
+    x, noise = rng.normal(size=(2, len(level)))
+    dates = np.tile(pd.date_range("2021-01-01", periods=days), 5)
+    y = rng.poisson(level * np.exp(0.03 * x + 0.1 * noise))
+    return pd.DataFrame({"date": dates, "city": np.repeat(range(5), days), "x": x, "y": y})
+
+
+def cohort(seed, exposed, rate=0.002, size=20000):
+    rng = np.random.default_rng(seed)
+    x = rng.random(size) < exposed
+    flagged = rng.random(size) < np.where(x, 0.6, 0.01)
+    onset = rng.exponential(1 / (rate * 2.0**x))
+    columns = {"id": range(size), "x": 1 * x, "s": 1 * flagged, "t": np.minimum(onset, 10), "d": 1 * (onset < 10)}
+    return pd.DataFrame(columns)
+
+
+def analysed(sample):
+    return facts(sample, **sample.attrs["study"] | SHARED)
+
+
+def test_a_series_interval_is_the_leverage_corrected_sandwich_of_a_poisson_model_with_its_strata():
+    days = city_and_towns(0, 90)
+    strata = pd.get_dummies(days.groupby(["city", days.date.dt.month, days.date.dt.weekday]).ngroup())
+    x = np.column_stack([days.x, strata]).astype(float)
+    mean = sm.GLM(days.y.to_numpy(), x, sm.families.Poisson()).fit(tol=1e-12).mu
+    root = np.sqrt(mean)
+    by_hand = sm.OLS((days.y.to_numpy() - mean) / root, x * root[:, None]).fit()
+    result = cc.analyze(days, cc.Study(**SERIES, exposure="x"))
+    term = result.to_dict()["terms"][0]
+    assert [term["se"], term["interval_se"]] == pytest.approx([by_hand.bse[0], by_hand.HC2_se[0]], rel=1e-5)
+    assert np.log(term["upper"] / term["ratio"]) == pytest.approx(1.959964 * term["interval_se"])
+    assert "sandwich variance by day" in result.methods_text() and "same person" not in result.methods_text()
+
+
+def test_unequal_dispersion_is_not_taken_for_serial_correlation():
+    assert not any(facts(city_and_towns(seed, 730), **SERIES, exposure="x")["findings"] for seed in range(8))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("exposed", [0.03, 0.3])
+def test_a_rare_exposure_in_a_heavy_stratum_is_flagged_whatever_was_drawn(seed, exposed):
+    people = cohort(seed, exposed, rate=0.005)
+    subcohort = cc.sample_controls(people, "case_cohort", **ROLES, seed=seed, sampling_strata="s", size=300)
+    chance = np.where(people.d == 1, 1, np.where(people.s == 1, 0.3, 0.01))
+    drawn = people.assign(w=1 / chance)[np.random.default_rng(seed + 99).random(len(people)) < chance]
+    for result in (analysed(subcohort), facts(drawn, **SHARED, sampling="weighted", weight="w", case="d")):
+        assert bool(found(result, "heavy_weights")) == (exposed < 0.1)
+
+
+def test_a_draw_by_exposure_itself_hides_no_one():
+    people = cohort(0, 0.03)
+    chance = np.where(people.d == 1, 1, np.where(people.x == 1, 0.3, 0.01))
+    drawn = people.assign(w=1 / chance)[np.random.default_rng(1).random(len(people)) < chance]
+    assert not found(facts(drawn, **SHARED, sampling="weighted", weight="w", case="d"), "heavy_weights")
+    with pytest.raises(cc.StudyError, match="List the strata in covariates"):
+        facts(drawn, **SHARED, sampling="weighted", weight="w", case="d", strata=["s"])
+
+
+@pytest.mark.parametrize("size", [60, 600])
+def test_a_stratified_subcohort_without_a_case_is_doubted_only_if_it_should_have_several(size):
+    sample = cc.sample_controls(cohort(0, 0.1), "case_cohort", **ROLES, seed=0, sampling_strata="s", size=size)
+    sample["in_subcohort"] = sample.in_subcohort * (1 - sample.d)
+    assert bool(found(analysed(sample), "no_case_in_subcohort")) == (size == 600)
+
+
+@pytest.mark.filterwarnings("ignore:The times in column")
+def test_counter_matched_times_are_coarse_by_the_number_at_risk_in_all_levels():
+    people = cohort(0, 0.1, rate=0.012, size=3000)
+    for step, coarse in ((1, False), (10, True)):
+        rounded = people.assign(t=np.ceil(people.t / step))
+        sample = cc.sample_risk_sets(rounded, **ROLES, seed=0, counter_match="s")
+        assert bool(found(analysed(sample), "coarse_times")) == coarse
