@@ -12,6 +12,8 @@ from ccadvisor.models.maximise import maximise
 from ccadvisor.models.newton import Point
 from ccadvisor.models.normal import normal_quantile
 
+_BEYOND_FLOATS = 750.0  # a log ratio whose exponential is zero or infinite
+
 
 def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
     """The coefficients of `column` that a likelihood-ratio test would not reject, penalised if the fit was.
@@ -95,6 +97,8 @@ class _Profile:
                 high, high_is_outside, distance = distance, False, (low + distance) / 2
                 continue
             if root < target:
+                if np.sign(stride[j]) * point.coef[j] * min(1.0, self.likelihood.span[j]) > _BEYOND_FLOATS:
+                    return float(np.copysign(np.inf, stride[j]))
                 low = distance
             else:
                 high, high_is_outside = distance, True

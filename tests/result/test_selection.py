@@ -57,7 +57,8 @@ def test_keep_spares_controls_when_only_later_cases_carry_the_value():
     site = np.where(t < 4, np.where(own < other, "colon", "rectum"), None)
     cohort = pd.DataFrame({"id": range(n), "x": x, "t": t, "y": t < 4, "site": site})
     sample = cc.sample_risk_sets(cohort, time="t", case="y", person="id", controls=2, seed=1)
-    fields = {"population": "fixed", "sampling": "risk_set", "case": "case", "matched_set": "set", "exposure": "x"}
+    fields = {"population": "fixed", "sampling": "risk_set", "case": "is_case", "matched_set": "matched_set"}
+    fields["exposure"] = "x"
     kept = cc.analyze(sample, cc.Study(**fields, person="id", keep={"site": "colon"}))
     assert kept.summary().coef[0] == pytest.approx(np.log(4), abs=0.3)
     assert "keep_cases_only" in [finding["id"] for finding in kept.to_dict()["findings"]]
