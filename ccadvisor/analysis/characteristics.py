@@ -114,7 +114,7 @@ def _unfit(factor: Factor, rows: Observations) -> Undescribed | None:
     """Why a column is not described. It is taken for ids if it has about a value for each person or small set."""
     values, study_size = _numbers(factor), rows.weight.sum()
     known = ~np.isnan(values)
-    if factor.levels is None and (values[known] % 1).any():
+    if factor.levels is None and ((values != np.floor(values)) & known).any():
         return None
     distinct = len(np.unique(values[known]))
     if distinct < _FEW:
@@ -174,7 +174,8 @@ def _quartiles(values: Floats, weight: Floats) -> Quartiles | None:
 def _skewness(values: Floats, sides: Sequence[Floats]) -> float:
     """About each side's own mean, since a difference between them is no skew."""
     centred = [(values - np.average(values, weights=weight), weight) for weight in sides if weight.any()]
-    size, second, third = (sum(weight @ gaps**power for gaps, weight in centred) for power in (0, 2, 3))
+    size, second = sum(weight.sum() for weight in sides), sum(weight * gaps @ gaps for gaps, weight in centred)
+    third = sum(weight * gaps * gaps @ gaps for gaps, weight in centred)  # a power would be far slower
     return float(third / size / (second / size) ** 1.5) if second else 0.0
 
 
