@@ -124,6 +124,14 @@ class Reason(Enum):
         "Exposure changed during a long time in which no controls were drawn, so that time cannot be shared out "
         "between the groups."
     )
+    COARSE = (
+        "The times in column '{time}' are so coarse that rounding could move a group's person-time by over 5%. Give "
+        "finer times, such as dates."
+    )
+    UNEQUAL_FOLLOW_UP = (
+        "The exposure groups were not followed for equally long, and people who are followed for longer have more "
+        "episodes."
+    )
     TIED = "So many cases share each time that Prentice's rate ratio is biased towards 1."
     MISFIT_SIZE = "The sizes that were given do not fit the data, which hold more people or no non-cases."
     NO_GROUP = "An exposure group has no cases, or no one to show its person-time."

@@ -13,8 +13,9 @@ from ccadvisor.analysis.at_risk import number_at_risk
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import exp, exp_lower, wald
 from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.modification import moved_by_modification
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.arrays import Flags, Floats
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks.broken_line import BrokenLine
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.curves import with_score
@@ -23,6 +24,7 @@ from ccadvisor.checks.influence import Scores, scores, variance_by_unit
 from ccadvisor.checks.periods import equal_shares
 from ccadvisor.checks.shift import TOLERANCE, worst
 from ccadvisor.checks.varying import Timed, split, timed_model
+from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import AveragingCheck, HazardRatioCheck, Verdict
@@ -80,7 +82,7 @@ class _Level:
 
 
 def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioCheck | None) -> AveragingCheck | None:
-    """None without times for all the rows, an exposure in groups, and cases enough in each group."""
+    """None without times for all the rows, an exposure in groups, cases enough in each, and one ratio for everyone."""
     rows, main, width = context.rows, estimated.solution, estimated.model.exposure_width
     if ratio is None or context.design.rule.id not in SIMULATED or rows.exposure.kind == "continuous":
         return None
@@ -95,6 +97,8 @@ def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioC
     changing = [one.column for one in ratio.covariates if one.departure and one.departure.verdict == "violated"]
     varying = np.array([at < width or column.name in changing for at, column in enumerate(main.model.columns)])
     try:
+        if moved_by_modification(main, rows, standardising=True) > TOLERANCE:
+            return None
         found = _levels(main, timed, varying, 2 + int(np.searchsorted(_MORE_KNOTS, fewest, side="right")))
     except DataError:
         return None
@@ -236,6 +240,7 @@ def _cycles(timed: Timed, stretches: int) -> bool:
     time, cases = timed.time[rows.case], rows.weight[rows.case]
     each = int(np.clip(cases.sum() / stretches // _CASES_PER_BIN, 3, _MOST_BINS))
     bins, sides = stretches * each, (rows.groups[0] > 0, rows.groups[0] == 0)
+    alike = 1.0
     if timed.follow_up:
         middles = quantiles(time, cases, (np.arange(bins) + 0.5) / bins)
         members = rows.weight * (True if rows.subcohort is None else rows.subcohort)
@@ -243,11 +248,23 @@ def _cycles(timed: Timed, stretches: int) -> bool:
     else:
         part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), timed.time)
         counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins).astype(float) for side in sides]
+        alike = _design_effect(rows, part, counts[0] / np.maximum(counts[0] + counts[1], 1))
     exposed, others = (count.reshape(stretches, each) + 0.5 for count in counts)
-    odds, variance = np.log(exposed / others), 1 / exposed + 1 / others
+    odds, variance = np.log(exposed / others), alike * (1 / exposed + 1 / others)
     change = np.triu(odds[:, None, :] - odds[:, :, None])
     clear = np.abs(change) > np.maximum(_CLEAR * np.sqrt(variance[:, None, :] + variance[:, :, None]), _SWING)
     return bool(((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any())
+
+
+def _design_effect(rows: Observations, part: Ints, share: Floats) -> float:
+    """How much more the exposed `share` of each `part`'s controls varies because those of one set are alike."""
+    if rows.matched_sets is None:
+        return 1.0
+    controls, residual = rows.weight * ~rows.case, (rows.groups[0] > 0) - share[part]
+    copies = 1.0 if rows.set_count is None else rows.set_count
+    by_set = np.bincount(combine(rows.matched_sets, part), controls * residual / np.sqrt(copies))
+    independent = controls @ residual**2
+    return max(float(by_set @ by_set / independent), 1.0) if independent > 0 else 1.0
 
 
 def _broken_line(timed: Timed, knots: int) -> tuple[Model, BrokenLine]:

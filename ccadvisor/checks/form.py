@@ -52,6 +52,8 @@ def assess_form(context: Context, estimated: Estimated) -> Checked[FormCheck]:
         return Checked("not_checkable", "The model could not be refitted with splines.")
     parts = [check.shift] * (columns != [0]) + [check.own] * (columns[0] == 0)
     verdict = worst(part.verdict if part else "inconclusive" for part in parts)
+    if check.bent and verdict == "supported":  # the truth may bend more than a spline can, as months of the year do
+        verdict = "inconclusive"
     return Checked(
         verdict,
         evidence.form(check, context.study, rows.exposure.kind == "continuous" and not rows.exposure.spline),

@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccadvisor.analysis.solve import solve
+from ccadvisor.analysis.modification import moved_by_modification
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
 from ccadvisor.measures.basis import Basis
 from ccadvisor.measures.person_time import by_person
-from ccadvisor.models.layouts import Cohort, Rows, Sets
+from ccadvisor.models.layouts import Cohort, Rows
 from ccadvisor.models.normal import normal_quantile
 
 _VAGUEST = 1.5  # standard error of a log ratio
-_CLEAR, _TOLERANCE = 0.01, 1.03
-_ENOUGH_ROWS, _ENOUGH_CASES = 25_000, 2_500
+_TOLERANCE = 1.03
 
 
 class Fraction(NamedTuple):
@@ -45,39 +44,14 @@ def attributable_fraction(basis: Basis) -> Fraction:
     basis.protect(cases)
     inverse = np.exp([0, *(-term.coef for term in terms)])
     remaining = cases @ inverse / cases.sum()
-    _require_one_ratio(basis)
+    if moved_by_modification(basis.estimated.solution, basis.analysed) > _TOLERANCE:
+        raise Withheld(Reason.MODIFIED)
     variance = _variance(basis, inverse, remaining)
     if not variance > 0:
         raise Withheld(Reason.SPARSE)
     reach = math.exp(normal_quantile(basis.study.confidence) * math.sqrt(variance) / remaining)
     left = min(remaining, 1 / remaining)
     return Fraction(1 - left, 1 - left * reach, 1 - left / reach, bool(remaining <= 1))
-
-
-def _require_one_ratio(basis: Basis) -> None:
-    """Ratios that differ with the chance of exposure are averaged with other weights than the fraction needs.
-
-    So exposure is crossed with that chance, as the covariates predict it, and the fraction is worked out both ways.
-    """
-    main = basis.estimated.solution
-    model, width = main.model.completed()[0], main.model.exposure_width  # one imputation is enough to raise a doubt
-    if len(basis.facts.model.predictors) < 2 or main.fit.separated.any():
-        return
-    if (step := len(model.x) // _ENOUGH_ROWS) > 1 and model.layout.case.sum() > step * _ENOUGH_CASES:
-        unit = model.layout.sets if isinstance(model.layout, Sets) else model.layout.units()[0]
-        model = model.take(np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < 1 / step)[unit]))
-    weight, exposed = model.of_rows(basis.analysed.weight), model.of_rows(basis.analysed.groups[0] > 0)
-    others = model.x[:, width:] - np.average(model.x[:, width:], axis=0, weights=weight)
-    root = np.sqrt(weight)
-    chance = others @ np.linalg.lstsq(others * root[:, None], exposed * root, rcond=None)[0]
-    crossed = solve(model.adding((exposed * chance)[:, None]), basis.study, start=np.append(main.fit.coef, 0))
-    if not crossed.known[-1] or crossed.p_value(slice(-1, None)) >= _CLEAR:
-        return
-    level, cases = model.of_rows(basis.analysed.groups[0]), weight * model.layout.case
-    common = np.append(0, main.fit.coef[:width])[level]
-    own = np.append(0, crossed.fit.coef[:width])[level] + crossed.fit.coef[-1] * exposed * chance
-    if abs(np.log(cases @ np.exp(-common) / (cases @ np.exp(-own)))) > np.log(_TOLERANCE):
-        raise Withheld(Reason.MODIFIED)
 
 
 def _variance(basis: Basis, inverse: Floats, remaining: float) -> float:

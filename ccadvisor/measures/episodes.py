@@ -15,6 +15,7 @@ from ccadvisor.measures.basis import Basis
 from ccadvisor.models.layouts import Rows
 
 _FEWEST_PEOPLE, _MOST_GROUPS = 5, 4
+_UNEQUAL, _SLIGHTLY_UNEQUAL, _CLEAR = 1.1, 1.02, 3.0  # ratios of follow-up, and standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class EpisodeRatios:
 def episode_ratios(basis: Basis) -> EpisodeRatios:
     """One model for each group of cases, and a test of whether the odds ratio changes from group to group."""
     people, left_out = _people(basis)
+    if basis.unequal_exits or _unequal_follow_up(basis):
+        raise Withheld(Reason.UNEQUAL_FOLLOW_UP)
     assert people.episodes is not None
     starts = _group_starts(people.episodes[people.case], people.weight[people.case])
     group = np.searchsorted(starts, people.episodes, side="right")
@@ -88,6 +91,30 @@ def _people(basis: Basis) -> tuple[Observations, float]:
     if people.case.all() or not people.case.any():
         raise Withheld(Reason.EPISODE_GROUPS, fewest=_FEWEST_PEOPLE)
     return people, float(rows.weight[chosen[~usable]].sum())
+
+
+def _unequal_follow_up(basis: Basis) -> bool:
+    """Whether a cohort shows that an exposure group's follow-up differs from the first's, in length or in spread."""
+    rows = basis.rows
+    if not basis.design.cohort or rows.time is None:
+        return False
+    spent = rows.time if rows.entry is None else rows.time - rows.entry
+    total = np.zeros(rows.people.max() + 1)
+    (np.maximum if rows.entry is None else np.add).at(total, rows.people, np.nan_to_num(spent))
+    shows = ~np.isnan(spent) & (basis.design.recurrent | ~rows.case)  # a first episode may have ended follow-up
+    shown = np.flatnonzero(shows if rows.subcohort is None else shows & rows.subcohort)
+    one = shown[np.unique(rows.people[shown], return_index=True)[1]]
+    group, weight = np.unique(rows.groups[0][one], return_inverse=True)[1], rows.weight[one]
+    people = np.bincount(group, weight)
+    for power in (1, 2) if len(people) > 1 else ():
+        length = total[rows.people[one]] ** power
+        mean = np.bincount(group, weight * length) / people
+        variance = np.bincount(group, weight * (length / mean[group] - 1) ** 2) / people**2
+        apart = np.abs(np.log(mean / mean[0]))
+        clear = apart > _CLEAR * np.sqrt(variance + variance[0])
+        if (apart / power > np.log(np.where(clear, _SLIGHTLY_UNEQUAL, _UNEQUAL))).any():
+            return True
+    return False
 
 
 def _group_starts(episodes: Floats, weight: Floats) -> Floats:

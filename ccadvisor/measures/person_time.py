@@ -7,9 +7,12 @@ import numpy as np
 from ccadvisor.analysis.at_risk import number_at_risk, while_at_risk
 from ccadvisor.analysis.risks import subcohort_share
 from ccadvisor.analysis.time_scale import time_at_risk
+from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations
 from ccadvisor.measures.basis import Basis
+
+_MOST_MOVED = 0.05  # of a group's person-time
 
 Logged = tuple[float, float]
 """The logarithm of an estimate, and its variance."""
@@ -47,8 +50,12 @@ def followed(basis: Basis) -> PersonTime:
     rows, study = basis.rows, basis.study
     codes, names = rows.groups
     member = np.ones(len(rows)) if rows.subcohort is None else rows.subcohort.astype(float)
-    spent = member * time_at_risk(rows, basis.design)
+    length = time_at_risk(rows, basis.design)
+    spent = member * length
     cases, person_time = basis.cells[0], np.bincount(codes, rows.weight * spent, len(names))
+    doubt = np.bincount(codes, rows.weight * member * _rounding(rows, length), len(names))
+    if (doubt > _MOST_MOVED * person_time).any():
+        raise Withheld(Reason.COARSE)
     rate_variance, ratio_variance = 1 / cases, 1 / cases + 1 / cases[0]
     members, fraction = (1.0, 1.0) if rows.subcohort is None else subcohort_share(rows, study)
     robust = basis.clustered or rows.subcohort is not None
@@ -67,6 +74,24 @@ def followed(basis: Basis) -> PersonTime:
         ratio_variance=ratio_variance,
         standardised=tuple(_standardised(rows, member, code, robust) for code in range(1, len(names))),
     )
+
+
+def _rounding(rows: Observations, length: Floats) -> Floats:
+    """How far rounding may have moved the `length` of each row, on average: half a step, where follow-up ends.
+
+    Times count as rounded when most cases share theirs. The close of the study is taken as exact, unless follow-up of
+    no length shows, or may have shown before rows were left out, that times were rounded down.
+    """
+    assert rows.time is not None
+    moments = np.unique(rows.time[rows.case])
+    if not 0 < len(moments) <= rows.weight[rows.case].sum() / 2:
+        return np.zeros(len(rows))
+    step = np.median(np.diff(moments) if len(moments) > 1 else length[rows.case])
+    whose = rows.people if rows.piece_of is None or rows.person is not None else rows.piece_of
+    last = np.full(whose.max() + 1, -np.inf)
+    np.maximum.at(last, whose, rows.time)
+    down = (length == 0).any() or rows.cases_kept < 1
+    return step / 2 * ((rows.time == last[whose]) & (down | rows.case | (rows.time < rows.time.max())))
 
 
 def _standardised(rows: Observations, member: Floats, code: int, robust: bool) -> Logged | None:

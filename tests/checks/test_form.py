@@ -19,7 +19,7 @@ def checked(seed=1, **options):
     ("options", "verdict"),
     [
         ({"bend": 0, "cases": 3000}, "supported"),
-        ({"bend": 0.2, "cases": 30_000}, "supported"),
+        ({"bend": 0.2, "cases": 30_000}, "inconclusive"),
         ({"bend": 1.5}, "violated"),
         ({"bend": 1, "own": True}, "violated"),
         ({"bend": 0, "own": True}, "inconclusive"),

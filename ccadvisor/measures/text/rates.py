@@ -42,10 +42,17 @@ def rate_ratios(say: Phrases, found: RateRatios) -> Measure:
     )
 
 
+def _of_person_time(unit: str | None) -> str:
+    """'person-years', unless the unit already says whose years they are."""
+    if not unit:
+        return "units of person-time"
+    return unit if unit.lower().startswith(("person", "patient", "participant")) else f"person-{unit}"
+
+
 def absolute_rates(say: Phrases, found: Rates) -> Measure:
     study, names, person_time = say.study, say.rows.groups[1], found.person_time
     time_unit = None if found.declared else "days" if say.rows.dates else study.unit(study.time)
-    unit = f"per {wording.number(found.per)} {f'person-{time_unit}' if time_unit else 'units of person-time'}"
+    unit = f"per {wording.number(found.per)} {_of_person_time(time_unit)}"
     groups = [f"{say.exposure} {names[code]}" for code in found.rates]
     values = [
         Value(label=f"{group}, {unit}", value=rate, lower=lower, upper=upper, kind="rate")
