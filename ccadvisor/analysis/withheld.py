@@ -90,6 +90,7 @@ class Reason(Enum):
 
     # What the checks found
     COMMON = "The outcome is too common for the ratio to stand in for the risk ratio."
+    MAYBE_COMMON = "The outcome may be too common, among people like the cases, for the ratio to be a risk ratio."
     CHANGING = "The hazard ratio was not constant, and this cannot be worked out from an average of it."
     DRIFTING = "Exposure prevalence changed, so the controls do not represent the person-time."
     EXITS = (
@@ -110,6 +111,7 @@ class Reason(Enum):
     FAILED = "The calculation failed on these data, which may be too sparse or too extreme."
     AGES = "Hazards added up over age give a risk over a lifetime, not over the time that people were followed."
     LATE_ENTRY = "People joined as time went on, so hazards added up over the study give no one's risk."
+    ENTERED_LATE = "Many people entered after follow-up had begun, so the share who became cases is not a risk."
     CUT_SHORT = "The cases outside the subcohort lack their early follow-up."
     UNOBSERVED = "Some exposure group was not under observation at times when many of the cases occurred."
     INCOMPLETE = (

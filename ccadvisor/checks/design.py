@@ -73,8 +73,8 @@ def _missing_subgroups(rows: Observations) -> Iterator[Finding]:
         if max(lacking) > _MANY_MISSING and factor.column not in (f.column for f in rows.covariates):
             message = (
                 f"Over {wording.level(_MANY_MISSING)} of the cases or the others have no value of '{factor.column}', "
-                "and are left out of its subgroups. Those ratios are biased if being missing depends on both exposure "
-                "and outcome."
+                "and are left out of its subgroups. That can bias those ratios if being missing depends on the "
+                "outcome."
             )
             yield Finding(id="missing_subgroups", message=message, columns=(factor.column,))
 

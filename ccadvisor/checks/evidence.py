@@ -146,6 +146,17 @@ def rarity(check: RarityCheck, study: Study, obstacle: str = "") -> str:
         )
         if check.basis == "sampled" and not study.case_fraction:
             text += " This takes the data to hold all the cases; if they do not, give case_fraction."
+    if check.among_cases:
+        text += (
+            " The adjusted ratio compares people of like risk, and the model puts that of people like the cases at "
+            f"about {wording.level(check.among_cases)}, so rarity is judged on that. Risks vary too much for the "
+            "ratio to be converted."
+        )
+    if check.cases_unknown:
+        text += (
+            " The ratio compares people who are alike in what was matched or adjusted for. The risk of people like the "
+            "cases is not known and may be far higher, so the ratio is not converted."
+        )
     if check.gaps and source_of(study).incident:
         gap = check.gaps[0] if check.risk is not None else min(check.gaps, key=lambda gap: abs(gap.risk - 0.1))
         risk = "that risk" if check.risk is not None else f"a risk of {wording.level(gap.risk)}"

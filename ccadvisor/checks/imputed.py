@@ -43,7 +43,9 @@ def assess_imputed(context: Context, estimated: Estimated) -> Assessment:
         unseen: Checked[Any] = Checked("not_checkable", _NEEDS_EXPOSURE)
         checked |= dict.fromkeys((ids.FOLLOW, ids.COMPETING), unseen)
         checked[ids.STABLE] = with_series(unseen, study) if study.prevalence_series else unseen
-        declared, verdict = check_rarity(context.design, None, largest)
+        declared, verdict = check_rarity(
+            context.design, None, largest, bool(rows.covariates) or rows.strata is not None
+        )
         checked[ids.RARE] = Checked(verdict, evidence.rarity(declared, study, _NEEDS_EXPOSURE), declared)
     else:
         stable, rare = assess_prevalence(context), assess_rarity(context, estimated)

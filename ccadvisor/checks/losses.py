@@ -8,6 +8,7 @@ from scipy.special import chdtrc, gammaincinv
 from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.at_risk import cases_cut_short
+from ccadvisor.analysis.late_entry import HORIZON, LateEntry, late_entry
 from ccadvisor.analysis.time_scale import since_entry
 from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
 from ccadvisor.arrays import Flags, Floats
@@ -22,7 +23,6 @@ from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.study import Study
 
 SLIGHT, HEAVY, UNEQUAL = 0.05, 0.20, 0.05
-HORIZON = 0.9
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,16 @@ def assess_losses(context: Context) -> Checked[Losses]:
     unseen = "The data do not show who was lost to follow-up."
     if not (context.design.cohort and wants_risk):
         return Checked("not_checkable", f"{unseen} It needs the cohort's records.")
+    design = context.design
+    ignores_entry = design.conditions_on != "risk_sets" and design.time_scale == "follow_up" and design.equal_chances
+    late = late_entry(context.sample, design) if ignores_entry else None
+    if late and late.unequal:
+        text = _late_evidence(late, context.study)
+        message = (
+            f"{text} The model counts the time before entry as time without the outcome, so its ratio is biased. "
+            "Make the rate ratio the target, which allows for late entry."
+        )
+        return Checked("violated", text, findings=(Finding(id="late_entry", message=message),))
     try:
         found = check_losses(context.sample, context.design)
     except Withheld as withheld:
@@ -75,7 +85,19 @@ def assess_losses(context: Context) -> Checked[Losses]:
             f"period were not fully observed. {text} Consider the rate ratio instead."
         )
         findings.append(Finding(id="loss_to_follow_up", message=message))
-    return Checked(found.verdict, f"{text} This does not show whether exposure stayed fixed.", found, tuple(findings))
+    verdict = "inconclusive" if late and found.verdict == "supported" else found.verdict
+    text += f" {_late_evidence(late, context.study)}" if late else ""
+    return Checked(verdict, f"{text} This does not show whether exposure stayed fixed.", found, tuple(findings))
+
+
+def _late_evidence(late: LateEntry, study: Study) -> str:
+    by_group = wording.listed(
+        f"{share:.0%} for '{group}'" for group, share in zip(late.groups, late.missed, strict=True)
+    )
+    return (
+        "People entered after follow-up had begun. The mean share of it that they missed was, by "
+        f"{study.label(str(study.exposure))}, {by_group} ({wording.p_value(late.p_value)} for a difference)."
+    )
 
 
 def changing_people(rows: Observations) -> int:

@@ -12,6 +12,7 @@ from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.risks import Basis, GroupRisk, group_risks, risk_at_ratio
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.checks import evidence
+from ccadvisor.checks.case_risks import CaseRisk, case_risk
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.data.observations import Observations
@@ -22,6 +23,9 @@ from ccadvisor.study.scenario import Scenario
 from ccadvisor.study.study import Study
 
 ILLUSTRATIVE_RISKS = (0.01, 0.05, 0.10, 0.25)
+CONCENTRATION = 10
+"""How many times their group's risk the cases' own is allowed to be, where it cannot be worked out."""
+_WELL_ABOVE = 1.25
 _WITHIN_REACH = (Reason.TIME_SCALE, Reason.ENTRY, Reason.SPLIT, Reason.PERSON, Reason.SIZE)
 
 
@@ -29,7 +33,13 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
     """The verdict, and a finding if the data show a higher risk than was declared."""
     study, advice, design = context.study, context.advice, context.design
     rows, findings, observed, obstacle = context.sample, [], None, ""
-    judge = partial(check_rarity, design, largest=largest_ratio(context.rows, estimated))
+    judge = partial(
+        check_rarity,
+        design,
+        largest=largest_ratio(context.rows, estimated),
+        adjusted=context.rows.strata is not None,
+        fitted=case_risk(context.rows, estimated, design.estimand),
+    )
     try:
         observed = group_risks(rows, design)
     except Withheld as withheld:
@@ -67,9 +77,16 @@ def largest_ratio(rows: Observations, estimated: Estimated) -> tuple[float, str]
 
 
 def check_rarity(
-    design: Design, observed: tuple[Basis, list[GroupRisk]] | None, largest: tuple[float, str]
+    design: Design,
+    observed: tuple[Basis, list[GroupRisk]] | None,
+    largest: tuple[float, str],
+    adjusted: bool = False,
+    fitted: CaseRisk | None = None,
 ) -> tuple[RarityCheck, Verdict]:
-    """The declared risk is used unless the data show a higher one. `largest` is as `largest_ratio` gives it."""
+    """The declared risk is used unless the data show a higher one. `largest` is as `largest_ratio` gives it.
+
+    `adjusted` says that the ratio is conditional on more than `fitted` knows of.
+    """
     study, estimand, (log_ratio, contrast) = design.study, design.estimand, largest
     check = RarityCheck(risk=study.risk, basis=None if study.risk is None else "declared")
     if observed and observed[1]:
@@ -80,9 +97,30 @@ def check_rarity(
             check = RarityCheck(risk=highest.risk, lower=lower, upper=upper, basis=basis, group=highest.group)
     if check.risk is None and (implied := _implied_risk(design, log_ratio)) > study.common_above:
         check = RarityCheck(risk=implied, basis="declared")
-    gaps = [gap_at(risk, estimand, log_ratio) for risk in (ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,))]
+    verdict, risks_shown = _verdict(check, study), ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,)
+    if check.risk is not None and not design.self_matched:
+        groups = observed[1] if observed and check.basis != "declared" else []
+        cases = _among_cases(check.risk, groups, fitted) if fitted else check
+        if cases.risk and cases.risk > _WELL_ABOVE * check.risk:
+            shown = min(float(f"{cases.risk:.{1 if study.mask_below else 2}g}"), 0.99)
+            check = check.model_copy(update={"among_cases": shown})
+            verdict, risks_shown = _verdict(cases, study), ()
+        if adjusted or design.matched:
+            check, risks_shown = check.model_copy(update={"cases_unknown": True}), ()
+            if verdict == "supported" and CONCENTRATION * (check.among_cases or check.risk or 0) > study.common_above:
+                verdict = "inconclusive"
+    gaps = [gap_at(risk, estimand, log_ratio) for risk in risks_shown]
     check = check.model_copy(update={"contrast": contrast, "gaps": tuple(gap for gap in gaps if gap)})
-    return check, _verdict(check, study)
+    return check, verdict
+
+
+def _among_cases(risk: float, groups: list[GroupRisk], fitted: CaseRisk) -> RarityCheck:
+    """The cases' mean fitted risk in the group where it is highest, with the limits that the groups' own imply."""
+    if not groups:
+        return RarityCheck(risk=fitted(risk, None))
+    risk, highest = max(((fitted(one.risk, one.group), one) for one in groups), key=lambda pair: pair[0])
+    upper = max(fitted(one.limits(0.9)[1], one.group) for one in groups)
+    return RarityCheck(risk=risk, lower=fitted(highest.limits(0.9)[0], highest.group), upper=upper)
 
 
 def _implied_risk(design: Design, log_ratio: float) -> float:

@@ -13,7 +13,7 @@ from ccadvisor.data.followup import check_follow_up, require_person
 from ccadvisor.data.forms import refuse_disguised_table, with_forms
 from ccadvisor.data.fractions import keep_rows
 from ccadvisor.data.keep import apply_keep
-from ccadvisor.data.missing import spared_columns, with_categories
+from ccadvisor.data.missing import lost_by_outcome, spared_columns, with_categories
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.pieces import in_bands
 from ccadvisor.data.reference import doubtful_reference
@@ -24,7 +24,7 @@ from ccadvisor.data.undeclared import undeclared_sets
 from ccadvisor.data.unequal_chances import with_doubts
 from ccadvisor.data.weights import with_weights
 from ccadvisor.errors import DataError
-from ccadvisor.facts.advice import AdviceFacts
+from ccadvisor.facts.advice import AdviceFacts, biasing_missingness
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.missing import MissingData
 from ccadvisor.facts.rows import LeftOut, Missing, Provenance
@@ -209,6 +209,7 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
     before, lost = ledger.people(ledger.kept), [entry for entry in missing if entry.column not in spared]
     if not lost:
         return missing
+    sides = case & ledger.kept, control & ledger.kept
     dropped = ledger.drop(np.logical_or.reduce([absent[entry.column] for entry in lost]), "missing_values")
     by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in lost)
     by_column = by_column if len(lost) > 1 else f"'{lost[0].column}'"
@@ -216,7 +217,7 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
         raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
     message = (
         f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate is biased if "
-        "being missing depends on both exposure and outcome."
+        f"being missing depends on {biasing_missingness(design.estimator)}."
     )
     message += {
         "category": " Only a categorical covariate can be given a category for missing values.",
@@ -225,6 +226,7 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
     columns = [entry.column for entry in lost]
     serious = before - ledger.people(ledger.kept) > 0.05 * before
     ledger.findings.append(Finding(id="missing_values", message=message, columns=columns, serious=serious))
+    ledger.findings += lost_by_outcome(sides, columns, design, ledger)
     return missing
 
 

@@ -69,6 +69,15 @@ def fitted_name(estimator: Estimator | None, own_estimand: Estimand | None) -> s
     return "odds ratio"
 
 
+ODDS_MODELS = ("logistic", "conditional_logistic", "weighted_logistic")
+"""Those whose ratio survives the loss of cases and of others at different rates."""
+
+
+def biasing_missingness(estimator: str | None) -> str:
+    """What being missing must depend on to bias this estimator in the complete rows."""
+    return "both exposure and outcome" if estimator in ODDS_MODELS else "the outcome, with or without the exposure"
+
+
 class AppliedRule(Record):
     """The row of the rules table that the design falls under."""
 

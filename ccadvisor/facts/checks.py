@@ -143,6 +143,8 @@ class RarityCheck(Record):
     """The risk in the exposure group where it is highest, with its 90% interval when it was estimated.
 
     `gaps` are at that risk, or at a few illustrative risks when it is unknown; `contrast` says for which comparison.
+    `among_cases` is the cases' mean fitted risk, where covariates put it well above `risk`; the verdict then rests on
+    it, with no gaps. With `cases_unknown`, the ratio is matched or adjusted and that mean cannot be had.
     """
 
     risk: float | None = None
@@ -152,6 +154,8 @@ class RarityCheck(Record):
     group: str | None = None
     contrast: str = ""
     gaps: tuple[Gap, ...] = ()
+    among_cases: float | None = None
+    cases_unknown: bool = False
 
 
 class Shift(Estimate):

@@ -6,6 +6,7 @@ from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Flags
 from ccadvisor.data.exclusions import REASONS
+from ccadvisor.facts.advice import biasing_missingness
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import Counts, LeftOut
 from ccadvisor.fitted.supplied import Supplied
@@ -75,7 +76,7 @@ def left_out(model: Supplied, estimator: str, mask_below: int | None) -> list[Fi
         where = f" in {wording.quoted(model.columns_missing)}" * bool(model.columns_missing)
         message = (
             f"{model.kind} left out {counted(model.rows_missing, 'row')} with missing values{where}. The estimate is "
-            "biased if being missing depends on both exposure and outcome."
+            f"biased if being missing depends on {biasing_missingness(estimator)}."
         )
         many = model.rows_missing > _MANY * (len(model.cases) + model.rows_missing)
         findings.append(Finding(id="missing_values", message=message, columns=model.columns_missing, serious=many))

@@ -136,7 +136,7 @@ def _check(terms: Terms, reading: Reading, design: Design) -> tuple[RarityCheck,
     if exposure.kind != "continuous":
         reference = exposure.levels[0] if exposure.levels else "the reference level"
         log_ratio, contrast = largest.coef, f"{largest.level or 1} versus {reference}"
-    rarity, verdict = check_rarity(design, None, (log_ratio, contrast))
+    rarity, verdict = check_rarity(design, None, (log_ratio, contrast), len(terms.predictors) > 1)
     if reading.mismatch:  # the gaps start from the estimand, which this model does not give
         rarity = rarity.model_copy(update={"gaps": ()})
 

@@ -12,6 +12,7 @@ from ccadvisor.advice.assumptions import HR
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import wald
+from ccadvisor.analysis.late_entry import late_entry
 from ccadvisor.analysis.model import people_recur
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
@@ -62,6 +63,12 @@ class Basis:
     def clustered(self) -> bool:
         """Whether variances have to be taken by person."""
         return self.design.clustered or people_recur(self.rows, self.design)
+
+    @cached_property
+    def entered_late(self) -> bool:
+        """Whether late entry spoils a comparison of risks that ignores time."""
+        late = late_entry(self.rows, self.design)
+        return late is not None and late.distorts
 
     @cached_property
     def cells(self) -> Floats:

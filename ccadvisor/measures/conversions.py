@@ -9,6 +9,7 @@ from ccadvisor.analysis.model import build_model
 from ccadvisor.analysis.risks import risk_at_ratio
 from ccadvisor.analysis.solve import solve
 from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.checks.rarity import CONCENTRATION
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.measures.basis import LARGEST_RATIO, Basis
 
@@ -51,9 +52,12 @@ def e_values(basis: Basis) -> dict[Outcome, list[tuple[float, float]]]:
     """For each term, the E-value of its ratio and of its limit nearer 1, for a rare outcome, a common one or both."""
     estimand, rarity, terms = basis.design.estimand, basis.facts.checks.rarity, basis.terms()
     convert = math.sqrt if estimand.endswith("odds_ratio") else _risk_ratio_of_hazard_ratio
-    risk = rarity.risk if rarity else None
+    risk = (rarity.among_cases or rarity.risk) if rarity else None
+    unknown = rarity.cases_unknown if rarity and risk is not None else basis.adjusted
     if risk is None and basis.study.baseline_risk:
         risk = basis.study.baseline_risk * math.exp(max(0, *(term.coef for term in terms)))
+    if unknown and risk is not None and risk <= COMMON_ABOVE < CONCENTRATION * risk:
+        risk = None
     scales: dict[Outcome, Callable[[float], float]] = {"rare": float, "common": convert}
     if estimand in ("risk_ratio", "prevalence_ratio") or (estimand == "rate_ratio" and basis.design.recurrent):
         scales = {"any": float}

@@ -80,6 +80,7 @@ UNMATCHED: Need = (lambda b: not b.design.matched, Reason.MATCHED)
 MATCHING_UNDONE: Need = (lambda b: not b.design.matched or b.rows.at_risk is not None, Reason.MATCHED)
 ALL_CASES: Need = (lambda b: b.design.case_fraction, Reason.CASE_FRACTION)
 EQUAL_EXITS: Need = (lambda b: not b.unequal_exits, Reason.EXITS)
+COMMON_START: Need = (lambda b: not (b.design.subcohort and b.entered_late), Reason.ENTERED_LATE)
 GROUPS: Need = (lambda b: not b.continuous, Reason.CONTINUOUS)
 BINARY: Need = (lambda b: b.binary, Reason.NOT_BINARY)
 UNRESTRICTED: Need = (lambda b: not b.design.restricted, Reason.RESTRICTED)
@@ -159,7 +160,7 @@ MEASURES = (
             UNMATCHED,
             UNRESTRICTED,
         ),
-        needs=(EQUAL_EXITS,),
+        needs=(EQUAL_EXITS, COMMON_START),
         rows="rows",
         compute=side_by_side,
         word=say_comparisons.side_by_side,
@@ -214,7 +215,8 @@ MEASURES = (
         each=joint_factors,
         ratios_alone=True,
         needs=(
-            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) not in ("violated", "inconclusive"), Reason.COMMON),
+            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) != "violated", Reason.COMMON),
+            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) != "inconclusive", Reason.MAYBE_COMMON),
             (lambda b: not _is_odds(b) or b.facts.verdict(RARE) == "supported", Reason.RISK),
             (lambda b: not b.facts.failed, Reason.CONTRADICTED),
         ),
@@ -259,6 +261,7 @@ MEASURES = (
             (lambda b: b.design.estimator != "cox", Reason.NOT_TABLE),
             (lambda b: not (b.design.subcohort and b.rows.repeats_people), Reason.NOT_TABLE),
         ),
+        needs=(COMMON_START,),
         rows="sample",
         imputed="covariates",
         compute=two_by_two,

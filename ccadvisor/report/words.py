@@ -4,7 +4,15 @@ from ccadvisor import wording
 from ccadvisor.advice.assumptions import FORM, STABLE, VALIDITY
 from ccadvisor.advice.design import resolve, source_of
 from ccadvisor.advice.sources import ON_ESTIMANDS, RODRIGUES, Source, cite
-from ccadvisor.facts.advice import ESTIMAND_NAMES, ESTIMATOR_NAMES, SAMPLING_NAMES, AdviceFacts, Assumption, fitted_name
+from ccadvisor.facts.advice import (
+    ESTIMAND_NAMES,
+    ESTIMATOR_NAMES,
+    SAMPLING_NAMES,
+    AdviceFacts,
+    Assumption,
+    biasing_missingness,
+    fitted_name,
+)
 from ccadvisor.facts.checks import Period
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
@@ -96,6 +104,11 @@ class Words:
         least, most = result.counts.controls_per_case
         between = " or " if most == least + 1 else " to "
         return between.join(map(wording.spelt, dict.fromkeys((least, most)))) + " control" + "s" * (most != 1)
+
+    @property
+    def biasing_missingness(self) -> str:
+        """What being missing must depend on to bias the complete rows."""
+        return biasing_missingness(self.facts.estimator)
 
     @property
     def missing_by_column(self) -> str:

@@ -58,7 +58,7 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         findings.append(Finding(id="unused_fields", message=unused_message(advice.unused_fields), serious=False))
     changing = any(a.id == HR and a.verdict == "violated" for a in assessed.assumptions)
     rarity = assessed.checks.rarity
-    highest_risk = (rarity.upper or rarity.risk) if rarity else None
+    highest_risk = (rarity.among_cases or rarity.upper or rarity.risk) if rarity else None
     facts = ResultFacts(
         **dict(advice) | {"assumptions": assessed.assumptions, "recommendation": recommend(study, highest_risk)},
         model=estimated.facts,

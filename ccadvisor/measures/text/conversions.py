@@ -78,7 +78,7 @@ def e_values(say: Phrases, found: dict[Outcome, list[tuple[float, float]]]) -> M
             "An unmeasured confounder would need risk ratios at least this large with both exposure and outcome, "
             f"beyond the factors adjusted for, to explain the association {cite('vanderweele2017')}. It is 1 for an "
             "interval that includes 1.",
-            f"The outcome's risk is unknown; it counts as common here above {limit}."
+            f"The risk of people like the cases is unknown; it counts as common here above {limit}."
             if both
             else how[next(iter(found))],
             say.facts.weighted_average and AVERAGE,
