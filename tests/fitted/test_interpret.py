@@ -272,7 +272,9 @@ def unmatched(**changes):
 def test_checks_without_data():
     facts = interpret_model(nested_logit(), unmatched(target="risk_ratio", risk=0.3, prevalence_series=[0.1, 0.3]))
     assert (facts.verdict(RARE), facts.verdict(STABLE)) == ("violated", "violated")
-    odds_ratio, (gap,) = facts.terms[0].ratio, facts.checks.rarity.gaps
+    assert facts.checks.rarity.cases_unknown and not facts.checks.rarity.gaps  # an adjusted ratio is not converted
+    crude = interpret_model(nested_logit("histology"), unmatched(target="risk_ratio", risk=0.3))
+    odds_ratio, (gap,) = crude.terms[0].ratio, crude.checks.rarity.gaps
     assert gap.risk_ratio == pytest.approx(0.3 + 0.7 * odds_ratio)
     assert "analyze" in next(a.evidence for a in facts.assumptions if a.id == HR)
 
