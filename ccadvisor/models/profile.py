@@ -12,7 +12,7 @@ from ccadvisor.models.maximise import maximise
 from ccadvisor.models.newton import Point
 from ccadvisor.models.normal import normal_quantile
 
-_BEYOND_FLOATS = 750.0  # a log ratio whose exponential is zero or infinite
+_FAR_ROOT, _FAR_LOG_RATIO = 20.0, 50.0  # beyond both, the likelihood is too flat to climb and the limits bound nothing
 
 
 def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level: float) -> tuple[float, float]:
@@ -50,6 +50,8 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
         along = best.inverse()[j]
         target *= np.sqrt(fitted.cov[column, column] / fitted.model_cov[column, column])
         centre, stride = best.point.coef, along / np.sqrt(along[j]) * target
+        if target > _FAR_ROOT and stride[j] * min(1.0, likelihood.span[j]) > _FAR_LOG_RATIO:
+            return unbounded
         return profile.crossing(centre, -stride, target), profile.crossing(centre, stride, target)
 
 
@@ -97,8 +99,6 @@ class _Profile:
                 high, high_is_outside, distance = distance, False, (low + distance) / 2
                 continue
             if root < target:
-                if np.sign(stride[j]) * point.coef[j] * min(1.0, self.likelihood.span[j]) > _BEYOND_FLOATS:
-                    return float(np.copysign(np.inf, stride[j]))
                 low = distance
             else:
                 high, high_is_outside = distance, True
