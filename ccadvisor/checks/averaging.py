@@ -7,7 +7,7 @@ comes from a fit in which the log ratio is a broken line in time, so a stretch w
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from ccadvisor.analysis.at_risk import number_at_risk
 from ccadvisor.analysis.estimate import Estimated
@@ -46,6 +46,7 @@ _MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 18, 6, 500_000
 _MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
 _CASES_PER_BIN, _MOST_BINS = 30, 24
 _CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
+_UNEVEN = 0.01  # a p-value
 _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
 
 
@@ -253,7 +254,15 @@ def _cycles(timed: Timed, stretches: int) -> bool:
     odds, variance = np.log(exposed / others), alike * (1 / exposed + 1 / others)
     change = np.triu(odds[:, None, :] - odds[:, :, None])
     clear = np.abs(change) > np.maximum(_CLEAR * np.sqrt(variance[:, None, :] + variance[:, :, None]), _SWING)
-    return bool(((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any())
+    swings = ((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any()
+    return bool(swings and (timed.follow_up or _uneven(odds, variance)))
+
+
+def _uneven(odds: Floats, variance: Floats) -> bool:
+    """Whether bins vary about their stretch's mean beyond chance. Among hundreds of pairs, some always differ."""
+    mean = np.average(odds, axis=1, weights=1 / variance, keepdims=True)
+    spread, df = ((odds - mean) ** 2 / variance).sum(axis=1), odds.shape[1] - 1
+    return bool(min(chdtrc(df, spread.max()) * len(odds), chdtrc(df * len(odds), spread.sum())) < _UNEVEN)
 
 
 def _design_effect(rows: Observations, part: Ints, share: Floats) -> float:

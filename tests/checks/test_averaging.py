@@ -105,3 +105,15 @@ def test_one_score_for_the_covariates_keeps_their_uncertainty_in_the_interval(mo
     scored = averaging(data, covariates=["a", "b"])
     assert scored["standardised"] == pytest.approx(whole["standardised"], rel=0.005)
     assert scored["gap"] == pytest.approx(whole["gap"], rel=0.002)
+
+
+@pytest.mark.parametrize(("swing", "withheld"), [(0, range(2)), (0.5, [8])])
+def test_chance_differences_among_many_bins_are_not_taken_for_seasons(swing, withheld):
+    count, n = 0, 3000
+    for rng in map(np.random.default_rng, range(8)):
+        t = rng.uniform(0, 1000, n)
+        x = rng.random((n, 5)) < 1 / (1 + np.exp(0.7 - swing * np.sin(t / 15)[:, None]))
+        y = np.eye(5)[(0.7 * x + rng.gumbel(size=(n, 5))).argmax(axis=1)]
+        data = pd.DataFrame({"set": np.arange(5 * n) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "y": y.ravel()})
+        count += cc.analyze(data, cc.Study(**SETS)).to_dict()["checks"]["averaging"] is None
+    assert count in withheld
