@@ -97,7 +97,8 @@ def check_rarity(
             check = RarityCheck(risk=highest.risk, lower=lower, upper=upper, basis=basis, group=highest.group)
     if check.risk is None and (implied := _implied_risk(design, log_ratio)) > study.common_above:
         check = RarityCheck(risk=implied, basis="declared")
-    verdict, risks_shown = _verdict(check, study), ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,)
+    verdict = _verdict(check, study)
+    risks_shown: tuple[float, ...] = ILLUSTRATIVE_RISKS if check.risk is None else (check.risk,)
     if check.risk is not None and not design.self_matched:
         groups = observed[1] if observed and check.basis != "declared" else []
         cases = _among_cases(check.risk, groups, fitted) if fitted else check
