@@ -147,6 +147,8 @@ class Design(Source):
     def time_name(self) -> str:
         """What reports call the time scale."""
         column = self.study.time or "time"
+        if self.time_scale == "follow_up" and self.study.labels.get(column, "").startswith("time since "):
+            return self.study.labels[column]
         if self.time_scale in ("follow_up", "calendar"):
             return "time since entry" if self.time_scale == "follow_up" else "calendar time"
         return self.study.labels.get(column) or ("age" if self.time_scale else f"time as recorded in ‘{column}’")

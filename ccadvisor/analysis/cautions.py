@@ -197,10 +197,11 @@ def thin_data(model: Model, penalised: bool, rows: Observations, design: Design)
         and min(np.bincount(factor.groups[0], side).min() for side in sides) < FEW_IN_CELL
     ]
     few = max(FEW_IN_CELL, study.mask_below or 0)
-    signs = [f"a level of {wording.quoted(thin)} has fewer than {few} cases or controls"] if thin else []
+    counted = "cases" if design.whole else "cases or controls"
+    signs = [f"a level of {wording.quoted(thin)} has fewer than {few} {counted}"] if thin else []
     few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(model.columns)
     if few_cases:
-        signs.append(f"there are fewer than {FEW_CASES_PER_TERM} cases or controls for each coefficient")
+        signs.append(f"there are fewer than {FEW_CASES_PER_TERM} {counted} for each coefficient")
     few_sets = False
     if rows.sets is not None:
         few_sets = cases[varies(rows.exposure.values, rows.sets)].sum() < FEW_INFORMATIVE_SETS

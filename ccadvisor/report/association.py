@@ -142,14 +142,15 @@ class _Association:
             start = f"{name}: adjusted" if name in named else "Adjusted model: adjusted" if named else "Adjusted"
             notes += [f"{start} for {wording.listed(w.labels(columns))}."] * bool(columns)
         if both and result.estimator == "conditional_logistic":
-            notes.append(f"{'All' if named or fits.several else 'Both'} models are conditional on the sets.")
+            sets = "matched sets" if w.study.matched_set else "sets"
+            notes.append(f"{'All' if named or fits.several else 'Both'} models are conditional on the {sets}.")
         elif both and set(w.study.matched_on) & set(w.study.covariates):
             notes.append("As controls were matched, the crude ratio is not the source population's.")
-        notes += ["A spline's rows are points on its curve."] * self.bent
+        notes += ["Spline rows give the fitted ratio at the values shown."] * self.bent
         if fits.several:
-            notes.append("Each exposure has a model of its own, on the records that have its value.")
+            notes.append("Each exposure was modelled separately, excluding records in which it was missing.")
             whose = f", in the {self.principal} model" * both
-            notes.append(f"Tests are of the exposure as a whole{whose}; q is the Benjamini-Hochberg value.")
+            notes.append(f"p tests the exposure as a whole{whose}; q is p after the Benjamini-Hochberg adjustment.")
             notes.append(OF_TOTAL * (not self.risks and any(len(fits.first[name]) == 2 for name in fits.listed)))
         if fits.many:
             notes.append(
@@ -170,8 +171,7 @@ class _Association:
 
 def _gives_risks(fits: Fits, every: list[Models]) -> bool:
     """Whether everyone was counted, for the whole period, and each exposure is absent or present: as in an outbreak."""
-    design, study = fits.w.design, fits.w.study
-    if not (design and design.whole) or design.weighting or study.time or design.estimand != "risk_ratio":
+    if not fits.w.counts_risks:
         return False
     fitted = [fit for fit in map(principal, every) if fit[0].cases is not None or len(fit) > 1]
     return all(len(fit) == 2 and not contrast(compared(fit)[0], fit, brief=True) for fit in fitted)

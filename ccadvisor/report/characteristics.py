@@ -122,13 +122,13 @@ def _note(found: Characteristics, result: ResultFacts, w: Words, compared: bool)
         "Values are numbers (%) unless stated." * bool(levels),
         "Percentages are of those with a value." * any(any(one.missing) for one in levels),
         "IQR, interquartile range." * any(one.skewed for one in columns),
-        "Standardised differences are absolute, and compare means or shares." * compared,
+        "Standardised differences are absolute, and compare means or proportions." * compared,
         f"Matched on {wording.listed(w.labels(matched))}." * bool(matched),
         "Sets differ in size, so matching factors need not balance here." * bool(matched and least != most),
         "A person is counted each time that they were a case or a control." * reused,
         "Each person is counted once." * (found.unit == "people" and counts.subcohort is None),
         f"Values of {wording.listed(w.labels(changing))} are from each person's first record." * bool(changing),
-        "Those excluded are counted in records, and are not in the totals."
+        "Excluded records are not part of the column totals."
         * any(entry.column not in result.kept_missing for entry in counts.missing),
         *(
             f"{wording.capitalised(w.study.label(column))} is not described, as it {UNDESCRIBED[reason]}."

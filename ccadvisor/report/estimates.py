@@ -31,7 +31,8 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
             )
             for period, value in zip(check.periods, series.by_period, strict=True)
         ]
-    header = (*[wording.capitalised(w.exposure)] * several, time_label(result, w, unit=False), "Cases")
+    counted = wording.capitalised(f"{w.case_word}s")
+    header = (*[wording.capitalised(w.exposure)] * several, time_label(result, w, unit=False), counted)
     note = f"{wording.capitalised(w.exposure)}{'' if several else ', ' + w.contrast(terms[0])}"
     note += f"; adjusted for {wording.listed(w.covariates)}." if w.covariates else "."
     note += " Firth-penalised, with Wald intervals." * check.penalised
@@ -39,7 +40,7 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
         (*header, f"{wording.capitalised(name)} ({w.level} CI)"),
         tuple(rows),
         "l" * (1 + several) + "rr",
-        f"{wording.capitalised(name)} by period" if caption else "",
+        f"Association of {w.exposure} with {w.outcome}, by period of {w.time_scale}" if caption else "",
         note,
     )
 
@@ -100,8 +101,8 @@ def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
     )
     contrast = f" ({w.contrast(terms[0])})" * (len(terms) == 1)
     caption = f"{wording.capitalised(w.fitted)}s for {w.exposure}{contrast}, with {w.level} confidence intervals."
-    caption += f" The periods are those of {w.time_scale}." * (len(entries) > len(main))
-    caption += " Their ratios are adjusted." * bool(w.covariates and len(entries) > len(main))
+    adjusted = f" and are adjusted for {wording.listed(w.covariates)}" * bool(w.covariates)
+    caption += f" Estimates by period refer to {w.time_scale}{adjusted}." * (len(entries) > len(main))
     caption += " Firth-penalised." * result.model.penalised
     return Figure(Forest(rows, wording.capitalised(w.fitted)), caption) if len(rows) >= _FEWEST_DRAWN else None
 

@@ -21,6 +21,11 @@ MOST_LISTED, LEADING = 40, 20
 
 OF_TOTAL = "A fraction is the number exposed, over all with a value."
 INTERVALS = {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}
+_WARNINGS = {
+    "sparse_data": "The data were sparse, which can bias the ratio away from 1.",
+    "missing_values": "Records with missing values were excluded.",
+}
+_OTHER_WARNING = "A warning applies: see the notes on the further estimates."
 _ABSENT = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
 
 
@@ -113,8 +118,8 @@ class Notes:
         failed = [CATALOGUE[key].title.lower() for key, verdict in one.verdicts if verdict == "violated"]
         notes = [f"The data contradict an assumption: {'; '.join(failed)}."] * bool(failed)
         notes += [finding.message for finding in one.findings if finding.id == "other_estimand"]
-        if any(finding.serious and finding.id != "other_estimand" for finding in one.findings):
-            notes.append("A warning applies: see the notes on the further estimates.")
+        serious = [finding.id for finding in one.findings if finding.serious and finding.id != "other_estimand"]
+        notes += dict.fromkeys(_WARNINGS.get(key, _OTHER_WARNING) for key in serious)
         return "".join(map(self.mark, notes))
 
     def adjustment(self, row: Ratio, usual: Sequence[str]) -> str:

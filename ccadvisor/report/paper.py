@@ -40,6 +40,16 @@ class Paper:
         """Whether any row has this test."""
         return any(getattr(row, test) is not None for row in self.rows)
 
+    @property
+    def checked(self) -> bool:
+        """Whether the data could speak to an assumption for any exposure."""
+        result = self._w.result
+        if result is None:
+            return False
+        verdicts = [result.verdict(a.id) for a in self._w.needed]
+        verdicts += [verdict for one in result.variations if one.analysis == MAIN for _, verdict in one.verdicts]
+        return any(verdict != "not_checkable" for verdict in verdicts)
+
     def few(self, fits: list[list[Ratio]]) -> bool:
         """Whether a paragraph can hold all their ratios."""
         return sum(not row.reference for fit in fits for row in fit) <= _MOST_TOLD
@@ -48,9 +58,10 @@ class Paper:
         """'1.20 (95% CI 1.01 to 1.43) per 5 kg', or each level against the reference; empty if there is none."""
         reference = next((row.level for row in fit if row.reference), None)
         given = [row for row in fit if not (row.reference or row.withheld)]
-        parts = [f"{self._w.estimate(row)} {row.per or f'for {row.level}'}" for row in given]
+        values = "values " * bool(reference and reference.startswith("up to "))
+        parts = [f"{self._w.estimate(row)} {row.per or f'for {values}{row.level}'}" for row in given]
         unit = "" if reference == "unexposed" else self._study.unit(fit[0].exposure) or ""
-        versus = f" versus {reference} {unit}".rstrip() if reference else ""
+        versus = f" versus {values}{reference} {unit}".rstrip() if reference else ""
         return wording.listed(parts) + ("," * (len(parts) > 1) + versus) * bool(parts)
 
     @property
@@ -66,8 +77,8 @@ class Paper:
         """A column's label, or words for a pattern."""
         return f"the columns named ‘{column}’" if "*" in column else self._study.label(column)
 
-    def criteria(self, keep: Mapping[str, Any]) -> str:
-        """'age at least 70 and sex F'."""
+    def criteria(self, keep: Mapping[str, Any], verb: str = "") -> str:
+        """'age at least 70 and sex F', with the `verb` after each label."""
         parts = []
         for column, condition in keep.items():
             if isinstance(condition, Mapping):
@@ -76,14 +87,15 @@ class Paper:
                 text = f"{' and '.join(ends)} {self._study.unit(column) or ''}".strip()
             else:
                 text = wording.listed(condition, "or")
-            parts.append(f"{self._study.label(column)} {text}")
+            parts.append(" ".join(filter(None, (self._study.label(column), verb, text))))
         return wording.listed(parts)
 
     def changes(self, analysis: str) -> str:
         """What a variation did differently."""
         given, study, parts = self._study.analyses[analysis], self._study.variation(analysis), []
         if "keep" in given:
-            parts.append(f"only the records that had {self.criteria(study.keep)}" if study.keep else "all records")
+            kept = self.criteria(study.keep, "was" if self._w.result else "is")
+            parts.append(f"only the records in which {kept}" if study.keep else "all records")
             parts[-1] += ", in place of the main criteria" * bool(self._study.keep and study.keep)
         if "case" in given or "case_value" in given:
             value = f" {study.case_value}" if study.case_value else ""

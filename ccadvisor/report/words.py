@@ -89,6 +89,13 @@ class Words:
         return "control period" if self.design.self_matched else "control"
 
     @property
+    def counts_risks(self) -> bool:
+        """Whether everyone was counted once, for the whole period, so that the share who were cases is a risk."""
+        design = self.design
+        whole = design and design.whole and not (design.weighting or self.study.time)
+        return bool(design and whole and design.estimand == "risk_ratio")
+
+    @property
     def controls_per_case(self) -> str:
         """The `set_sizes`, if the sets analysed are those that were drawn."""
         return "" if self.result and self.result.counts.left_out else self.set_sizes
@@ -130,6 +137,11 @@ class Words:
     def exposure_form(self) -> str:
         """The form in which the exposure entered the model, if one was given."""
         return (self.result.model.predictors[0].form or "") if self.result else ""
+
+    @property
+    def measured(self) -> str:
+        """A continuous exposure on the scale on which it entered the model."""
+        return "the logarithm of " * (self.exposure_form == "per doubling") + self.exposure
 
     @property
     def in_doubt(self) -> list[Assumption]:

@@ -140,3 +140,24 @@ def test_strobe_words_its_items_for_the_design():
     asks = {rule: cc.advise(cc.Study(**RULE_STUDIES[rule])).strobe().asks.sum() for rule in ("cohort_timed", "survey")}
     assert "loss to follow-up" in asks["cohort_timed"] and "allowed for the sampling" in asks["survey"]
     assert not any("controls" in text for text in asks.values())
+
+
+def test_a_curved_covariate_is_reported_and_not_put_down_to_the_size_of_the_study():
+    result = sample_result("wilms_nested")
+    curved = result.to_dict()["checks"]["form"]["shift"]["other"]["ratio"]
+    assert "age with relapse departed from linearity" in result.results_text()
+    assert f"With a spline for age, the odds ratio for histology was {curved:.2f}" in result.results_text()
+    assert "A larger study" not in to_markdown(result._document(None)).partition("## Methods")[0]
+
+
+def test_an_outbreak_gives_attack_rates_and_claims_no_check_that_did_not_run():
+    result = sample_result("oswego")
+    assert "79.6% (43 of 54)" in result.results_text() and "14.3% (3 of 21)" in result.results_text()
+    assert "No variable in the model for vanilla ice cream" in result.results_text()
+    assert "We checked" not in result.methods_text()
+
+
+def test_the_text_keeps_the_studys_time_origin_and_its_matching():
+    result = sample_result("light_chains")
+    assert "constant over time since the blood sample" in result.methods_text()
+    assert "Allowing for the matching alone, the odds ratio was 2.13" in result.results_text()
