@@ -31,8 +31,7 @@ def _curve_figure(fits: Fits, curve: DoseCurve) -> Figure:
     if curve.reference is None:
         subject = f"by time since {label}, against the unexposed"
     else:
-        reference = f"{wording.number(curve.reference)} {w.study.unit(curve.exposure) or ''}".strip()
-        subject = f"by {label}, relative to {reference}"
+        subject = f"by {label}, against {wording.number(curve.reference)} {w.study.unit(curve.exposure) or ''}".strip()
     parts = [
         f"{name} {subject}.",
         f"The line is a natural cubic spline with knots at {wording.listed(map(wording.number, curve.knots))},",

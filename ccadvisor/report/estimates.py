@@ -40,7 +40,7 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
         (*header, f"{wording.capitalised(name)} ({w.level} CI)"),
         tuple(rows),
         "l" * (1 + several) + "rr",
-        f"Association of {w.exposure} with {w.outcome}, by period of {w.time_scale}" if caption else "",
+        f"{wording.capitalised(name)} by period" if caption else "",
         note,
     )
 

@@ -9,6 +9,7 @@ from ccadvisor.report.comparisons import KINDS, comparison_figure, comparison_ta
 from ccadvisor.report.curves import curve_figures, volcano_figure
 from ccadvisor.report.document import Block, Heading, Items, Paragraph
 from ccadvisor.report.fits import Fits
+from ccadvisor.report.paper import Paper
 from ccadvisor.study.paper import MOST_CHECKED
 
 _MOST_NOTES = 40
@@ -55,7 +56,7 @@ def _remarks(fits: Fits) -> list[str]:
     result, w, remarks = fits.result, fits.w, []
     exposures = fits.first
     checked = [result.terms[0].column, *(one.exposure for one in result.variations if one.checked)]
-    if len(exposures) > 1:
+    if len(exposures) > 1 and Paper(w).checked:
         limit = f" Only the first {MOST_CHECKED} exposures are checked." * (len(exposures) > MOST_CHECKED)
         remarks.append(f"The assumptions were checked for {wording.listed(w.labels(checked))}.{limit}")
     places: dict[str, list[str]] = {}
