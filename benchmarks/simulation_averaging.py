@@ -90,7 +90,8 @@ def _course(setting: checks.Setting, course: str, runs: int, rng: np.random.Gene
     }
     gap, level = 1.0, None
     if course == "Both":
-        large = run_once(setting, replace(world, size=world.size * round(20_000 / np.mean(sizes))), rng)[1]
+        larger = replace(world, size=world.size * round(20_000 / np.mean(sizes)))
+        large = next(filter(None, (run_once(setting, larger, rng)[1] for _ in range(5))))
         gap, level = large.gap.ratio, large.level
     shares = {word: sum(one.verdict == word for one in given) / runs for word in ("supported", "violated")}
     return shares | {

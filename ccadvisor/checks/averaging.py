@@ -259,9 +259,14 @@ def _cycles(timed: Timed, stretches: int) -> bool:
 
 
 def _uneven(odds: Floats, variance: Floats) -> bool:
-    """Whether bins vary about their stretch's mean beyond chance. Among hundreds of pairs, some always differ."""
-    mean = np.average(odds, axis=1, weights=1 / variance, keepdims=True)
-    spread, df = ((odds - mean) ** 2 / variance).sum(axis=1), odds.shape[1] - 1
+    """Whether bins stray from a monotone course beyond chance. Among hundreds of pairs, some always differ."""
+    from scipy.optimize import isotonic_regression
+
+    def misfit(values: Floats, weights: Floats) -> float:
+        fits = (isotonic_regression(values, weights=weights, increasing=rising).x for rising in (True, False))
+        return min(float(weights @ (values - fitted) ** 2) for fitted in fits)
+
+    spread, df = np.array(list(map(misfit, odds, 1 / variance))), odds.shape[1] - 2
     return bool(min(chdtrc(df, spread.max()) * len(odds), chdtrc(df * len(odds), spread.sum())) < _UNEVEN)
 
 

@@ -47,8 +47,9 @@ def test_what_is_withheld_names_the_field_that_would_supply_it():
 
 def test_ages_give_the_risk_since_each_persons_entry():
     people = cohort(20_000).assign(start=np.random.default_rng(1).integers(40, 70, 20_000))
+    assert given(people.assign(t=people.start + people.t), **COHORT, entry="start") == ABSOLUTE - {"absolute_risks"}
     people = people.assign(t=people.start + np.ceil(people.t))
-    assert given(people, **COHORT, entry="start") == ABSOLUTE - {"absolute_risks"}
+    assert given(people, **COHORT, entry="start") == set()  # whole years overstate the person-time
     risks = measures(people, **COHORT, entry="start", time_scale="age")["absolute_risks"]
     assert numbers(risks)[0] == pytest.approx(RISK, rel=0.05)
 
