@@ -14,6 +14,7 @@ from ccadvisor.models.series import ConditionalPoisson, dispersion
 _FEWEST_MOMENTS = 10
 _FLAT, _RUN = 3, 7  # covariances between moments count in full up to the first lag, and not from the second
 _BEYOND_CHANCE = 2.58  # standard errors of a variance
+_FEW_DAYS = 100  # effective days behind a coefficient, below which their own dispersion cannot be tested
 _DILUTED = 1.1  # the dispersion of the average case's day, over that of the average day
 
 
@@ -43,20 +44,22 @@ def _at_least(fitted: Fit, variances: Floats) -> Fit:
 
 
 def _by_day(scaled: Fit, layout: Series, x: Floats) -> Floats:
-    """The sandwich variances of a daily series where one scale clearly does not fit all days; else the fit's own.
+    """The sandwich variances of a daily series where one scale may not fit the days that count; else the fit's own.
 
     One scale is diluted by days with few cases, while those with many carry the estimate and are more dispersed.
     """
     own = scaled.cov.diagonal()
-    expected, spread, parts = ConditionalPoisson(layout, x).by_day(scaled.coef, scaled.model_cov)
+    expected, spread, carried = ConditionalPoisson(layout, x).by_day(scaled.coef, scaled.model_cov)
     if not len(expected):
         return own
     trend = (expected - expected.mean()) * (spread - spread.mean())
     rises = trend.sum() > _BEYOND_CHANCE * np.sqrt(trend @ trend)
     diluted = rises and np.average(spread, weights=expected) > _DILUTED * spread.mean()
+    parts = carried * spread
     sandwich = parts.sum(axis=1)
     clear = sandwich > own * (1 + _BEYOND_CHANCE * np.sqrt(2 / 3 * np.square(parts).sum(axis=1)) / sandwich)
-    return np.where(diluted | clear, sandwich, own)
+    few = np.square(carried.sum(axis=1)) < _FEW_DAYS * np.square(carried).sum(axis=1)
+    return np.where(diluted | clear | few, sandwich, own)
 
 
 def _row_influence(fitted: Fit, layout: Sets, x: Floats) -> Floats:

@@ -95,9 +95,10 @@ class ConditionalPoisson(Likelihood):
         return days.rows, ((column - mean[days.stratum]) * error for column, mean in zip(self.z, means, strict=True))
 
     def by_day(self, coef: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each day's expected cases, its own dispersion, and its part in each coefficient's sandwich variance (HC2).
+        """Each day's expected cases, its own dispersion, and its part in each coefficient's model variance.
 
-        The dispersion is the squared Pearson residual over one less the leverage. Days fitted exactly are left out.
+        The dispersion is the squared Pearson residual over one less the leverage, so the parts times it add up to
+        the HC2 sandwich. Days fitted exactly are left out.
         """
         days, (_, expected, mean) = self.days, self._fitted(coef)
         centred = self.z - mean[:, days.stratum]
@@ -105,7 +106,7 @@ class ConditionalPoisson(Likelihood):
         free = 1 - expected / self.totals[days.stratum] - expected * np.einsum("ij,ij->j", influence, centred)
         used = (free > 1e-6) & (expected > 0)
         squares = np.square(days.cases - expected)[used] / free[used]
-        return expected[used], squares / expected[used], np.square(influence[:, used]) * squares
+        return expected[used], squares / expected[used], np.square(influence[:, used]) * expected[used]
 
     def errors(self, coef: Floats) -> Floats:
         return np.bincount(self.days.rows, self.days.cases - self._fitted(coef)[1], len(self.x)).astype(float)

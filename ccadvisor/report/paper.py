@@ -5,12 +5,13 @@ from itertools import groupby
 from typing import Any
 
 from ccadvisor import wording
-from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio
+from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio, Variation
 from ccadvisor.report.words import Words
 from ccadvisor.study.forms import Form, read_form
 from ccadvisor.study.paper import MOST_CHECKED
 
 _MOST_TOLD = 12
+_TOLD_ELSEWHERE = ("doubtful_reference", "imputed", "missing_category", "not_exact", "other_estimand")
 _NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "labels", "units")
 
 
@@ -34,6 +35,18 @@ class Paper:
             fit
             for fit in self._fits
             if (fit[0].kind, fit[0].analysis) == (kind, analysis) and exposure in (None, fit[0].exposure)
+        ]
+
+    @property
+    def doubted(self) -> list[Variation]:
+        """The further exposures and variations with a serious finding of a kind that the text does not yet cover."""
+        if not self._w.result:
+            return []
+        covered = {*_TOLD_ELSEWHERE, *(one.id for one in self._w.result.findings if one.serious)}
+        return [
+            one
+            for one in self._w.result.variations
+            if any(finding.serious and finding.id not in covered for finding in one.findings)
         ]
 
     def has(self, test: str) -> bool:

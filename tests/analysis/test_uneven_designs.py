@@ -86,3 +86,15 @@ def test_counter_matched_times_are_coarse_by_the_number_at_risk_in_all_levels():
         rounded = people.assign(t=np.ceil(people.t / step))
         sample = cc.sample_risk_sets(rounded, **ROLES, seed=0, counter_match="s")
         assert bool(found(analysed(sample), "coarse_times")) == coarse
+
+
+def test_a_few_exposed_days_answer_for_their_own_dispersion():
+    rng, days = np.random.default_rng(5), pd.date_range("2010-01-01", periods=730)
+    study = cc.Study(population="dynamic", sampling="case_crossover", time="day", case_count="y", exposure="x")
+    errors = []
+    for _ in range(15):
+        x = (rng.permutation(730) < 20) * 1
+        data = pd.DataFrame({"day": days, "x": x, "y": rng.poisson(20 * rng.gamma(10, 0.1, 730) * 3.0**x)})
+        term = cc.analyze(data, study).to_dict()["terms"][0]
+        errors.append(np.log(term["upper"] / term["lower"]) / 3.92)
+    assert np.mean(errors) == pytest.approx(np.sqrt((0.1 + 1 / 60) / 20 + (0.1 + 1 / 20) / 20 / 3.3), rel=0.1)

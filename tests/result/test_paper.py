@@ -204,3 +204,11 @@ def test_an_exposure_with_several_forms_takes_its_first_as_a_covariate():
     alone = rows(run(exposure="e", covariates=["x"], forms={"x": "tertiles"}).estimates()).ratio.iloc[0]
     for analysis in ("main", "Other"):
         assert rows(table, analysis=analysis, exposure="e").ratio.iloc[0] == pytest.approx(alone)
+
+
+def test_limitations_name_a_further_exposure_with_a_serious_finding():
+    data = COHORT.assign(rare=(np.arange(len(COHORT)) < 3) * 1)
+    assert (
+        "In the analyses of rare, the data gave further" in run(data=data, exposures=["e", "rare"]).limitations_text()
+    )
+    assert "further reasons" not in run(exposures=["e", "x"]).limitations_text()
