@@ -21,7 +21,7 @@ SURPRISING = 5.0
 
 def design_findings(rows: Observations, design: Design, log_ratio: float) -> list[Finding]:
     """Every disagreement between the data and the declared design."""
-    findings = [*_set_times(rows, design), *_matching(rows, design), *_subcohort(rows, design, log_ratio)]
+    findings = [*_set_times(rows, design), *ignored_matching(rows, design), *_subcohort(rows, design, log_ratio)]
     findings += [*_episode_strata(rows, design), *_coarse_times(rows, design), *overlap_bias(rows, design)]
     findings += _missing_subgroups(rows)
     if rows.person is not None and design.incident:
@@ -79,7 +79,8 @@ def _missing_subgroups(rows: Observations) -> Iterator[Finding]:
             yield Finding(id="missing_subgroups", message=message, columns=(factor.column,))
 
 
-def _matching(rows: Observations, design: Design) -> Iterator[Finding]:
+def ignored_matching(rows: Observations, design: Design) -> Iterator[Finding]:
+    """Matching factors that the model neither conditions on nor adjusts for."""
     study = design.study
     adjusted = {*study.covariates, *study.strata, study.matched_set, study.time, study.exposure}
     factors = {factor.column: factor for factor in rows.matched_on}

@@ -41,7 +41,7 @@ def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
     study, across = design.study, ""
     if check.contrast:
         unit = study.unit(study.exposure) or "units"
-        across = " across two standard deviations of the exposure"
+        across = " across two standard deviations of the exposure as modelled"
         across += f" ({wording.number(check.contrast)} {unit})" * (not study.forms_of(str(study.exposure)))
     elif len(check.series) > 1:
         across = " for one exposure level"
@@ -182,7 +182,10 @@ def moved(shift: Shift, study: Study) -> str:
 
 
 def _across_two(continuous: bool) -> str:
-    return " Ratios of the two models are compared across two standard deviations of the exposure." * continuous
+    return (
+        " Ratios of the two models are compared across two standard deviations of the exposure as modelled."
+        * continuous
+    )
 
 
 def form(check: FormCheck, study: Study, continuous: bool) -> str:

@@ -10,6 +10,7 @@ from ccadvisor.data.coding import UNEXPOSED
 from ccadvisor.data.followup import seem_split
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
+from ccadvisor.study.paper import bound
 
 
 def in_bands(rows: Observations, design: Design) -> Observations:
@@ -32,7 +33,11 @@ def in_bands(rows: Observations, design: Design) -> Observations:
     cuts[:, 1:][np.diff(cuts, axis=1) < hair / 2] = np.nan
     inside = ~np.isnan(cuts)
     whole = replace(rows, entry=entry, person=rows.people, piece_of=np.arange(len(rows)))
-    return _cut(whole, inside.sum(axis=1), cuts[inside])
+    pieces = _cut(whole, inside.sum(axis=1), cuts[inside])
+    if not (limits := design.study.keep.get(str(design.study.time))):
+        return pieces
+    assert pieces.time is not None
+    return pieces.take(np.flatnonzero(pieces.time >= bound(limits["from"])[0]))  # the comparison starts then
 
 
 def at_event_times(rows: Observations, most: int) -> Observations | None:

@@ -121,6 +121,11 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: 
             f"Column '{study.exposure}' (exposure) has one value in every row analysed, so it has no variation to "
             f"compare.{ledger.so_far()} Check the column, or choose another exposure."
         )
+    if study.exposure in study.matched_on and not (study.matched_set or design.cohort or design.weighting):
+        raise DataError(
+            f"Controls were matched on '{study.exposure}', so they were chosen to resemble the cases in it, and its "
+            "ratio cannot be estimated. Choose another exposure or, if they were not, remove it from matched_on."
+        )
     refuse_disguised_table(rows.exposure, study)
     _check_people(rows, design)
     ordered = bool(study.levels_of(rows.exposure.column)) or read.table.declares_order(rows.exposure.column)

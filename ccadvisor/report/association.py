@@ -146,6 +146,9 @@ class _Association:
             notes.append(f"{'All' if named or fits.several else 'Both'} models are conditional on the {sets}.")
         elif both and set(w.study.matched_on) & set(w.study.covariates):
             notes.append("As controls were matched, the crude ratio is not the source population's.")
+            matched = set(w.study.matched_on) & set(w.study.covariates)
+            if lacking := [name for name in self.names if name in named and matched - set(w.study.models[name])]:
+                notes.append(f"Nor is that of {wording.listed(lacking, 'or')}, where a matching factor is left out.")
         notes += ["Spline rows give the fitted ratio at the values shown."] * self.bent
         if fits.several:
             notes.append("Each exposure was modelled separately, excluding records in which it was missing.")

@@ -23,6 +23,7 @@ OF_TOTAL = "A fraction is the number exposed, over all with a value."
 INTERVALS = {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}
 _WARNINGS = {
     "sparse_data": "The data were sparse, which can bias the ratio away from 1.",
+    "matching_factor_ignored": "A matching factor was left out, which biases the ratio.",
     "missing_values": "Records with missing values were excluded.",
 }
 _OTHER_WARNING = "A warning applies: see the notes on the further estimates."
@@ -75,8 +76,10 @@ class Fits:
         cells = []
         for side in ("cases", "controls")[: len(sides(self.w))]:
             own, column = getattr(row, side), [getattr(one, side) for one in fit]
+            if side == "controls" and is_since(row) and self.w.design and self.w.design.cohort:
+                own = None  # one person passes through several bands
             text = "" if own is None else wording.count(own)
-            if len(fit) > 1 and all(isinstance(n, int) for n in column) and (total := sum(column)):
+            if own is not None and len(fit) > 1 and all(isinstance(n, int) for n in column) and (total := sum(column)):
                 text += f"/{wording.count(total)}" * of_total + f" ({wording.percent(own / total).removesuffix('%')})"
             cells.append(text)
         return cells

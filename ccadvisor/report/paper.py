@@ -49,6 +49,11 @@ class Paper:
             if any(finding.serious and finding.id not in covered for finding in one.findings)
         ]
 
+    def failed(self, analysis: str) -> bool:
+        """Whether a variation was tried, and nothing in it could be fitted."""
+        own = [row for row in self.rows if row.analysis == analysis]
+        return bool(own) and all(row.withheld and row.note for row in own)
+
     def has(self, test: str) -> bool:
         """Whether any row has this test."""
         return any(getattr(row, test) is not None for row in self.rows)

@@ -13,6 +13,7 @@ from ccadvisor.advice.engine import advice_for
 from ccadvisor.analysis.estimate import Estimated, estimate
 from ccadvisor.checks.assess import Assessment, assess
 from ccadvisor.checks.context import Context
+from ccadvisor.checks.design import ignored_matching
 from ccadvisor.checks.imputed import assess_imputed
 from ccadvisor.data.exposures import exposures_among
 from ccadvisor.data.prepare import Prepared, prepare
@@ -59,6 +60,7 @@ class Paper:
             self.estimates.append(not_given(failure, study, analysis=analysis))
             return
         findings = [*prepared.findings, *missing_facts(prepared, estimated)[1], *estimated.findings]
+        findings += ignored_matching(prepared.rows, prepared.design) if analysis != MAIN else ()
         self.tell(analysis, study, prepared.design.estimand, findings, assessed)
 
     def tell(

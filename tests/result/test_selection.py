@@ -84,3 +84,28 @@ def test_a_time_of_exposure_that_is_not_known_is_not_taken_for_none(code):
     coded = cc.analyze(data.assign(dose=data.dose.astype(object).mask(lost, code)), study)
     assert list(coded.summary().coef) == pytest.approx(list(cc.analyze(data[~lost], study).summary().coef))
     assert coded.to_dict()["counts"]["missing"][0]["rows"] == lost.sum()
+
+
+def test_a_frequency_matched_factor_has_no_ratio_and_may_not_be_dropped_unnoticed():
+    rng = np.random.default_rng(4)
+    data = pd.DataFrame({name: rng.integers(0, 2, 400) for name in ("y", "x", "sex", "z")})
+    design = {"population": "fixed", "sampling": "cumulative", "case": "y", "matched_on": ["sex"]}
+    with pytest.raises(cc.DataError, match="chosen to resemble the cases"):
+        cc.analyze(data, cc.Study(**design, exposure="sex"))
+    further = {"models": {"Model 1": ["z"]}, "analyses": {"Fewer": {"covariates": ["z"]}}}
+    result = cc.analyze(data, cc.Study(**design, **further, exposures=["x", "sex"], covariates=["sex", "z"]))
+    assert result.estimates().query("exposure == 'sex'").ratio.isna().all()
+    assert "In the analysis ‘Fewer’, the data gave further reasons" in result.limitations_text()
+    assert any("Nor is that of Model 1" in table.attrs["note"] for table in result.tables().values())
+
+
+def test_bands_count_only_the_people_who_were_in_them_after_the_start():
+    rng, n = np.random.default_rng(5), 1500
+    dose = np.where(rng.random(n) < 0.7, rng.integers(1, 300, n), np.nan)
+    t = np.ceil(rng.exponential(600, n))
+    data = pd.DataFrame({"y": t <= 360, "t": np.minimum(t, 360), "dose": dose, "sub": rng.random(n) < 0.5})
+    design = {"population": "fixed", "sampling": "case_cohort", "subcohort": "sub", "case": "y", "time": "t"}
+    study = cc.Study(**design, exposure="dose", forms={"dose": "since 60"}, keep={"t": {"from": 180}})
+    table = cc.analyze(data[data.y | data["sub"]], study).estimates()
+    members = data[data["sub"] & (data.t >= 180)]
+    assert table[table.reference].controls.iloc[0] == (~(members.dose < 180)).sum()
