@@ -14,6 +14,7 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
     imputes = "impute" in (study.missing_data, *(one.get("missing_data") for one in study.analyses.values()))
     used = {
         **dict.fromkeys(("cohort_size", "control_fraction", "case_fraction"), not by_design),
+        "never_eligible": design.weighting == "given",
         "person": not design.series,
         "matched_on": not design.series,
         "entry": cohort and study.time is not None,

@@ -10,13 +10,16 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
-from ccadvisor.models.layouts import Series
+from ccadvisor.models.layouts import CaseCohort, Series
 from ccadvisor.models.series import ConditionalPoisson, dispersion
+from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
+from ccadvisor.sampling.inclusion import MANY_UNREACHED
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
 _LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
 _CLEAR, _MOST_LEVELS, _RAKINGS = 0.01, 20, 100
 _BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
+_COMPARED_PER_Z = 6  # a bias of two parts in n is then a third of a standard error, and 95% intervals cover 93.7%
 
 
 def weight_facts(rows: Observations, design: Design) -> Weights | None:
@@ -55,8 +58,50 @@ def weight_findings(main: Solution, rows: Observations, design: Design) -> list[
         return _serial_correlation(main, rows)
     if design.counter_matched:
         return _surrogate(main, rows)
-    if not design.weighting:
+    findings = _fine_strata(main, rows)
+    return findings + _heavy_weights(rows) + _never_eligible(design) if design.weighting else findings
+
+
+def _fine_strata(main: Solution, rows: Observations) -> list[Finding]:
+    """A case at its own weight among a few heavily weighted non-cases biases a stratified Cox model away from 1."""
+    layout, weight = main.model.layout, rows.sampling_weight
+    if rows.strata is None or rows.time is None or not np.ptp(rows.strata):
         return []
+    if isinstance(layout, CaseCohort) and layout.method == "lin_ying":
+        weight = np.where(_sides(rows)[1], 1 / layout.noncase_fraction, 1.0)
+    if weight is None:
+        return []
+    entry = np.full(len(rows), -np.inf) if rows.entry is None else rows.entry
+    effective = effective_at_risk(rows.strata, entry, rows.time, rows.case, weight, rows.weight)
+    terms = np.flatnonzero(main.known[: main.model.exposure_width])
+    z = np.abs(main.fit.coef[terms]) / np.sqrt(main.fit.cov.diagonal()[terms])
+    if effective >= max(FEW_COMPARED, _COMPARED_PER_Z * z.max(initial=0)):
+        return []
+    message = (
+        f"The strata of {wording.quoted(main.study.strata)} are too fine for a weighted Cox model: each case is "
+        "compared with few sampled non-cases, who carry large weights. That biases the ratio away from 1, by several "
+        "times if they are very few, and the interval does not allow for it. If controls were drawn in matched sets, "
+        "analyse the sets conditionally, with sampling 'risk_set'. Otherwise use coarser strata, or give the columns "
+        "as covariates."
+    )
+    return [Finding(id="fine_strata", message=message, columns=main.study.strata)]
+
+
+def _never_eligible(design: Design) -> list[Finding]:
+    """Weights cannot stand for people who had no chance of being drawn."""
+    share = design.study.never_eligible or 0.0
+    if share < MANY_UNREACHED:
+        return []
+    message = (
+        f"Of the cohort at risk, {wording.percent(share)} had no chance of being drawn, so no weight stands for them. "
+        "The crude ratio and the ratio for anything that controls were matched on are biased, as is any ratio that is "
+        "not adjusted for it. Analyse the matched sets conditionally, with sampling 'risk_set', or draw again with a "
+        "wider caliper."
+    )
+    return [Finding(id="never_eligible", message=message)]
+
+
+def _heavy_weights(rows: Observations) -> list[Finding]:
     groups = [(side, FEW_EFFECTIVE) for side in _sides(rows)]
     if rows.exposure.kind != "continuous":
         codes, names = rows.exposure.groups

@@ -263,5 +263,5 @@ class Columns:
         if not self.engine.fetch(sql("SELECT COUNT(*) FROM :ties", ties=ties))[0][0]:
             return times
         listed = " and ".join(map(quote, names))
-        self.record.note(f"Times in {listed} that differed only by floating-point rounding were treated as equal.")
+        self.record.note(f"Values of {listed} that differed only by floating-point rounding were treated as equal.")
         return [sql("COALESCE(:low, :x)", low=column("lowest", self._join(ties, "moment", t)), x=t) for t in times]

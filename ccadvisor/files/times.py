@@ -76,7 +76,9 @@ def read_times(columns: Sequence[Column]) -> tuple[list[Floats], bool]:
     arrays, merged = merge_ties([t.values for t in times])
     if merged:
         names = " and ".join(dict.fromkeys(column.name for column in columns))
-        columns[0].source.note(f"Times in {names} that differed only by floating-point rounding were treated as equal.")
+        columns[0].source.note(
+            f"Values of {names} that differed only by floating-point rounding were treated as equal."
+        )
     return arrays, False
 
 

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.progress import announce
 from ccadvisor.sampling.calipers import Caliper
 from ccadvisor.sampling.cohort import Cohort
 from ccadvisor.sampling.intervals import number_moments
+
+MANY_UNREACHED = 0.02  # the share of those at risk with no chance of being drawn, from which it matters
 
 
 def inclusion_chances(
@@ -18,19 +20,17 @@ def inclusion_chances(
     calipers: Sequence[Caliper],
     drawn: Ints,
     at_risk: Ints | None,
-    wanted: Flags,
 ) -> Floats:
-    """For each `wanted` row, its person's chance: one minus that of being passed over for every set they could join.
+    """For each row, its person's chance: one minus that of being passed over for every set they could join.
 
     `drawn` is each set's number of controls. `at_risk` includes the case, and is counted here if it is None.
     """
     if calipers:
-        rows = np.arange(len(wanted)) if at_risk is None else np.flatnonzero(wanted)
-        passed_over = _within_calipers(cohort, stratum, cases, calipers, drawn, at_risk, rows)
+        passed_over = _within_calipers(cohort, stratum, cases, calipers, drawn, at_risk)
     else:
         assert at_risk is not None
         passed_over = _within_strata(cohort, stratum, cases, drawn / np.maximum(at_risk - 1, 1))
-    return -np.expm1(np.bincount(cohort.person, passed_over))[cohort.person[wanted]]
+    return -np.expm1(np.bincount(cohort.person, passed_over))[cohort.person]
 
 
 def _within_strata(cohort: Cohort, stratum: Ints, cases: Ints, share: Floats) -> Floats:
@@ -52,13 +52,12 @@ def _within_calipers(
     calipers: Sequence[Caliper],
     drawn: Ints,
     at_risk: Ints | None,
-    rows: Ints,
 ) -> Floats:
     """The same, a set at a time. In order of stratum and the narrowest caliper, a set's candidates lie together."""
     first, *others = sorted(calipers, key=lambda caliper: -caliper.cell[-1])
     stride = len(first.cell) + 1
-    key = (stratum * stride + first.rank)[rows]
-    rows, key = rows[np.argsort(key, kind="stable")], np.sort(key)
+    key = stratum * stride + first.rank
+    rows, key = np.argsort(key, kind="stable"), np.sort(key)
     starts, stops = (np.searchsorted(key, stratum[cases] * stride + bound) for bound in (first.low, first.high))
     entry, end, ranks = cohort.entry[rows], cohort.end[rows], [caliper.rank[rows] for caliper in others]
     total = np.zeros(len(rows))

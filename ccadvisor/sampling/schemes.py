@@ -17,7 +17,7 @@ from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.risk_sets import RiskSets, check_sample_size, draw_risk_sets
 from ccadvisor.sampling.ties import note_coarse_times
 from ccadvisor.sampling.unmatched import draw_moments, draw_people
-from ccadvisor.sampling.weighted import draw_by_stratum, weigh, weighted_study
+from ccadvisor.sampling.weighted import draw_by_stratum, weigh
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
 from ccadvisor.wording import counted
 
@@ -75,10 +75,7 @@ def _risk_set(cohort: Cohort, table: Table, draw: Draw, rng: np.random.Generator
     study = risk_set_study(draw, notes)
     if draw.weights:
         design = (stratum, cases, calipers, drawn, sets.at_risk)
-        (rows, columns["sampling_weight"]), study = (
-            weigh(cohort, table, draw, notes, rows, design),
-            weighted_study(draw),
-        )
+        rows, columns["sampling_weight"], study = weigh(cohort, table, draw, notes, rows, design)
     return Picked(cohort.take(rows), columns, study)
 
 

@@ -11,7 +11,9 @@ from ccadvisor.errors import DataError
 from ccadvisor.files.table import Table
 from ccadvisor.sampling.calipers import Caliper
 from ccadvisor.sampling.cohort import Cohort
-from ccadvisor.sampling.inclusion import inclusion_chances
+from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
+from ccadvisor.sampling.inclusion import MANY_UNREACHED, inclusion_chances
+from ccadvisor.sampling.intervals import number_moments
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.unmatched import draw_people
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
@@ -100,8 +102,8 @@ def weigh(
     notes: Notes,
     in_sets: Ints,
     design: tuple[Ints, Ints, Sequence[Caliper], Ints, Ints | None],
-) -> tuple[Ints, Floats]:
-    """The rows of the sets, then the others that the weighted analysis needs; and the weight of each.
+) -> tuple[Ints, Floats, dict[str, Any]]:
+    """The rows of the sets, then the others that the weighted analysis needs; the weight of each; and the Study fields.
 
     `design` is the strata, cases, calipers, numbers drawn and numbers at risk, as `inclusion_chances` takes them.
     """
@@ -109,17 +111,11 @@ def weigh(
     listed = np.zeros(len(certain), dtype=bool)
     listed[in_sets] = True
     sampled = certain | _of_people(cohort, listed)
-    wanted = sampled | bool(draw.other_cases)
-    chance = np.zeros(len(certain))
-    chance[wanted] = inclusion_chances(cohort, *design, wanted)
-    chance[certain] = 1
-    if unreached := np.count_nonzero(cohort.starts_person() & wanted & (chance == 0)):
-        notes.counts["never_eligible"] = int(unreached)
-        notes.cautions.append(
-            f"No set could have drawn {wording.counted(int(unreached), 'person', 'people')}, so no one stands for "
-            "them. The ratio for another outcome is biased if they were at risk when its cases occurred. Match less "
-            "closely."
-        )
+    chance = np.where(certain, 1.0, inclusion_chances(cohort, *design))
+    stratum, cases = design[:2]
+    study = weighted_study(draw) | _note_unreached(cohort, stratum, cases, chance == 0, draw, notes)
+    if stratum.any():
+        _note_fine_strata(cohort.take(np.flatnonzero(sampled)), stratum[sampled], 1 / chance[sampled], draw, notes)
     further = np.flatnonzero(sampled & ~listed)
     if len(further):
         notes.steps.append(
@@ -135,7 +131,46 @@ def weigh(
         notes.steps.append(
             f"The weighted analysis breaks up the sets, so adjust it for {wording.quoted(draw.caliper)}."
         )
-    return rows, 1 / chance[rows]
+    return rows, 1 / chance[rows], study
+
+
+def _note_unreached(
+    cohort: Cohort, stratum: Ints, cases: Ints, unreached: Flags, draw: Draw, notes: Notes
+) -> dict[str, float]:
+    """Count those with no chance of being drawn. If the analysis would miss many, give the Study field that says so."""
+    first = cohort.starts_person()
+    if not (people := int(np.count_nonzero(first & unreached))):
+        return {}
+    notes.counts["never_eligible"] = people
+    lost = f"No set could have drawn {wording.counted(people, 'person', 'people')}, so no one stands for them."
+    if draw.other_cases:
+        notes.cautions.append(
+            f"{lost} The ratio for another outcome is biased if they were at risk when its cases occurred. Match less "
+            "closely."
+        )
+    spans = number_moments(stratum, cohort.entry, cohort.end, stratum[cases], cohort.end[cases])[1]
+    needed = first & _of_people(cohort, spans.first < spans.stop)
+    share = float(unreached[needed].mean())
+    if share >= MANY_UNREACHED:
+        notes.cautions.append(
+            f"Of those at risk, {wording.percent(share)} lie in no case's caliper, so no weight stands for them. The "
+            f"weighted analysis then gives a biased ratio for {wording.quoted(draw.caliper)}, and for anything not "
+            "adjusted for it, as in the crude model. Widen the caliper, or draw without weights and analyse the sets."
+        )
+        return {"never_eligible": round(share, 4)}
+    if not draw.other_cases:
+        notes.steps.append(lost + " Keep the matching columns as strata." * bool(draw.match))
+    return {}
+
+
+def _note_fine_strata(sample: Cohort, stratum: Ints, weight: Floats, draw: Draw, notes: Notes) -> None:
+    effective = effective_at_risk(stratum, sample.entry, sample.end, sample.case, weight, np.ones(len(weight)))
+    if effective < FEW_COMPARED:
+        notes.cautions.append(
+            f"The strata of {wording.quoted(draw.match)} are too fine for the weighted analysis: the typical case's "
+            f"has under {FEW_COMPARED} effective non-cases at risk, which biases the ratio away from 1. Draw without "
+            "weights and analyse the matched sets, or match on coarser groups."
+        )
 
 
 def _of_people(cohort: Cohort, flagged: Flags) -> Flags:

@@ -121,6 +121,9 @@ class Study(PaperFields, LayoutFields, DesignFields):
     weight: Column | None = Field(
         None, description="Column of one over the chance of being in the sample, with sampling 'weighted'."
     )
+    never_eligible: Fraction | None = Field(
+        None, description="Share of the cohort at risk that had no chance of being drawn, with sampling 'weighted'."
+    )
 
     missing_data: Literal["complete", "category", "impute"] = Field(
         "complete", description="Leave out rows that lack a value, give a covariate a level for them, or impute."
