@@ -22,7 +22,7 @@ def effective_at_risk(stratum: Ints, entry: Floats, end: Floats, case: Flags, we
         joined, left = (np.bincount(at, count * values, spans.n_moments + 1) for at in (spans.first, spans.stop))
         return np.cumsum(joined - left)[moments]
 
-    compared = at_risk(1.0 * (~case | (weight > 1))) > 0.5
+    compared = at_risk((~case | (weight > 1)).astype(float)) > 0.5
     if not compared.any():
         return 0.0
     error = at_risk(weight * np.maximum(weight - 1, 0))[compared] / at_risk(weight)[compared] ** 2
