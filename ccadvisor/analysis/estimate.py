@@ -8,10 +8,12 @@ import numpy as np
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis import cautions
 from ccadvisor.analysis.model import Model, build_model
+from ccadvisor.analysis.pooling import duplicated
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.weight_cautions import series_scale, weight_facts, weight_findings
 from ccadvisor.data.coding import Coding
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, ModelFacts, Predictor, Term
 from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Rows
@@ -46,6 +48,11 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     main = solve(model, study, glm=True)
     aliased, rows = main.fit.aliased, rows.copy(0)  # from here on, the rows only show what to caution against
     findings = cautions.set_aside(model.completed()[0], aliased, rows, study)
+    if main.draws and duplicated(model, aliased).any():
+        raise DataError(
+            f"The exposure '{rows.exposure.column}' is collinear with the covariates wherever all are known, so only "
+            "imputed values would tell them apart. Leave out the covariate that repeats it."
+        )
     if aliased.any():
         model = model.keeping(~aliased)
         main = solve(model, study, start=main.fit.coef[~aliased], glm=True)

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from ccadvisor.arrays import Floats
+from ccadvisor.analysis.model import Model
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Layout, Rows
+
+_ROWS_PER_COLUMN, _NOTHING_LEFT = 3, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,3 +86,24 @@ def pool(fits: Sequence[Fit], layout: Layout) -> tuple[Fit, Draws]:
         influence=sum(influences[1:], influences[0]) / len(fits) if influences else None,
     )
     return pooled, draws
+
+
+def duplicated(model: Model, aliased: Flags) -> Flags:
+    """The exposure's columns that the covariates determine wherever all are known.
+
+    Only the noise of imputation tells them apart in a completed copy, so a fit need not find them aliased.
+    """
+    width, found = model.exposure_width, np.zeros(len(model.columns), dtype=bool)
+    gaps = np.isnan(model.x).any(axis=0)
+    set_aside = aliased & ~gaps & ~gaps[:width].any()
+    covariates = [at for at, one in enumerate(model.columns) if at >= width and one.name and not set_aside[at]]
+    x = model.x[:, [*range(width), *covariates]]
+    x = x[~np.isnan(x).any(axis=1)]
+    if not covariates or not _ROWS_PER_COLUMN * x.shape[1] <= len(x) < len(model.x):
+        return found
+    span = np.ptp(x, axis=0)
+    x = (x - x.mean(axis=0)) / np.where(span > 0, span, np.inf)
+    own, others = x[:, :width], x[:, width:]
+    left = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+    found[:width] = (left**2).sum(axis=0) < _NOTHING_LEFT * (own**2).sum(axis=0)
+    return found

@@ -1,6 +1,6 @@
 """The one path from a model to its ratios. Every ratio that is reported, main or not, comes from `solve`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -11,7 +11,7 @@ from ccadvisor.analysis.dependence import allow_for_dependence
 from ccadvisor.analysis.exact import Exact, exact_ratios
 from ccadvisor.analysis.inference import profiled, wald, wald_test
 from ccadvisor.analysis.model import Model
-from ccadvisor.analysis.pooling import Draws, pool
+from ccadvisor.analysis.pooling import Draws, duplicated, pool
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
@@ -159,5 +159,6 @@ def _pooled(model: Model, study: Study, watched: int | None, firth: bool, start:
         if solutions[-1].fit.firth and not (firth or study.firth):
             return _pooled(model, study, watched, True, None)
     fitted, draws = pool([one.fit for one in solutions], model.layout)
+    fitted = replace(fitted, identified=fitted.identified & ~duplicated(model, fitted.aliased))
     usual = np.mean([one.usual for one in solutions], axis=0) + draws.between
     return Solution(model, fitted, usual, np.any([one.separated for one in solutions], axis=0), study, draws)

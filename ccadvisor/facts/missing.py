@@ -7,7 +7,7 @@ from ccadvisor.facts.estimates import Estimate
 from ccadvisor.wording import Count
 
 Owner = Literal["row", "person", "set"]
-Allowance = Literal["others", "intercepts", "hazard", "time", "periods", "subgroups"]
+Allowance = Literal["others", "intercepts", "hazard", "entry", "time", "periods", "subgroups"]
 
 
 class ImputedColumn(Record):

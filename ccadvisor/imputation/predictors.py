@@ -115,7 +115,8 @@ def predictors(
     matched = [one for one in rows.matched_on if _usable(one) and one.column not in named]
     matching = [_terms(one) for one in matched]
     timing, spline = _timing(rows, design), rows.time_control == "spline"
-    personal = np.vstack([outcome, _with_products(terms, modifiers), subgroups, *matching, *[timing] * spline])
+    span = _entry_and_exit(rows) if _followed(rows, design) else np.empty((0, size))
+    personal = np.vstack([outcome, _with_products(terms, modifiers), subgroups, *matching, span, *[timing] * spline])
     summed = np.concatenate([np.ones(len(outcome), dtype=bool), np.repeat([False, *add_up], len(terms))])
 
     shared, others = [np.ones((1, size)), *[timing] * (not spline)], None
@@ -132,7 +133,7 @@ def predictors(
             shared += [others.sizes[1:], others.means(changing)]
     fixed = np.vstack([personal, *shared])
     held = {"others": others, "intercepts": sets is not None and not others, "hazard": len(hazard)}
-    held |= {"time": len(timing), "periods": len(by_period), "subgroups": len(subgroups)}
+    held |= {"entry": len(span), "time": len(timing), "periods": len(by_period), "subgroups": len(subgroups)}
     return Predictors(
         fixed=fixed,
         fixed_add_up=np.pad(summed, (0, len(fixed) - len(summed))),
@@ -173,6 +174,22 @@ def _hazards(rows: Observations, cuts: Floats) -> Floats:
     """The part of the cumulative hazard that falls in each period."""
     parts = np.diff([cumulative_hazard(rows, cut) for cut in (*cuts, np.inf)], axis=0, prepend=0)
     return parts / (parts.sum(axis=0).max() or 1.0)
+
+
+def _entry_and_exit(rows: Observations) -> Floats:
+    """Splines of each person's first entry and last exit, unless all enter together.
+
+    A Cox model compares only those at risk at one time, so it allows for whatever goes with being followed early or
+    late. The hazard between entry and exit does not say when that was, unless entry is the same for all.
+    """
+    assert rows.time is not None
+    if rows.entry is None or np.ptp(rows.began) == 0:
+        return np.empty((0, len(rows)))
+    last = np.full(rows.people.max() + 1, -np.inf)
+    np.maximum.at(last, rows.people, rows.time)
+    times = [time for time in (rows.began, last[rows.people]) if np.ptp(time) > 0]
+    basis = np.vstack([time_spline(rows, time, copies=4).T for time in times])
+    return basis - basis.mean(axis=1, keepdims=True)
 
 
 def _timing(rows: Observations, design: Design) -> Floats:
