@@ -95,7 +95,7 @@ def duplicated(model: Model, aliased: Flags) -> Flags:
     """
     width, found = model.exposure_width, np.zeros(len(model.columns), dtype=bool)
     gaps = np.isnan(model.x).any(axis=0)
-    set_aside = aliased & ~gaps & ~gaps[:width].any()
+    set_aside = aliased & ~gaps & ~np.isnan(model.x[:, :width]).any()
     covariates = [at for at, one in enumerate(model.columns) if at >= width and one.name and not set_aside[at]]
     x = model.x[:, [*range(width), *covariates]]
     x = x[~np.isnan(x).any(axis=1)]

@@ -30,7 +30,7 @@ def test_the_imputed_ratio_is_that_of_the_full_data(design):
     whole = cc.analyze(full, cc.Study(**study)).to_dict()
     found = cc.analyze(data, cc.Study(**study, missing_data="impute", imputations=5))
     assert found.to_dict()["terms"][0]["coef"] == pytest.approx(whole["terms"][0]["coef"], abs=0.05)
-    assert "splines of the times of entry and exit" in found.methods_text()
+    assert "splines of the entry and exit times" in found.methods_text()
 
 
 def test_follow_up_that_is_split_but_starts_together_has_no_late_entry():
