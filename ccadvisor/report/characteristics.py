@@ -1,16 +1,15 @@
 """The table of characteristics, and that of a cohort's follow-up."""
 
-import math
 from collections.abc import Iterator
 from itertools import groupby
 
 from ccadvisor import wording
-from ccadvisor.facts.characteristics import UNDESCRIBED, Characteristic, Characteristics, Quartiles
+from ccadvisor.facts.characteristics import UNDESCRIBED, Characteristic, Characteristics
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Cell, Missing
 from ccadvisor.report.document import Strong, Table, Text
 from ccadvisor.report.rows import cell_text, counts_note, sides
-from ccadvisor.report.words import Words
+from ccadvisor.report.words import Words, quartiles_text
 
 _IN_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "year": 1.0}
 _HIDDEN = "not shown"
@@ -64,7 +63,7 @@ def _rows(one: Characteristic, w: Words, width: int) -> Iterator[tuple[Text, ...
     name = wording.capitalised(w.with_unit(one.column))
     number = bool(one.lines) and one.lines[0].level is None
     if number and one.skewed:
-        yield ((Strong(name), ", median (IQR)"), *map(_quartiles, one.quartiles[:width]))
+        yield ((Strong(name), ", median (IQR)"), *map(quartiles_text, one.quartiles[:width]))
     elif number:
         yield ((Strong(name), ", mean (SD)"), *_means((one.lines[0].cases, one.lines[0].controls)[:width]))
     else:
@@ -98,17 +97,6 @@ def _lacking(
     if absent.column == result.study.case or found.unit == "people" or result.counts.subcohort is not None:
         return (wording.capitalised(f"{label} in {wording.counted(absent.rows, 'record')} ({fate})"),)
     return (wording.capitalised(f"{label} ({fate})"), *map(wording.count, (absent.cases, absent.controls)[:width]))
-
-
-def _quartiles(found: Quartiles | None, scale: float = 1.0) -> str:
-    if found is None:
-        return _HIDDEN
-    lower, median, upper = values = [value / scale for _, value in found]
-    if all(value.is_integer() for value in values):
-        return f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
-    model = max(map(abs, values)) if upper - lower > abs(median) / 10 else (upper - lower or median)
-    decimals = max(0, 2 - math.floor(math.log10(abs(model))))
-    return "{} ({} to {})".format(*(f"{value:,.{decimals}f}" for value in (median, lower, upper)))
 
 
 def _note(found: Characteristics, result: ResultFacts, w: Words, compared: bool) -> str:
@@ -159,7 +147,7 @@ def follow_up_table(result: ResultFacts, w: Words) -> Table | None:
             time and wording.number(float(f"{time:.3g}") if masked else time) for time in spent
         ],
         f"Follow-up{f' ({unit})' * bool(unit)}, median (IQR)": [
-            line.quartiles and _quartiles(line.quartiles, scale) for line in lines
+            line.quartiles and quartiles_text(line.quartiles, scale) for line in lines
         ],
     }
     shown = {name: [str(cell or _HIDDEN) for cell in cells] for name, cells in columns.items() if any(cells)}

@@ -29,9 +29,11 @@ def _curve_figure(fits: Fits, curve: DoseCurve) -> Figure:
     label, name, notes = w.study.label(curve.exposure), wording.capitalised(w.fitted), Notes(fits, [row])
     axis = wording.capitalised(fits.name(row))
     if curve.reference is None:
-        subject = f"by time since {label}, against the unexposed"
+        subject = f"by time since {label}, relative to the unexposed"
     else:
-        subject = f"by {label}, against {wording.number(curve.reference)} {w.study.unit(curve.exposure) or ''}".strip()
+        subject = (
+            f"by {label}, relative to {wording.number(curve.reference)} {w.study.unit(curve.exposure) or ''}".strip()
+        )
     parts = [
         f"{name} {subject}.",
         f"The line is a natural cubic spline with knots at {wording.listed(map(wording.number, curve.knots))},",

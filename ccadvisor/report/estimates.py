@@ -40,7 +40,9 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
         (*header, f"{wording.capitalised(name)} ({w.level} CI)"),
         tuple(rows),
         "l" * (1 + several) + "rr",
-        f"{wording.capitalised(name)} by period" if caption else "",
+        f"{wording.capitalised(name)} for {w.exposure}, by period of {w.design.time_name if w.design else 'time'}"
+        if caption
+        else "",
         note,
     )
 

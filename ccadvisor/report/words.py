@@ -1,5 +1,7 @@
 """The names and numbers of one study as its reports spell them. Templates reach this object as `w`."""
 
+import math
+
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FORM, STABLE, VALIDITY
 from ccadvisor.advice.design import resolve, source_of
@@ -13,6 +15,7 @@ from ccadvisor.facts.advice import (
     biasing_missingness,
     fitted_name,
 )
+from ccadvisor.facts.characteristics import Quartiles
 from ccadvisor.facts.checks import Period
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
@@ -124,6 +127,15 @@ class Words:
         missing = (m for m in self.result.counts.missing if m.column not in self.result.kept_missing)
         counts = ((self.study.label(m.column), wording.count(m.rows).replace("<", "fewer than ")) for m in missing)
         return "; ".join(map(", ".join, counts))
+
+    @property
+    def medians(self) -> list[str]:
+        """The exposure among cases and among the others, if the table of characteristics found it skewed."""
+        found = self.result.characteristics if self.result else None
+        own = [one for one in found.columns if one.column == self.study.exposure] if found else []
+        if not (found and own and own[0].skewed and all(own[0].quartiles) and found.unit == "rows"):
+            return []
+        return [quartiles_text(one).replace("(", "(IQR ") for one in own[0].quartiles]
 
     @property
     def present(self) -> str | None:
@@ -271,3 +283,15 @@ class Words:
 
     def finding(self, key: str) -> Finding | None:
         return next((f for f in self.result.findings if f.id == key), None) if self.result else None
+
+
+def quartiles_text(found: Quartiles | None, scale: float = 1.0) -> str:
+    """A median with its interquartile range."""
+    if found is None:
+        return "not shown"
+    lower, median, upper = values = [value / scale for _, value in found]
+    if all(value.is_integer() for value in values):
+        return f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
+    model = max(map(abs, values)) if upper - lower > abs(median) / 10 else (upper - lower or median)
+    decimals = max(0, 2 - math.floor(math.log10(abs(model))))
+    return "{} ({} to {})".format(*(f"{value:,.{decimals}f}" for value in (median, lower, upper)))

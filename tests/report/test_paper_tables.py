@@ -88,7 +88,7 @@ def test_a_forest_draws_the_last_of_ordered_levels(kind):
 def test_the_curve_is_a_frame_too():
     result = paper()[1]
     curve = next(c for c in result.to_dict()["curves"] if (c["analysis"], c["model"]) == ("main", "adjusted"))
-    points = table(result, "by dose, against").astype(float).to_numpy().T
+    points = table(result, "by dose, relative to").astype(float).to_numpy().T
     assert points == pytest.approx(np.array([curve[name] for name in ("x", "ratio", "lower", "upper")]), rel=1e-3)
 
 
