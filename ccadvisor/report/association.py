@@ -151,7 +151,8 @@ class _Association:
                 notes.append(f"Nor is that of {wording.listed(lacking, 'or')}, where a matching factor is left out.")
         notes += ["Spline rows give the fitted ratio at the values shown."] * self.bent
         if fits.several:
-            notes.append("Each exposure was modelled separately, excluding records in which it was missing.")
+            gaps = ", excluding records in which it was missing" * (w.study.missing_data != "impute")
+            notes.append(f"Each exposure was modelled separately{gaps}.")
             whose = f", in the {self.principal} model" * both
             notes.append(f"p tests the exposure as a whole{whose}; q is p after the Benjamini-Hochberg adjustment.")
             notes.append(OF_TOTAL * (not self.risks and any(len(fits.first[name]) == 2 for name in fits.listed)))

@@ -151,7 +151,8 @@ def test_a_category_is_a_level_like_any_other(rng):
     theirs = analyse(by_hand, sim.UNMATCHED, missing_data="complete", imputations=None)
     assert result.summary().coef.to_numpy() == pytest.approx(theirs.summary().coef.to_numpy())
     assert result.summary().level.dropna().tolist() == ["1", "missing"]
-    assert "can bias" in result.limitations_text() and f"(z, {data.z.isna().sum()})" in result.results_text()
+    assert "can bias" in result.limitations_text()
+    assert f"{data.z.isna().sum()} records with missing values of z" in result.results_text()
 
 
 @pytest.mark.parametrize(
