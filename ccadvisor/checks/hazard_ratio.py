@@ -79,7 +79,7 @@ def _not_proportional(changing: list[str], moved: Shift | None, study: Study) ->
         )
     else:
         message += (
-            " It may differ between the periods of the exposure's ratios, but not in the overall ratio. To see whether "
+            " The exposure's ratios by period allow for such a change, but its overall ratio does not. To see whether "
             "that matters, stratify or match on it and compare."
         )
     return Finding(id="covariate_not_proportional", message=message, columns=changing, serious=moved is not None)

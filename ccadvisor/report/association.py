@@ -86,7 +86,8 @@ class _Association:
         for models in forms:
             fit = principal(models)
             row, name = fit[0], self.fits.name(fit[0]) if self.fits.several else ""
-            marks = self.notes.cautions(row) + self.notes.adjustment(row, self.held[self.principal])
+            marks = self.notes.cautions(row, self.fits.several)
+            marks += self.notes.adjustment(row, self.held[self.principal])
             tests = [p_cell(getattr(row, test)) for test in self.tests]
             if len(fit) == 1 or self.fits.several and len(fit) == 2:
                 one = compared(fit)[0]

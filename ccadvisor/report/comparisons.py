@@ -100,7 +100,7 @@ def comparison_table(fits: Fits, kind: str, brief: bool = False) -> Table | None
         rows += [(Strong(section.title), *[""] * (width + 3))] * bool(section.title)
         test = p_cell(section.p_value)
         for label, fit in section.fits:
-            label += notes.adjustment(fit[0], usual) + notes.cautions(fit[0])
+            label += notes.adjustment(fit[0], usual) + notes.cautions(fit[0], kind == "variation")
             whole = len(fit) > 2
             for row in fit if whole else compared(fit):
                 level = str(row.level) if whole else contrast(row, fit)
@@ -139,7 +139,7 @@ def comparison_figure(fits: Fits, kind: str) -> Figure | None:
     notes, usual = Notes(fits, (row for row, _ in drawn)), main[0].adjusted_for
 
     def entries(label: str, fit: Fit, emphasised: bool = False) -> list[ForestRow]:
-        marks = notes.adjustment(fit[0], usual) + notes.cautions(fit[0])
+        marks = notes.adjustment(fit[0], usual) + notes.cautions(fit[0], kind == "variation")
         found = []
         for row in compared(fit)[part]:
             words = (row.level or "" if reference else contrast(row, fit)) * (len(contrasts) > 1)

@@ -113,17 +113,23 @@ class Notes:
         fitted = "Firth-penalised, with" if row.penalised else "Not penalised, with" if self._usual[0] else "With"
         return self._w.cell(row) + self.mark(f"{fitted} {INTERVALS[row.interval]} limits.")
 
-    def cautions(self, row: Ratio) -> str:
-        """The marks for what is known against a further exposure or a variation."""
+    def cautions(self, row: Ratio, beside_others: bool = False) -> str:
+        """The marks for what is known against a further exposure, a variation, or the main ratio beside them."""
         one = self._fits.variations.get((row.analysis, row.exposure, row.form))
         if one is None:
-            return ""
+            return self._of_main(row) if beside_others else ""
         failed = [CATALOGUE[key].title.lower() for key, verdict in one.verdicts if verdict == "violated"]
         notes = [f"The data contradict an assumption: {'; '.join(failed)}."] * bool(failed)
         notes += [finding.message for finding in one.findings if finding.id == "other_estimand"]
         serious = [finding.id for finding in one.findings if finding.serious and finding.id != "other_estimand"]
         notes += dict.fromkeys(_WARNINGS.get(key, _OTHER_WARNING) for key in serious)
         return "".join(map(self.mark, notes))
+
+    def _of_main(self, row: Ratio) -> str:
+        if (row.analysis, row.exposure, row.kind) != (MAIN, self._fits.primary, "overall"):
+            return ""
+        serious = dict.fromkeys(finding.id for finding in self._fits.result.findings if finding.serious)
+        return "".join(self.mark(_WARNINGS[key]) for key in serious if key in _WARNINGS)
 
     def adjustment(self, row: Ratio, usual: Sequence[str]) -> str:
         """A mark if the row's model did not hold the `usual` covariates. None can hold its own exposure or group."""

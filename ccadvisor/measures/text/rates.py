@@ -110,7 +110,8 @@ def absolute_risks(say: Phrases, found: tuple[risks.Basis, list[risks.GroupRisk]
             and "They describe someone who stayed in one exposure group and under observation throughout. Deaths "
             "from other causes count as losses, so where those are common, fewer people than this became cases.",
             source == "kaplan_meier"
-            and f"They are Kaplan-Meier estimates {cite('kaplan1958')}, stopped when few remained in any group.",
+            and f"They are Kaplan-Meier estimates {cite('kaplan1958')}, up to the last case or until few remained in "
+            "some group.",
             _all_cases(say),
             _sizes_used(say),
             say.more_rows,

@@ -27,7 +27,7 @@ def two_by_two(say: Phrases, found: TwoByTwo) -> Measure:
             found.withheld and found.withheld.sentence(say.study),
             found.crude and matched and "As controls were matched, the crude ratio is not the source population's.",
             found.penalised and "The crude ratio is Firth-penalised.",
-            values and in_sets and found.pairs is None and "The table ignores the sets; the estimate keeps them.",
+            found.pooled and in_sets and found.pairs is None and "The counts ignore the sets; this ratio keeps them.",
             found.exact and "The interval is exact.",
             values and in_sets and "No covariate is adjusted for.",
             found.pooled and _dependence(say),
