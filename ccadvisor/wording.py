@@ -138,7 +138,7 @@ def p_value(p: float) -> str:
 def during(period: str, named: bool) -> str:
     """A period after a figure: 'after 90 days', or 'at times after 90' if no unit or date is `named`."""
     if period.startswith("over "):
-        period = period.replace("over", "from" if " to " in period else "after", 1)
+        period = period.replace("over", "after", 1).replace(" to ", " and up to ", 1)
     elif not period.startswith(("up to ", "from ")):
         period = f"from {period}" if " to " in period else f"in {period}"
     return period if named else f"at times {period}"
