@@ -4,7 +4,7 @@ import numpy as np
 
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.models.layouts import Sets
 
 _CLEAR = 0.01
@@ -28,7 +28,8 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
         model = model.take(np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < 1 / step)[unit]))
     weight, level = model.of_rows(rows.weight), model.of_rows(rows.groups[0])
     exposed, root = level > 0, np.sqrt(weight)
-    others = np.column_stack([model.x[:, width:], *(model.of_rows(_exposed_share(rows, one)) for one in strata)])
+    shares = [_exposed_share(rows, one) for one in strata] + (_own_courses(rows, strata) if standardising else [])
+    others = np.column_stack([model.x[:, width:], *map(model.of_rows, shares)])
     others -= np.average(others, axis=0, weights=weight)
     slopes = np.linalg.lstsq(others * root[:, None], exposed * root, rcond=None)[0]
     if standardising:
@@ -52,6 +53,14 @@ def _strata_of(factor: Factor) -> Ints:
         cuts = np.nanquantile(factor.values, np.arange(1, _RANGES) / _RANGES)
         return np.where(np.isnan(factor.values), _RANGES, np.searchsorted(cuts, factor.values))
     return codes
+
+
+def _own_courses(rows: Observations, strata: list[Ints]) -> list[Floats]:
+    """How far each stratum's exposure departs from the common course over time, as in a staggered roll-out."""
+    if not strata or rows.time is None or rows.sets is None or np.isnan(time := rows.set_time).any():
+        return []
+    period = np.searchsorted(np.quantile(time[rows.case], np.arange(1, _RANGES) / _RANGES), time)
+    return [_exposed_share(rows, combine(one, period)) - _exposed_share(rows, period) for one in strata]
 
 
 def _exposed_share(rows: Observations, stratum: Ints) -> Floats:

@@ -117,3 +117,13 @@ def test_chance_differences_among_many_bins_are_not_taken_for_seasons(swing, wit
         data = pd.DataFrame({"set": np.arange(5 * n) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "y": y.ravel()})
         count += cc.analyze(data, cc.Study(**SETS)).to_dict()["checks"]["averaging"] is None
     assert count in withheld
+
+
+def test_opposite_courses_at_two_sites_do_not_pass_for_a_steady_one():
+    rng, n = np.random.default_rng(1), 4000
+    t, site = rng.uniform(-1, 1, n), rng.choice([-1, 1], n)
+    x = rng.random((n, 5)) < 1 / (1 + np.exp(-3 * t * site))[:, None]
+    y = np.eye(5)[(1.5 * (t * site)[:, None] * x + rng.gumbel(size=(n, 5))).argmax(axis=1)]
+    data = pd.DataFrame({"set": np.arange(5 * n) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "y": y.ravel()})
+    result = cc.analyze(data.assign(site=np.repeat(site, 5)), cc.Study(**SETS, matched_on=["site"]))
+    assert result.to_dict()["checks"]["averaging"] is None
