@@ -15,6 +15,7 @@ _FEWEST_MOMENTS = 10
 _FLAT, _RUN = 3, 7  # covariances between moments count in full up to the first lag, and not from the second
 _BEYOND_CHANCE = 2.58  # standard errors of a variance
 _FEW_DAYS = 100  # effective days behind a coefficient, below which their own dispersion cannot be tested
+_BUSIER = 1.5  # their expected cases over the average day's, and the dispersion, above which one scale falls short
 _DILUTED = 1.1  # the dispersion of the average case's day, over that of the average day
 
 
@@ -59,7 +60,8 @@ def _by_day(scaled: Fit, layout: Series, x: Floats) -> Floats:
     sandwich = parts.sum(axis=1)
     clear = sandwich > own * (1 + _BEYOND_CHANCE * np.sqrt(2 / 3 * np.square(parts).sum(axis=1)) / sandwich)
     few = np.square(carried.sum(axis=1)) < _FEW_DAYS * np.square(carried).sum(axis=1)
-    return np.where(diluted | clear | few, sandwich, own)
+    busier = carried @ expected > _BUSIER * carried.sum(axis=1) * expected.mean()
+    return np.where(diluted | clear | (few & busier & (spread.mean() > _BUSIER)), sandwich, own)
 
 
 def _row_influence(fitted: Fit, layout: Sets, x: Floats) -> Floats:
