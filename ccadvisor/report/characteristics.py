@@ -9,10 +9,9 @@ from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Cell, Missing
 from ccadvisor.report.document import Strong, Table, Text
 from ccadvisor.report.rows import cell_text, counts_note, sides
-from ccadvisor.report.words import Words, quartiles_text
+from ccadvisor.report.words import NOT_SHOWN, Words, quartiles_text
 
 _IN_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "year": 1.0}
-_HIDDEN = "not shown"
 
 
 def characteristics_table(result: ResultFacts, w: Words) -> Table | None:
@@ -150,7 +149,7 @@ def follow_up_table(result: ResultFacts, w: Words) -> Table | None:
             line.quartiles and quartiles_text(line.quartiles, scale) for line in lines
         ],
     }
-    shown = {name: [str(cell or _HIDDEN) for cell in cells] for name, cells in columns.items() if any(cells)}
+    shown = {name: [str(cell or NOT_SHOWN) for cell in cells] for name, cells in columns.items() if any(cells)}
     if len(shown) == 1:
         return None
     labels: list[Text] = [Strong("All") if line.level is None else wording.capitalised(line.level) for line in lines]

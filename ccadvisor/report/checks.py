@@ -8,7 +8,7 @@ from ccadvisor.report.charts import Line, Panel, Step, Trend
 from ccadvisor.report.checklist import badge, verdict_badge
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
 from ccadvisor.report.estimates import period_ratio, period_table, time_label
-from ccadvisor.report.words import Words
+from ccadvisor.report.words import NOT_SHOWN, Words
 
 _AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort at risk", "cases": "cases"}
 _MOST_PANELS = 6
@@ -121,7 +121,7 @@ def _prevalence(result: ResultFacts, check: PrevalenceCheck, w: Words) -> list[B
 
 def _share(share: Share | None) -> str:
     if share is None:
-        return "not shown"
+        return NOT_SHOWN
     return "{} ({} to {})".format(*map(wording.percent, (share.share, share.lower, share.upper)))
 
 

@@ -3,7 +3,7 @@
 from ccadvisor import wording
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.rows import Cell, Described
-from ccadvisor.report.words import Words
+from ccadvisor.report.words import NOT_SHOWN, Words
 
 
 def sides(w: Words) -> tuple[str, ...]:
@@ -30,5 +30,5 @@ def cell_text(cell: Cell) -> str:
     if cell.mean is not None:
         return wording.mean_and_sd(cell.mean, cell.sd)
     if cell.n is None:
-        return "not shown"
+        return NOT_SHOWN
     return wording.count(cell.n) + ("" if cell.share is None else f" ({wording.percent(cell.share).removesuffix('%')})")

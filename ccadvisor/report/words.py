@@ -21,6 +21,8 @@ from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
 from ccadvisor.facts.result import ResultFacts
 
+NOT_SHOWN = "not shown"  # a cell whose figure is masked
+
 _NOT_A_DISEASE = ("status", "event", "outcome", "group", "disease")
 _YES_OR_NO = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
 
@@ -288,7 +290,7 @@ class Words:
 def quartiles_text(found: Quartiles | None, scale: float = 1.0) -> str:
     """A median with its interquartile range."""
     if found is None:
-        return "not shown"
+        return NOT_SHOWN
     lower, median, upper = values = [value / scale for _, value in found]
     if all(value.is_integer() for value in values):
         return f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
