@@ -70,7 +70,7 @@ def run_once(setting: checks.Setting, world: World, rng: np.random.Generator) ->
     prepared = prepare(rules.frame(setting.design(world, rng), study), advice)
     context, estimated = Context.of(prepared, advice), estimate(prepared.rows, prepared.design)
     ratio = assess_hazard_ratio(context, estimated, curves=False).record
-    return prepared.rows.weight @ prepared.rows.case, assess_averaging(context, estimated, ratio)
+    return prepared.rows.weight @ prepared.rows.case, assess_averaging(context, estimated, ratio)[0]
 
 
 def _holds(estimate: Any, truth: float) -> bool:

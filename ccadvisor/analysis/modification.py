@@ -4,7 +4,7 @@ import numpy as np
 
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Factor, Observations, combine
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.models.layouts import Sets
 
 _CLEAR = 0.01
@@ -19,8 +19,7 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
     `standardising` over time totals the exposed cases alone, and already lets the ratio follow time.
     """
     model, width = main.model.completed()[0], main.model.exposure_width  # one imputation is enough to raise a doubt
-    matched = [one for one in rows.matched_on if not (standardising and one.column == main.study.time)]
-    strata = [_strata_of(factor) for factor in matched] + ([] if rows.strata is None else [rows.strata])
+    strata = matching_groups(rows, without=main.study.time if standardising else None)
     if not (rows.covariates or strata) or main.fit.separated.any():
         return 1.0
     if (step := len(model.x) // _ENOUGH_ROWS) > 1 and model.layout.case.sum() > step * _ENOUGH_CASES:
@@ -28,7 +27,7 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
         model = model.take(np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < 1 / step)[unit]))
     weight, level = model.of_rows(rows.weight), model.of_rows(rows.groups[0])
     exposed, root = level > 0, np.sqrt(weight)
-    shares = [_exposed_share(rows, one) for one in strata] + (_own_courses(rows, strata) if standardising else [])
+    shares = [_exposed_share(rows, one) for one in strata]
     others = np.column_stack([model.x[:, width:], *map(model.of_rows, shares)])
     others -= np.average(others, axis=0, weights=weight)
     slopes = np.linalg.lstsq(others * root[:, None], exposed * root, rcond=None)[0]
@@ -46,6 +45,12 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
     return float(np.exp(abs(np.log(cases @ np.exp(-common) / (cases @ np.exp(-own))))))
 
 
+def matching_groups(rows: Observations, without: str | None) -> list[Ints]:
+    """Each row's group by each matching factor but one, and by the strata."""
+    matched = [_strata_of(factor) for factor in rows.matched_on if factor.column != without]
+    return matched + ([] if rows.strata is None else [rows.strata])
+
+
 def _strata_of(factor: Factor) -> Ints:
     """Its values, or ranges of a number that has many. Missing values are a stratum of their own."""
     values, codes = np.unique(factor.values, return_inverse=True)
@@ -53,14 +58,6 @@ def _strata_of(factor: Factor) -> Ints:
         cuts = np.nanquantile(factor.values, np.arange(1, _RANGES) / _RANGES)
         return np.where(np.isnan(factor.values), _RANGES, np.searchsorted(cuts, factor.values))
     return codes
-
-
-def _own_courses(rows: Observations, strata: list[Ints]) -> list[Floats]:
-    """How far each stratum's exposure departs from the common course over time, as in a staggered roll-out."""
-    if not strata or rows.time is None or rows.sets is None or np.isnan(time := rows.set_time).any():
-        return []
-    period = np.searchsorted(np.quantile(time[rows.case], np.arange(1, _RANGES) / _RANGES), time)
-    return [_exposed_share(rows, combine(one, period)) - _exposed_share(rows, period) for one in strata]
 
 
 def _exposed_share(rows: Observations, stratum: Ints) -> Floats:

@@ -58,6 +58,7 @@ def assess(context: Context, estimated: Estimated) -> Assessment:
         ids.FORM: form,
         ids.EXCHANGEABLE: referents,
     }
+    averaging, uneven = assess_averaging(context, estimated, ratio.record)
     checks = Checks(
         hazard_ratio=ratio.record,
         prevalence=stable.record,
@@ -65,7 +66,8 @@ def assess(context: Context, estimated: Estimated) -> Assessment:
         unmatched=unmatched_ratios(context, estimated),
         form=form.record,
         referents=referents.record,
-        averaging=assess_averaging(context, estimated, ratio.record),
+        averaging=averaging,
+        uneven_ratio=uneven,
     )
     findings = design_findings(rows, context.design, largest_ratio(rows, estimated)[0])
     findings += resolution_findings(context, estimated)

@@ -7,25 +7,23 @@ comes from a fit in which the log ratio is a broken line in time, so a stretch w
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
+from scipy.special import stdtrit
 
-from ccadvisor.analysis.at_risk import number_at_risk
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.inference import exp, exp_lower, wald
 from ccadvisor.analysis.model import Model
-from ccadvisor.analysis.modification import moved_by_modification
+from ccadvisor.analysis.modification import matching_groups, moved_by_modification
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.arrays import Flags, Floats, Ints
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.broken_line import BrokenLine
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.curves import with_score
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.checks.influence import Scores, scores, variance_by_unit
+from ccadvisor.checks.lack_of_fit import cycles, missed_cases
 from ccadvisor.checks.periods import equal_shares
 from ccadvisor.checks.shift import TOLERANCE, worst
 from ccadvisor.checks.varying import Timed, split, timed_model
-from ccadvisor.data.observations import Observations, combine
-from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import AveragingCheck, HazardRatioCheck, Verdict
 from ccadvisor.facts.estimates import Estimate
@@ -44,10 +42,13 @@ FEWEST_CASES = 10  # at each level of exposure
 _MORE_KNOTS = (40, 200, 600, 2000)  # cases at the rarest level of exposure that earn a third knot, a fourth and so on
 _MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 18, 6, 500_000
 _MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
-_CASES_PER_BIN, _MOST_BINS = 30, 24
-_CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
-_UNEVEN = 0.01  # a p-value
+_DOUBTFUL, _CLEAR = 2.0, 4.0  # standard errors
+_MATERIAL = 0.05  # of the expected number
 _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
+
+
+class _UnevenError(Exception):
+    """The ratio may move with exposure in a way that one line in time cannot follow."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,18 @@ class _Level:
     gap_variance: float
     df: float
 
+    def doubting(self, missed: Floats, variance: Floats) -> "_Level":
+        """Allowing for the shares of the expected number that the line `missed`, by set and by each group."""
+        if (np.abs(missed) > np.maximum(_CLEAR * np.sqrt(variance), _MATERIAL)).any():
+            raise _UnevenError
+        # Small sets differ much by chance, even where exposure is the same throughout and nothing could matter.
+        chance = np.append(_DOUBTFUL**2 * variance[0], variance[1:])
+        return replace(
+            self,
+            standardised_variance=self.standardised_variance + np.max(missed**2),
+            gap_variance=self.gap_variance + np.max(missed**2 - chance, initial=0.0),
+        )
+
     def reach(self, tail: float) -> float:
         return float(stdtrit(self.df, 1 - tail) * np.sqrt(self.gap_variance))
 
@@ -82,8 +95,20 @@ class _Level:
         return "violated" if size > max(limit, self.reach(ALPHA / 2 / levels)) else "inconclusive"
 
 
-def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioCheck | None) -> AveragingCheck | None:
-    """None without times for all the rows, an exposure in groups, cases enough in each, and one ratio for everyone."""
+def assess_averaging(
+    context: Context, estimated: Estimated, ratio: HazardRatioCheck | None
+) -> tuple[AveragingCheck | None, bool]:
+    """The check, and whether it is withheld because the ratio may be too uneven for it."""
+    try:
+        return _check(context, estimated, ratio), False
+    except _UnevenError:
+        return None, True
+    except DataError:
+        return None, False
+
+
+def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | None) -> AveragingCheck | None:
+    """None without times for all the rows, an exposure in groups, and cases enough in each."""
     rows, main, width = context.rows, estimated.solution, estimated.model.exposure_width
     if ratio is None or context.design.rule.id not in SIMULATED or rows.exposure.kind == "continuous":
         return None
@@ -97,12 +122,9 @@ def assess_averaging(context: Context, estimated: Estimated, ratio: HazardRatioC
         return None
     changing = [one.column for one in ratio.covariates if one.departure and one.departure.verdict == "violated"]
     varying = np.array([at < width or column.name in changing for at, column in enumerate(main.model.columns)])
-    try:
-        if moved_by_modification(main, rows, standardising=True) > TOLERANCE:
-            return None
-        found = _levels(main, timed, varying, 2 + int(np.searchsorted(_MORE_KNOTS, fewest, side="right")))
-    except DataError:
-        return None
+    if moved_by_modification(main, rows, standardising=True) > TOLERANCE:
+        raise _UnevenError
+    found = _levels(main, timed, varying, 2 + int(np.searchsorted(_MORE_KNOTS, fewest, side="right")))
     if not found:
         return None
     verdicts = [one.verdict(width) for one in found]
@@ -124,8 +146,10 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
         timed, varying = with_score(timed, varying)
     pieces, line = _broken_line(timed, knots)
     size, width = line.size, main.model.exposure_width
-    if size < 2 or _cycles(timed, size - 1):
+    if size < 2:
         return []
+    if cycles(timed, size - 1):
+        raise _UnevenError
     assert timed.start is not None
     start = np.concatenate([np.repeat(timed.start[varying], size), timed.start[~varying]])
     start = np.pad(start, (0, (size - 1) * timed.spline))
@@ -140,10 +164,15 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
     model = model.adding(np.column_stack([pieces.x[:, at] / np.exp(line.through(heights[at])) for at in range(width)]))
     del free  # the scores need the memory of its matrix
     found = scores(model, np.pad(coef, (0, width)))
-    cases = model.of_rows(timed.rows.weight) * _sampling_weight(model) * model.layout.case
-    cases -= found.likelihood.errors(found.coef)
+    errors = found.likelihood.errors(found.coef)
+    cases = model.of_rows(timed.rows.weight) * _sampling_weight(model) * model.layout.case - errors
     by_knot = [line.by_knot(cases * inverse) for inverse in model.x.T[len(coef) :]]
-    del cases
+    groups = [pieces.of_rows(one) for one in matching_groups(timed.rows, without=main.study.time)]
+    missed = [
+        missed_cases(model.layout, groups, line, pieces.x[:, at], np.exp(line.through(heights[at])), cases, errors)
+        for at in range(width)
+    ]
+    del cases, errors
     totalled = [_expected(fitted, found, at, by_knot[at]) for at in range(width)]
     information = found.information[: len(coef), : len(coef)]
     del model, found
@@ -157,7 +186,9 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
         one = _level(main, pieces, fitted, information, at, line, exposed, expected, influence)
         # One score in place of the covariates hides their uncertainty. It cancels in the gap, but not in the ratio.
         hidden = max(main.fit.model_cov[at, at] / cov[at, at], 1.0)
-        levels.append(replace(one, standardised_variance=one.standardised_variance * hidden))
+        one = replace(one, standardised_variance=one.standardised_variance * hidden)
+        number, variance = np.transpose(missed[at])
+        levels.append(one.doubting(number / expected.number, variance * main.design_effect(at) / expected.number**2))
     return levels
 
 
@@ -230,55 +261,6 @@ def _unseen(model: Model, line: BrokenLine, x: Floats, ratio: Floats, exposed: f
     odds = line.through(line.by_knot(controls * x) / (line.by_knot(controls * (1 - x)) + 0.5))
     cases = weight * layout.case * (np.bincount(layout.sets, controls * (1 - x)) == 0)[layout.sets]
     return max(float(cases * ((1 - x) * odds * ratio - x) @ np.square(1 / exposed - 1 / ratio / expected)), 0.0)
-
-
-def _cycles(timed: Timed, stretches: int) -> bool:
-    """Whether exposure clearly both rises and falls within one stretch of the line, as over seasons it may.
-
-    The ratio could then move with it unseen.
-    """
-    rows = timed.rows
-    time, cases = timed.time[rows.case], rows.weight[rows.case]
-    each = int(np.clip(cases.sum() / stretches // _CASES_PER_BIN, 3, _MOST_BINS))
-    bins, sides = stretches * each, (rows.groups[0] > 0, rows.groups[0] == 0)
-    alike = 1.0
-    if timed.follow_up:
-        middles = quantiles(time, cases, (np.arange(bins) + 0.5) / bins)
-        members = rows.weight * (True if rows.subcohort is None else rows.subcohort)
-        counts = [number_at_risk(rows, members * side, middles) for side in sides]
-    else:
-        part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), timed.time)
-        counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins).astype(float) for side in sides]
-        alike = _design_effect(rows, part, counts[0] / np.maximum(counts[0] + counts[1], 1))
-    exposed, others = (count.reshape(stretches, each) + 0.5 for count in counts)
-    odds, variance = np.log(exposed / others), alike * (1 / exposed + 1 / others)
-    change = np.triu(odds[:, None, :] - odds[:, :, None])
-    clear = np.abs(change) > np.maximum(_CLEAR * np.sqrt(variance[:, None, :] + variance[:, :, None]), _SWING)
-    swings = ((clear & (change > 0)).any(axis=(1, 2)) & (clear & (change < 0)).any(axis=(1, 2))).any()
-    return bool(swings and (timed.follow_up or _uneven(odds, variance)))
-
-
-def _uneven(odds: Floats, variance: Floats) -> bool:
-    """Whether bins stray from a monotone course beyond chance. Among hundreds of pairs, some always differ."""
-    from scipy.optimize import isotonic_regression
-
-    def misfit(values: Floats, weights: Floats) -> float:
-        fits = (isotonic_regression(values, weights=weights, increasing=rising).x for rising in (True, False))
-        return min(float(weights @ (values - fitted) ** 2) for fitted in fits)
-
-    spread, df = np.array(list(map(misfit, odds, 1 / variance))), odds.shape[1] - 2
-    return bool(min(chdtrc(df, spread.max()) * len(odds), chdtrc(df * len(odds), spread.sum())) < _UNEVEN)
-
-
-def _design_effect(rows: Observations, part: Ints, share: Floats) -> float:
-    """How much more the exposed `share` of each `part`'s controls varies because those of one set are alike."""
-    if rows.matched_sets is None:
-        return 1.0
-    controls, residual = rows.weight * ~rows.case, (rows.groups[0] > 0) - share[part]
-    copies = 1.0 if rows.set_count is None else rows.set_count
-    by_set = np.bincount(combine(rows.matched_sets, part), controls * residual / np.sqrt(copies))
-    independent = controls @ residual**2
-    return max(float(by_set @ by_set / independent), 1.0) if independent > 0 else 1.0
 
 
 def _broken_line(timed: Timed, knots: int) -> tuple[Model, BrokenLine]:

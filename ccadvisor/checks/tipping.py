@@ -66,7 +66,8 @@ def _point(assumption: str, facts: ResultFacts, design: Design) -> Point | None:
         scale: Tipping = "odds_between_halves" if pooled else "odds_and_rate"
         return _least(pooling_bias if pooled else season_bias, logs, shares, scale)
     sizes = facts.counts.controls_per_case
-    if assumption == ids.HR and design.conditions_on == "time_matched_sets" and sizes and not facts.checks.averaging:
+    unchecked = not (facts.checks.averaging or facts.checks.uneven_ratio)  # two halves cannot stand for an uneven ratio
+    if assumption == ids.HR and design.conditions_on == "time_matched_sets" and sizes and unchecked:
         controls = min(round(sum(sizes) / 2), _MOST_CONTROLS)
         return _least(partial(averaging_bias, controls=controls), logs, shares, "odds_and_ratio")
     return None

@@ -196,7 +196,10 @@ class ReferentCheck(Record):
 
 
 class Checks(Record):
-    """`unmatched` holds the exposure's odds ratios when time matching is ignored."""
+    """`unmatched` holds the exposure's odds ratios when time matching is ignored.
+
+    With `uneven_ratio`, `averaging` is withheld because the ratio may move with exposure as no line in time can.
+    """
 
     hazard_ratio: HazardRatioCheck | None = None
     prevalence: PrevalenceCheck | None = None
@@ -205,3 +208,4 @@ class Checks(Record):
     form: FormCheck | None = None
     referents: ReferentCheck | None = None
     averaging: AveragingCheck | None = None
+    uneven_ratio: bool = False

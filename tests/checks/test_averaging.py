@@ -7,6 +7,9 @@ import simulation_averaging as simulation
 from simulation_people import steps
 
 import ccadvisor as cc
+from ccadvisor.checks.broken_line import BrokenLine
+from ccadvisor.checks.lack_of_fit import missed_cases
+from ccadvisor.models.layouts import Sets
 
 SETS = {"population": "fixed", "sampling": "risk_set", "case": "y", "exposure": "x", "matched_set": "set", "time": "t"}
 
@@ -127,3 +130,52 @@ def test_opposite_courses_at_two_sites_do_not_pass_for_a_steady_one():
     data = pd.DataFrame({"set": np.arange(5 * n) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "y": y.ravel()})
     result = cc.analyze(data.assign(site=np.repeat(site, 5)), cc.Study(**SETS, matched_on=["site"]))
     assert result.to_dict()["checks"]["averaging"] is None
+
+
+def staggered(rng, cases):
+    """Three regions vaccinate in turn and protection wanes: 1:4 sets, and the standardised ratio by counting."""
+    t, region = rng.uniform(0, 1, (2, 4 * cases))
+    region = (3 * region).astype(int)
+    dosed = np.where(rng.random((len(t), 5)) < 0.85, rng.normal(0.1 + 0.3 * region[:, None], 0.07, (len(t), 5)), 9)
+    x = dosed < t[:, None]
+    ratio = np.where(x, np.clip(0.1 + 1.1 * (t[:, None] - dosed), 0.1, 1), 1)[:, 0]
+    ill = rng.random(len(t)) < ratio / ratio.sum() * cases
+    data = pd.DataFrame({"x": x[ill].ravel(), "t": np.repeat(t[ill], 5), "region": np.repeat(region[ill], 5)})
+    data = data.assign(set=data.index // 5, y=data.index % 5 == 0)
+    return cc.analyze(data, cc.Study(**SETS, matched_on=["region"])), ratio[x[:, 0]].mean()
+
+
+def test_waning_after_a_staggered_roll_out_is_allowed_for_in_the_interval():
+    found = [staggered(np.random.default_rng(seed), 1000) for seed in range(12)]
+    given = [(check, truth) for result, truth in found if (check := result.to_dict()["checks"]["averaging"])]
+    assert len(given) >= 6 and all(
+        one["standardised"]["lower"] < true < one["standardised"]["upper"] for one, true in given
+    )
+    assert sum(one["verdict"] == "supported" for one, _ in given) <= 1
+
+
+def test_a_clear_lack_of_fit_withholds_the_check_and_says_so():
+    result = staggered(np.random.default_rng(0), 8000)[0]
+    checks = result.to_dict()["checks"]
+    assert checks["averaging"] is None and checks["uneven_ratio"]
+    assert "could not standardise" in result.results_text()
+
+
+def test_a_brief_spike_under_density_sampling_withholds_the_check():
+    rng = np.random.default_rng(0)
+    t, x = rng.uniform(0, 1, 100_000), rng.random(100_000) < 0.4
+    ill = np.flatnonzero(rng.random(len(t)) < 0.03 * np.where(x, np.where(abs(t - 0.5) < 0.02, 12, 1.5), 1))
+    rows = np.append(ill, rng.choice(len(t), 8000))
+    data = pd.DataFrame({"y": np.arange(len(rows)) < len(ill), "x": x[rows], "t": t[rows]})
+    study = cc.Study(population="dynamic", sampling="density", case="y", exposure="x", time="t")
+    assert cc.analyze(data, study).to_dict()["checks"]["uneven_ratio"]
+
+
+def test_a_ratio_for_each_set_counts_the_odds_of_exposure_at_the_unexposed_cases():
+    # Sets of three under a ratio of 1. Their odds replace the two exposed cases, less the mean step.
+    x, case = np.array([1, 0, 0, 1, 0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 0.0]), np.isin(np.arange(15), [0, 4, 8, 10, 12])
+    layout, fitted = Sets(case=case, sets=np.arange(15) // 3), np.full(15, 1 / 3)
+    line = BrokenLine.of(np.zeros(15), 2)
+    ((missed, _),) = missed_cases(layout, [], line, x, np.ones(15), fitted, case - fitted)
+    steps = np.array([1.5, 1.5, 3, 1.5, 3])
+    assert missed == pytest.approx(0.5 + 2 + 0.5 - 2 + steps.mean() * (2 - 7 / 3))
