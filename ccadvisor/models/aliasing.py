@@ -6,9 +6,11 @@ import numpy as np
 
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.models.likelihood import Likelihood, Value, typical
+from ccadvisor.models.newton import invert
 
 _SUMMING = 1e-12  # information below this share of the sums it was taken from is their rounding error
 _STORING = 4 * np.finfo(float).eps  # and so is variation below this share of the size of the values
+_AMPLE = 0.01  # the share of its limit that noise may reach in a model that is well determined
 _WIDE = 30  # columns, beyond which a sweep is slow
 
 
@@ -22,9 +24,7 @@ class Rank(NamedTuple):
 def find_rank(likelihood: Likelihood, null: Value, candidates: Flags) -> Rank:
     """Sweep the information at the origin in column order, passing over columns that have none left."""
     size = len(candidates)
-    magnitude = np.concatenate([np.zeros(likelihood.intercepts), np.abs(typical(likelihood.x))])
-    spread = np.sqrt(np.abs(null.moments))
-    noise = np.sqrt(_SUMMING) * spread + _STORING * np.sqrt(likelihood.cases) * magnitude
+    noise = _noise(likelihood, np.sqrt(np.abs(null.moments)))
     if size > _WIDE and _independent(null.information[np.ix_(candidates, candidates)], noise[candidates]):
         return Rank(candidates.copy(), np.zeros(size, dtype=bool))
     left = null.information.copy()
@@ -41,6 +41,24 @@ def find_rank(likelihood: Likelihood, null: Value, candidates: Flags) -> Rank:
             entangled |= parts > 1e-6 * parts.max()
             entangled[j] = True
     return Rank(kept, entangled)
+
+
+def well_determined(likelihood: Likelihood, value: Value, candidates: Flags) -> bool:
+    """Whether the information at some point is so ample in every direction that the origin need not be consulted.
+
+    No column is then aliased or has lost its information. The spans bound what the origin could hold.
+    """
+    try:
+        errors = np.sqrt(invert(value.information, candidates)[0].diagonal())
+    except np.linalg.LinAlgError:
+        return False
+    return bool(errors @ _noise(likelihood, np.sqrt(likelihood.cases) * likelihood.span) < _AMPLE)
+
+
+def _noise(likelihood: Likelihood, spread: Floats) -> Floats:
+    """By column, the root of the information that rounding alone could give."""
+    magnitude = np.concatenate([np.zeros(likelihood.intercepts), np.abs(typical(likelihood.x))])
+    return np.sqrt(_SUMMING) * spread + _STORING * np.sqrt(likelihood.cases) * magnitude
 
 
 def _independent(information: Floats, noise: Floats) -> bool:

@@ -9,6 +9,7 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.models.hazards import Hazards
 from ccadvisor.models.layouts import CaseCohort, Cohort
 from ccadvisor.models.likelihood import (
+    LARGE,
     Likelihood,
     Value,
     blocks,
@@ -41,7 +42,7 @@ class Cox(Likelihood):
             _, first, stratum = np.unique(layout.strata[sets.rows], return_index=True, return_inverse=True)
             for column in self.z:
                 column -= column[first][stratum]
-        self.span = largest(self.z)
+        self.span, self.quick_score = largest(self.z), self.z.size > LARGE and len(self.z) > 2
         self.observed = np.zeros(len(sets.rows))
         self.observed[sets.cases] = sets.case_weight
         self.cases = float(sets.case_weight.sum())
@@ -59,6 +60,9 @@ class Cox(Likelihood):
         second = gram(self.z, hazards.expected)
         information = second - gram(mean, self.sets.term_count)
         return Value(hazards.loglik, self.z @ (self.observed - hazards.expected), information, second.diagonal())
+
+    def score(self, coef: Floats) -> Floats:
+        return self.z @ (self.observed - Hazards(self.sets, coef @ self.z).expected)
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
         hazards, mean = self._hazards(coef)

@@ -1,12 +1,13 @@
 """Fits any layout."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.errors import DataError
-from ccadvisor.models.aliasing import find_rank
+from ccadvisor.models.aliasing import find_rank, well_determined
 from ccadvisor.models.cox import Cox
 from ccadvisor.models.layouts import Layout, Rows, Series, Sets
 from ccadvisor.models.likelihood import Likelihood, Value
@@ -55,8 +56,17 @@ def likelihood_of(layout: Layout, x: Floats) -> Likelihood:
     return Cox(layout, x)
 
 
-def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
-    """The layout's likelihood, its value at the origin, and which of its coefficients can be estimated."""
+class Prepared(NamedTuple):
+    """A likelihood, which of its coefficients can be estimated, and a start with the value there if that is known."""
+
+    likelihood: Likelihood
+    free: Flags
+    start: Floats
+    value: Value | None
+
+
+def prepare(layout: Layout, x: Floats, guess: Floats | None = None) -> Prepared:
+    """The start is the `guess` at the columns' coefficients, less those that are aliased or stand for infinity."""
     x = np.asarray(x, dtype=float)
     if layout.count is not None and not (layout.count > 0).all():
         raise DataError("A row stands for no people, or fewer. Leave out the rows whose count is not positive.")
@@ -67,30 +77,37 @@ def prepare(layout: Layout, x: Floats) -> tuple[Likelihood, Value, Flags]:
             "A column of the model holds values that are missing, infinite, or on a scale beyond 1e-100 to 1e100. "
             "Correct the values or change the column's units."
         )
-    null = likelihood.evaluate(likelihood.origin())
-    return likelihood, null, find_rank(likelihood, null, span > 0).kept
+    own, start, value = slice(likelihood.intercepts, None), likelihood.origin(), None
+    if guess is not None:
+        start[own] = np.where((span[own] > 0) & (np.abs(guess) * span[own] < _FAR / 2), guess, 0.0)
+    if start[own].any():
+        value = likelihood.evaluate(start)
+        if well_determined(likelihood, value, span > 0):
+            return Prepared(likelihood, span > 0, start, value)
+    free = find_rank(likelihood, likelihood.null, span > 0).kept
+    if start[own][~free[own]].any():
+        start[own], value = start[own] * free[own], None
+    return Prepared(likelihood, free, start, value)
 
 
 def estimable(layout: Layout, x: Floats) -> Flags:
     """Which columns are not aliased, without fitting."""
     with np.errstate(all="ignore"):
-        likelihood, _, free = prepare(layout, x)
+        likelihood, free, _, _ = prepare(layout, x)
     return free[likelihood.intercepts :]
 
 
 def fit(layout: Layout, x: Floats, *, firth: bool = False, start: Floats | None = None) -> Fit:
     """Maximise the layout's likelihood, with Firth's penalty if asked. `start` is a guess at the coefficients."""
     with np.errstate(all="ignore"):  # trial steps may overflow; the solver turns them down
-        likelihood, null, free = prepare(layout, x)
+        likelihood, free, start, value = prepare(layout, x, start)
         own = slice(likelihood.intercepts, None)
-        guess = None
-        if start is not None:
-            guess = likelihood.origin()
-            guess[own] = np.where(free[own] & (np.abs(start) * likelihood.span[own] < _FAR / 2), start, 0.0)
-        best = (maximise_penalised if firth else maximise)(likelihood, null, free, guess)
+        best = (maximise_penalised if firth else maximise)(likelihood, free, start, value=value)
         inverse = best.inverse()
         cov, influence = variance(best.likelihood, best.point.coef, inverse)
-        identified = free if free.all() else free & ~find_rank(likelihood, null, likelihood.span > 0).entangled
+        identified, varying = free, likelihood.span > 0
+        if (free != varying).any():
+            identified = free & ~find_rank(likelihood, likelihood.null, varying).entangled
 
     separated = best.unbounded[own]
     coef = np.where(separated, _FAR * best.direction[own], best.point.coef[own])

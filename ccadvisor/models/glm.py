@@ -55,5 +55,5 @@ def _intercept(layout: Rows, eta: Floats) -> float:
     """The best intercept for a fixed linear predictor."""
     likelihood = Unmatched(layout, eta[:, None], centre=np.zeros(1))
     origin = likelihood.origin()
-    best = maximise(likelihood, likelihood.evaluate(origin), np.array([True, False]), np.array([origin[0], 1.0]))
+    best = maximise(likelihood, np.array([True, False]), np.array([origin[0], 1.0]))
     return float(best.point.coef[0])

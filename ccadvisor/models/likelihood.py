@@ -5,6 +5,7 @@ Likelihoods keep their own centred copy of the model matrix, transposed so that 
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.models.layouts import Layout
 
 BLOCK = 8192  # rows handled at once, few enough to stay in the processor's cache
+LARGE = 50_000  # cells of a model matrix, beyond which arithmetic takes longer than the calls that ask for it
+_NARROW, _LONG = 12, 2048  # columns and rows at which products with vectors are quicker than one of matrices
 OVERLAP = 1e-9  # cases and controls that overlap by less than this share of their widest gap count as separated
 TIE = 1e-7  # and rows closer than this share of it count as tied
 
@@ -34,14 +37,24 @@ class Likelihood(ABC):
     x: Floats
     span: Floats  # by coefficient, the largest absolute value in its centred column
     cases: float
+    quick_score = False  # whether `score` takes only a fraction of the time of `evaluate`
 
     def origin(self) -> Floats:
         """The coefficients of the model in which no column has an effect."""
         return np.zeros(len(self.span))
 
+    @cached_property
+    def null(self) -> Value:
+        """The value at the origin."""
+        return self.evaluate(self.origin())
+
     @abstractmethod
     def evaluate(self, coef: Floats) -> Value:
         """The log likelihood, score and information."""
+
+    def score(self, coef: Floats) -> Floats:
+        """The score alone."""
+        return self.evaluate(coef).score
 
     @abstractmethod
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
@@ -80,12 +93,13 @@ def typical(x: Floats) -> Floats:
     return sample[len(sample) // 2] if len(sample) else np.zeros(x.shape[1])
 
 
-def gather(x: Floats, rows: Ints) -> Floats:
+def gather(x: Floats, rows: Ints, out: Floats | None = None) -> Floats:
     """x[rows] with the column axis first, read in the way that suits the memory order of x."""
     if x.flags.f_contiguous:
-        return x.T.take(rows, axis=1)
-    picked = x.take(rows, axis=0) if x.flags.c_contiguous else x[rows]
-    return np.ascontiguousarray(np.moveaxis(picked, -1, 0))
+        return x.T.take(rows, axis=1, out=out, mode="raise" if out is None else "wrap")  # "raise" fills a copy first
+    out = np.empty((x.shape[1], *rows.shape), x.dtype) if out is None else out
+    out[...] = np.moveaxis(x.take(rows, axis=0) if x.flags.c_contiguous else x[rows], -1, 0)
+    return out
 
 
 def largest(z: Floats) -> Floats:
@@ -103,7 +117,18 @@ def gram(z: Floats, weight: Floats) -> Floats:
     """The sum of weight * z z' over the last axis."""
     total = np.zeros((len(z), len(z)))
     for part in blocks(z.shape[1]):
-        total += (z[:, part] * weight[part]) @ z[:, part].T
+        total += cross(z[:, part] * weight[part], z[:, part])
+    return total
+
+
+def cross(weighted: Floats, z: Floats) -> Floats:
+    """weighted @ z.T, where that is known to be symmetric."""
+    size, length = z.shape
+    if size > _NARROW or length < _LONG:
+        return weighted @ z.T
+    total = np.empty((size, size))
+    for j in range(size):
+        total[j, j:] = total[j:, j] = z[j:] @ weighted[j]
     return total
 
 

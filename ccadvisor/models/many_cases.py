@@ -7,9 +7,9 @@ Moments given M = m are averages of the cumulants at those angles. Counts enter 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +53,7 @@ class ManyCases:
         return csr_array((self.z.ravel()[filled], filled % self.rows.size, starts), shape=self.flat.shape)
 
     def evaluate(self, coef: Floats) -> Value:
-        given = _Conditioned(self, coef, by_row=self._sparse is not None)
+        given = _Conditioned(self, coef, "columns" if self._sparse is None else "rows")
         weight = self.count * self.copies[:, None]
         spread = weight * given.variance * given.second
         scaled = given.departure * (given.weight * self.copies[:, None])[:, :, None]
@@ -72,8 +72,11 @@ class ManyCases:
         score = self.flat @ (weight * given.error).ravel()
         return Value(float(given.loglik @ self.copies), score, information, np.abs(moments))
 
+    def score(self, coef: Floats) -> Floats:
+        return self.flat @ self.errors(coef)[1]
+
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
-        given = _Conditioned(self, coef)
+        given = _Conditioned(self, coef, "columns")
         p, q = given.p[:, None, :], given.q[:, None, :]
         spread = (self.count * given.variance)[:, None, :]
         height = leverage(self.flat, inverse).reshape(spread.shape)
@@ -91,14 +94,20 @@ class ManyCases:
 
     def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
         """Rows are centred with the weights that make a residual blind to its set's baseline odds."""
-        error = _Conditioned(self, coef).error
+        error = _Conditioned(self, coef, departures=None).error
         weight = self.count * (np.abs(error * (1 - np.abs(error))) + 1e-300)
         mean = np.einsum("psn,sn->ps", self.z, weight) / weight.sum(axis=1)
         real = self.count > 0
         return self.rows[real], ((self.z - mean[:, :, None]) * error)[:, real]
 
+    def residual_along(self, coef: Floats, weights: Floats) -> tuple[Ints, Floats]:
+        """Residuals are linear in the columns, so two suffice: the linear predictor and the weighted sum."""
+        rows, values = replace(self, z=np.tensordot([coef, weights], self.z, 1)).residuals(np.array([1.0, 0.0]))
+        return rows, values[1]
+
     def errors(self, coef: Floats) -> tuple[Ints, Floats]:
-        return self.rows.ravel(), (self.count * self.copies[:, None] * _Conditioned(self, coef).error).ravel()
+        error = _Conditioned(self, coef, departures=None).error
+        return self.rows.ravel(), (self.count * self.copies[:, None] * error).ravel()
 
 
 class _Conditioned:
@@ -106,10 +115,10 @@ class _Conditioned:
 
     By set: `loglik`. By row: `error`, observed minus expected, and `second`, the factor on its Bernoulli variance.
     By angle: `weight`, which sums to one, and `departure`, of the cases' expected total of z from its overall mean.
-    If `by_row`, the departure is of each row's own expected cases instead.
+    The `departures` may be those of each row's own expected cases instead, or be left out.
     """
 
-    def __init__(self, block: ManyCases, coef: Floats, by_row: bool = False) -> None:
+    def __init__(self, block: ManyCases, coef: Floats, departures: Literal["columns", "rows"] | None) -> None:
         self.count = count = block.count
         self.cases = (count * block.case).sum(axis=1)
         logit = _tilt((coef @ block.flat).reshape(count.shape) + block.offset, count, self.cases)
@@ -119,13 +128,15 @@ class _Conditioned:
 
         spread, z = (count * self.variance)[:, None, :], block.z.transpose(1, 2, 0)
         weight = np.empty(share.shape, dtype=complex)
-        departure = np.empty((*share.shape, count.shape[1] if by_row else len(coef)), dtype=complex)
+        width = {"columns": len(coef), "rows": count.shape[1], None: 0}[departures]
+        departure = np.empty((*share.shape, width), dtype=complex)
         first, square = np.zeros(count.shape), np.zeros(count.shape)
         for part, characteristic, ratio in self.angles():
             weight[:, part] = share[:, part] * characteristic
-            departure[:, part] = (
-                ratio * spread if by_row else (ratio.real * spread) @ z + 1j * ((ratio.imag * spread) @ z)
-            )
+            if departures == "rows":
+                departure[:, part] = ratio * spread
+            elif departures == "columns":
+                departure[:, part] = (ratio.real * spread) @ z + 1j * ((ratio.imag * spread) @ z)
             first += (weight[:, None, part] @ ratio)[:, 0].real
             square += (weight[:, None, part] @ np.square(ratio, out=ratio))[:, 0].real
         peak = weight.real.sum(axis=1, keepdims=True)

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import add
 
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
+from ccadvisor.models.batches import Batch, batches_of
 from ccadvisor.models.layouts import Sets
-from ccadvisor.models.likelihood import BLOCK, Likelihood, Value, gather, largest, separates, split_groups, typical
+from ccadvisor.models.likelihood import LARGE, Likelihood, Value, gather, largest, separates, split_groups, typical
 from ccadvisor.models.many_cases import ManyCases
 from ccadvisor.models.one_case import OneCase
-from ccadvisor.models.sorting import sort_with_rows
+from ccadvisor.models.sorting import group_rows
+
+_WIDE = 50  # with fewer columns, the score of sets with several cases takes nearly as long as their information
 
 
 class Matched(Likelihood):
@@ -19,54 +23,32 @@ class Matched(Likelihood):
     layout: Sets
 
     def __init__(self, layout: Sets, x: Floats) -> None:
+        assert len(x) == len(layout.case)
         self.layout, self.x = layout, x
-        self.order, self.starts = group_rows(layout.sets)
-        order, starts, offset = self.order, self.starts, layout.offset
-        sizes = np.diff(starts, append=len(order))
-        case = layout.case[order]
-        case_rows = np.add.reduceat(case, starts, dtype=np.intp)
-        cases = case_rows if layout.count is None else np.add.reduceat(layout.count[order] * case, starts)
-        self.informative = (case_rows > 0) & (case_rows < sizes)
-        copies = np.ones(len(starts)) if layout.set_count is None else layout.set_count[order[starts]]
-        self.cases = float((cases * copies) @ self.informative)
-        first_case = np.cumsum(case_rows) - case_rows
-        case_positions = np.flatnonzero(case)
-
+        one_case, many_cases, self.cases = batches_of(layout)
+        self.quick_score = x.size > LARGE and (not many_cases or x.shape[1] > _WIDE)
+        self.span = np.zeros(x.shape[1])
         self.blocks: list[OneCase | ManyCases] = []
-        for sets in _batches(np.flatnonzero(self.informative & (cases == 1)), sizes):
-            anchor = case_positions[first_case[sets]]
-            slot = np.arange(sizes[sets[-1]] - 1)[:, None]
-            position = starts[sets] + slot
-            position += position >= anchor
-            rows, count, z = self._stack(position, slot < sizes[sets] - 1, anchor[None, :])
-            beyond = None if offset is None else offset[rows] - offset[order[anchor]]
-            self.blocks.append(OneCase(z, count, copies[sets], rows, order[anchor], beyond))
-        for sets in _batches(np.flatnonzero(self.informative & (cases > 1)), sizes):
-            slot = np.arange(sizes[sets[-1]])
-            first = starts[sets, None]
-            rows, count, z = self._stack(first + slot, slot < sizes[sets, None], first)
-            count = np.ones(rows.shape) if count is None else count
-            self.blocks.append(
-                ManyCases(z, count, copies[sets], rows, layout.case[rows], 0.0 if offset is None else offset[rows])
-            )
-        self.span = np.max([np.zeros(x.shape[1]), *(largest(block.z) for block in self.blocks)], axis=0)
-
-    def _stack(self, position: Ints, real: np.ndarray, anchor: Ints) -> tuple[Ints, Floats | None, Floats]:
-        """Rows, counts and differences from the anchor row. Short sets are padded with the anchor, at count zero."""
-        padded = not real.all()
-        rows = self.order[np.where(real, position, anchor) if padded else position]
-        z = gather(self.x, rows)
-        z -= gather(self.x, self.order[anchor])
-        if self.layout.count is not None:
-            return rows, self.layout.count[rows] * real, z
-        return rows, real.astype(float) if padded else None, z
+        offset = layout.offset
+        for (rows, anchor, count, copies), z in _differences(x, one_case + many_cases):
+            self.span = np.maximum(self.span, largest(z))
+            if len(self.blocks) < len(one_case):
+                beyond = None if offset is None else offset[rows] - offset[anchor]
+                self.blocks.append(OneCase(z, count, copies, rows, anchor[0], beyond))
+            else:
+                count = np.ones(rows.shape) if count is None else count
+                own = 0.0 if offset is None else offset[rows]
+                self.blocks.append(ManyCases(z, count, copies, rows, layout.case[rows], own))
 
     def evaluate(self, coef: Floats) -> Value:
         size = len(coef)
         total = Value(0.0, np.zeros(size), np.zeros((size, size)), np.zeros(size))
         for block in self.blocks:
-            total = Value(*(a + b for a, b in zip(total, block.evaluate(coef), strict=True)))  # type: ignore[operator]
+            total = Value(*map(add, total, block.evaluate(coef)))
         return total
+
+    def score(self, coef: Floats) -> Floats:
+        return sum((block.score(coef) for block in self.blocks), np.zeros(len(coef)))
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
         return sum((block.skew(coef, inverse) for block in self.blocks), np.zeros(len(coef)))
@@ -79,11 +61,10 @@ class Matched(Likelihood):
         return np.arange(len(self.x)), iter(result)
 
     def residual_along(self, coef: Floats, weights: Floats) -> Floats:
-        """Residuals are linear in the columns, so two suffice: the linear predictor and the weighted sum."""
-        both, result = np.array([coef, weights]), np.zeros(len(self.x))
+        result = np.zeros(len(self.x))
         for block in self.blocks:
-            rows, values = replace(block, z=np.tensordot(both, block.z, 1)).residuals(np.array([1.0, 0.0]))
-            result[rows] = values[1]
+            rows, values = block.residual_along(coef, weights)
+            result[rows] = values
         return result
 
     def errors(self, coef: Floats) -> Floats:
@@ -97,13 +78,14 @@ class Matched(Likelihood):
         for column, centre, step in zip(self.x.T, typical(self.x), direction, strict=True):
             if step:
                 rank += (column - centre) * step
-        ordered, case = rank[self.order], self.layout.case[self.order]
+        order, starts = group_rows(self.layout.sets)
+        ordered, case = rank[order], self.layout.case[order]
 
         def lead(high: np.ndarray) -> float:
-            """The most by which a row marked `high` outranks an unmarked row of its set."""
-            top = np.maximum.reduceat(np.where(high, ordered, -np.inf), self.starts)
-            bottom = np.minimum.reduceat(np.where(high, np.inf, ordered), self.starts)
-            return float((top - bottom)[self.informative].max())
+            """The most by which a row marked `high` outranks an unmarked row of its set, in sets that have both."""
+            top = np.maximum.reduceat(np.where(high, ordered, -np.inf), starts)
+            bottom = np.minimum.reduceat(np.where(high, np.inf, ordered), starts)
+            return float((top - bottom).max())
 
         gap = lead(case)
         if not separates(lead(~case), gap):
@@ -111,28 +93,12 @@ class Matched(Likelihood):
         return Matched(replace(self.layout, sets=split_groups(self.layout.sets, rank, gap)), self.x), gap
 
 
-def group_rows(codes: Ints) -> tuple[Ints, Ints]:
-    """The order that brings equal codes together, and where each run starts in it."""
-    size = len(codes)
-    if size == 0:
-        return np.arange(0), np.arange(0)
-    order = np.arange(size)
-    if (codes[1:] < codes[:-1]).any():
-        codes, order = sort_with_rows(codes.astype(np.intp, copy=False), order)
-    return order, np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
-
-
-def _batches(sets: Ints, sizes: Ints) -> Iterator[Ints]:
-    """Batches of sets in rising size, each of about BLOCK rows at most and with little padding."""
-    sets = sets[np.argsort(sizes[sets], kind="stable")]
-    sizes = sizes[sets]
-    start = 0
-    while start < len(sets):
-        window = sizes[start : start + max(1, BLOCK // sizes[start])]
-        length = len(window)
-        if window[0] != window[-1]:
-            padded = window * np.arange(1, length + 1)
-            fits = (padded <= BLOCK) & (padded <= 1.25 * np.cumsum(window) + 500)
-            length = length if fits.all() else max(1, int(fits.argmin()))
-        yield sets[start : start + length]
-        start += length
+def _differences(x: Floats, batches: list[Batch]) -> Iterator[tuple[Batch, Floats]]:
+    """Each batch with its rows of x less their anchors'. They share one allocation, which is quicker than many."""
+    space = np.empty(x.shape[1] * sum(batch.rows.size for batch in batches))
+    for batch in batches:
+        size = x.shape[1] * batch.rows.size
+        z, space = space[:size].reshape(x.shape[1], *batch.rows.shape), space[size:]
+        gather(x, batch.rows, out=z)
+        z -= gather(x, batch.anchor)
+        yield batch, z

@@ -13,7 +13,7 @@ import numpy as np
 
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.errors import DataError
-from ccadvisor.models.aliasing import find_rank
+from ccadvisor.models.aliasing import find_rank, well_determined
 from ccadvisor.models.likelihood import Likelihood, Value
 from ccadvisor.models.newton import Point, Step, climb, invert, visit
 from ccadvisor.progress import announce
@@ -45,22 +45,26 @@ class Maximum:
 
 
 def maximise(
-    likelihood: Likelihood, null: Value, free: Flags, start: Floats | None = None, penalised: Flags | None = None
+    likelihood: Likelihood,
+    free: Flags,
+    start: Floats | None = None,
+    penalised: Flags | None = None,
+    value: Value | None = None,
 ) -> Maximum:
     """Maximise over the `free` coefficients, which must be independent; the others keep their values in `start`.
 
-    `null` is the likelihood's value at its origin.
+    `value` is the likelihood's at `start`, if that is known already.
     """
     origin = likelihood.origin()
     start = origin if start is None else start
-    point = visit(likelihood, start, penalised, null if (start == origin).all() else None)
+    point = visit(likelihood, start, penalised, likelihood.null if (start == origin).all() else value)
     step = None
     for number, step in enumerate(climb(likelihood, point, free, penalised)):
         if len(likelihood.x) >= _MANY_ROWS:
             announce(f"Fitting the model, step {number + 1}")
         slow = number >= _PATIENCE and number % 2 == 0 and step.reach > 0.1
-        if penalised is None and (slow or (step.converged and _collapsed(step, null, free))):
-            found = _follow(likelihood, step, null, free)
+        if penalised is None and (slow or (step.converged and _collapsed(likelihood, step, free))):
+            found = _follow(likelihood, step, free)
             if found:
                 return found
     if step and step.converged:
@@ -72,25 +76,25 @@ def maximise(
             slope=end.slope - end.value.information @ step.change,
         )
         return Maximum(likelihood, end, free, np.zeros(len(free), dtype=bool), np.zeros(len(free)))
-    if step and penalised is None and (found := _follow(likelihood, step, null, free)):
+    if step and penalised is None and (found := _follow(likelihood, step, free)):
         return found
     if (start != origin)[free].any():
-        return maximise(likelihood, null, free, np.where(free, origin, start), penalised)
+        return maximise(likelihood, free, np.where(free, origin, start), penalised)
     raise _no_convergence()
 
 
-def maximise_penalised(likelihood: Likelihood, null: Value, free: Flags, start: Floats | None = None) -> Maximum:
+def maximise_penalised(likelihood: Likelihood, free: Flags, start: Floats, value: Value | None = None) -> Maximum:
     """The maximum under Firth's penalty.
 
     An extreme value can give the penalised likelihood a false summit near zero, so the neighbourhood of the
     unpenalised estimate is tried too.
     """
-    best = maximise(likelihood, null, free, start, free)
+    best = maximise(likelihood, free, start, free, value)
     with suppress(DataError):
-        plain = maximise(likelihood, null, free, best.point.coef)
+        plain = maximise(likelihood, free, best.point.coef)
         rival = np.where(plain.unbounded, best.point.coef, plain.point.coef)
         if visit(likelihood, rival, free).height > best.point.height + 1e-6:
-            return max(best, maximise(likelihood, null, free, rival, free), key=lambda found: found.point.height)
+            return max(best, maximise(likelihood, free, rival, free), key=lambda found: found.point.height)
     return best
 
 
@@ -102,24 +106,25 @@ def _no_convergence() -> DataError:
     )
 
 
-def _collapsed(step: Step, null: Value, free: Flags) -> bool:
+def _collapsed(likelihood: Likelihood, step: Step, free: Flags) -> bool:
     """Whether next to none of the information at the origin is left in some direction."""
+    if well_determined(likelihood, step.point.value, free):
+        return False
     try:
-        return bool((invert(step.point.value.information, free)[0] * null.information).sum() > 1e8)
+        return bool((invert(step.point.value.information, free)[0] * likelihood.null.information).sum() > 1e8)
     except np.linalg.LinAlgError:
         return True
 
 
-def _follow(likelihood: Likelihood, step: Step, null: Value, free: Flags) -> Maximum | None:
+def _follow(likelihood: Likelihood, step: Step, free: Flags) -> Maximum | None:
     """The maximum of the limit along the first suggested direction that separates, if one does."""
-    for direction in _directions(likelihood, step, null, free):
+    for direction in _directions(likelihood, step, free):
         if np.isfinite(direction).all() and direction.any() and (found := likelihood.limit(direction)):
             limit, gap = found
             origin = limit.origin()
-            limit_null = limit.evaluate(origin)
-            rank = find_rank(limit, limit_null, free)
+            rank = find_rank(limit, limit.null, free)
             held = np.where(free, 0.0, step.point.coef)
-            inner = maximise(limit, limit_null, rank.kept, np.where(rank.kept, origin, held))
+            inner = maximise(limit, rank.kept, np.where(rank.kept, origin, held))
             outer = direction / gap * rank.entangled
             return replace(
                 inner,
@@ -129,7 +134,7 @@ def _follow(likelihood: Likelihood, step: Step, null: Value, free: Flags) -> Max
     return None
 
 
-def _directions(likelihood: Likelihood, step: Step, null: Value, free: Flags) -> Iterator[Floats]:
+def _directions(likelihood: Likelihood, step: Step, free: Flags) -> Iterator[Floats]:
     """The fastest-moving column alone; the step; the way come so far; and its part in the flattest directions."""
     moves = np.abs(step.change) * likelihood.span
     yield step.change * (moves == moves.max())
@@ -137,7 +142,7 @@ def _directions(likelihood: Likelihood, step: Step, null: Value, free: Flags) ->
     travelled = step.point.coef * free
     yield travelled
     block = np.ix_(free, free)
-    root = np.linalg.cholesky(null.information[block])
+    root = np.linalg.cholesky(likelihood.null.information[block])
     whiten = np.linalg.inv(root)
     left, axes = np.linalg.eigh(whiten @ step.point.value.information[block] @ whiten.T)
     flat = axes[:, left < 1e-7]

@@ -11,6 +11,7 @@ from ccadvisor.models.likelihood import Likelihood, Value
 MAX_STEPS = 200
 _HALVINGS = 30
 _FIRST_REACH = 5.0  # at first no column may move a linear predictor by more than this in one step
+_REFINEMENTS, _REFINED = 12, 1e-7  # the most that are made of one step, and the reach of an error too small to need one
 
 
 class Point(NamedTuple):
@@ -72,10 +73,13 @@ def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | 
     least_reach, least_gain = (1e-6, 1e-16) if penalised is None else (1e-8, 1e-14)
     bend = np.zeros(point.value.information.shape)  # the penalty's curvature, learnt from its slopes
     for _ in range(MAX_STEPS if np.isfinite(point.height) else 0):
+        inverse = None
         try:
-            change = (
-                _bent_step(point, bend, free) if bend.any() else invert(point.value.information, free)[0] @ point.slope
-            )
+            if bend.any():
+                change = _bent_step(point, bend, free)
+            else:
+                inverse = invert(point.value.information, free)[0]
+                change = inverse @ point.slope
         except np.linalg.LinAlgError:
             change = _damped_step(likelihood, point, free)
         reach = float(np.max(np.abs(change) * likelihood.span, initial=0.0))
@@ -86,6 +90,9 @@ def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | 
             return
         length = min(1.0, allowed / reach)
         rounding = 1e-11 * (1 + abs(point.height))
+        if likelihood.quick_score and penalised is None and inverse is not None and length == 1:
+            change = _refined(likelihood, point, change, inverse)
+            gain = float(change @ point.slope)
         for halvings in range(_HALVINGS):  # noqa: B007
             trial = visit(likelihood, point.coef + length * change, penalised)
             if trial.height >= point.height + 0.01 * length * gain - rounding:
@@ -99,6 +106,28 @@ def climb(likelihood: Likelihood, point: Point, free: Flags, penalised: Flags | 
         if penalised is not None:
             bend = _learn_bend(bend, point, trial, likelihood.span, free)
         point = trial
+
+
+def _refined(likelihood: Likelihood, point: Point, change: Floats, inverse: Floats) -> Floats:
+    """Newton's step, corrected from scores alone (by BFGS) for as long as the corrections shrink quickly.
+
+    It usually lands on the maximum, so the information is needed only once more. `climb` judges it like any step.
+    """
+    step, slope = change, point.slope
+    for _ in range(_REFINEMENTS):
+        ahead = likelihood.score(point.coef + change)
+        fall = slope - ahead
+        moved, curvature = inverse @ fall, step @ fall
+        update = np.outer(step, (1 + fall @ moved / curvature) * step / 2 - moved) / curvature
+        inverse = inverse + update + update.T
+        before, step, slope = np.max(np.abs(step) * likelihood.span), inverse @ ahead, ahead
+        reach = np.max(np.abs(step) * likelihood.span)
+        if not (curvature > 0 and reach < before / 2 and (change + step) @ point.slope > 0):
+            break
+        change = change + step
+        if reach * reach / before < _REFINED:
+            break
+    return change
 
 
 def _bent_step(point: Point, bend: Floats, free: Flags) -> Floats:

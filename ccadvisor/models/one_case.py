@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.models.likelihood import Value, gram, leverage
+from ccadvisor.models.likelihood import Value, cross, leverage
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class OneCase:
     def flat(self) -> Floats:
         return self.z.reshape(len(self.z), self.rows.size)
 
-    def _chances(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
-        """The chance that each control row is the case; each set's log likelihood; and its expected z."""
-        eta = (coef @ self.flat).reshape(self.rows.shape)
+    def _chances(self, coef: Floats) -> tuple[Floats, Floats]:
+        """The chance that each control row is the case, and each set's log likelihood."""
+        eta = np.dot(coef, self.flat).reshape(self.rows.shape)
         if self.offset is not None:
             eta += self.offset
         shift: Floats | float = 0.0
@@ -36,25 +36,37 @@ class OneCase:
         if self.count is not None:
             chance *= self.count
         total = chance.sum(axis=0) + np.exp(-shift)
-        chance /= total
-        return chance, -np.log(total) - shift, np.einsum("pms,ms->ps", self.z, chance)
+        chance *= 1 / total
+        return chance, -shift - np.log(total)
 
     def evaluate(self, coef: Floats) -> Value:
-        chance, loglik, mean = self._chances(coef)
-        chance *= self.copies
-        second = gram(self.flat, chance.ravel())
-        information = second - gram(mean, self.copies)
-        return Value(float(loglik @ self.copies), -(mean @ self.copies), information, second.diagonal())
+        chance, loglik = self._chances(coef)
+        weighted = self.z * (chance * self.copies)
+        second = cross(weighted.reshape(self.flat.shape), self.flat)
+        total = weighted.sum(axis=1)
+        information = second - cross(total * (1 / self.copies), total)
+        return Value(float(loglik @ self.copies), -total.sum(axis=1), information, second.diagonal())
+
+    def score(self, coef: Floats) -> Floats:
+        return -(self.flat @ (self._chances(coef)[0] * self.copies).ravel())
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
-        chance, loglik, mean = self._chances(coef)
+        chance, loglik = self._chances(coef)
+        mean = np.einsum("pms,ms->ps", self.z, chance)
         centred = (self.z - mean[:, None, :]).reshape(self.flat.shape)
         controls = centred @ ((chance * self.copies).ravel() * leverage(centred, inverse))
         return controls - mean @ (np.exp(loglik) * self.copies * leverage(mean, inverse))
 
     def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
-        chance, _, mean = self._chances(coef)
-        rows, each, controls = self.rows.ravel(), chance.ravel(), (mean[:, None, :] - self.z).reshape(self.flat.shape)
+        return self._residuals(self._chances(coef)[0], self.z)
+
+    def residual_along(self, coef: Floats, weights: Floats) -> tuple[Ints, Floats]:
+        rows, values = self._residuals(self._chances(coef)[0], np.dot(weights, self.flat).reshape(1, *self.rows.shape))
+        return rows, values[0]
+
+    def _residuals(self, chance: Floats, z: Floats) -> tuple[Ints, Floats]:
+        mean = np.einsum("pms,ms->ps", z, chance)
+        rows, each, controls = self.rows.ravel(), chance.ravel(), (mean[:, None, :] - z).reshape(len(z), chance.size)
         if self.count is not None:
             real = np.flatnonzero(self.count)
             rows, each, controls = rows[real], each[real] / self.count.ravel()[real], controls[:, real]

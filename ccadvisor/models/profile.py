@@ -5,9 +5,9 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.errors import DataError
 from ccadvisor.models.aliasing import find_rank
-from ccadvisor.models.fitting import Fit, prepare
+from ccadvisor.models.fitting import Fit, likelihood_of, prepare
 from ccadvisor.models.layouts import Layout
-from ccadvisor.models.likelihood import Likelihood, Value
+from ccadvisor.models.likelihood import Likelihood
 from ccadvisor.models.maximise import maximise
 from ccadvisor.models.newton import Point
 from ccadvisor.models.normal import normal_quantile
@@ -25,23 +25,22 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
     if fitted.aliased[column]:
         return unbounded
     with np.errstate(all="ignore"):
-        likelihood, null, free = prepare(layout, x)
+        likelihood, free, _, _ = prepare(layout, x)
         j = column + likelihood.intercepts
         only = np.arange(len(free)) == j
         start = None
         if fitted.separated.any():  # first take the limits that the other columns reach by themselves
-            others = maximise(likelihood, null, free & ~only)
+            others = maximise(likelihood, free & ~only)
             likelihood = others.likelihood
-            null = likelihood.evaluate(likelihood.origin())
             free = others.free | only
-            if not find_rank(likelihood, null, free).kept[free].all():
+            if not find_rank(likelihood, likelihood.null, free).kept[free].all():
                 return unbounded
         else:
             start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef])
         penalised = free if fitted.firth else None
-        best = maximise(likelihood, null, free, start, penalised)
+        best = maximise(likelihood, free, start, penalised)
         target = normal_quantile(level)
-        profile = _Profile(likelihood, null, free & ~only, j, penalised, best.point.height)
+        profile = _Profile(likelihood, free & ~only, j, penalised, best.point.height)
 
         if best.unbounded[j]:
             side = float(np.sign(best.direction[j]))
@@ -58,30 +57,29 @@ def profile_interval(layout: Layout, x: Floats, fitted: Fit, column: int, level:
 def likelihood_ratio(layout: Layout, x: Floats, fitted: Fit, columns: Flags) -> float:
     """Twice the log likelihood that is lost by holding these columns at zero, penalised if the fit was."""
     with np.errstate(all="ignore"):
-        likelihood, null, free = prepare(layout, x)
+        likelihood = likelihood_of(layout, np.asarray(x, dtype=float))
+        free = np.concatenate([likelihood.span[: likelihood.intercepts] > 0, ~fitted.aliased])
         held = np.concatenate([np.zeros(likelihood.intercepts, dtype=bool), columns])
         start = np.concatenate([likelihood.origin()[: likelihood.intercepts], fitted.coef * ~fitted.separated])
         penalised = free if fitted.firth else None
-        top = maximise(likelihood, null, free, start, penalised).point.height if fitted.firth else fitted.loglik
+        top = maximise(likelihood, free, start, penalised).point.height if fitted.firth else fitted.loglik
         if not fitted.separated.any():  # the others move as they would were the likelihood normal
             across = fitted.model_cov[:, columns]
             start[likelihood.intercepts :] -= across @ np.linalg.pinv(across[columns]) @ fitted.coef[columns]
-        rest = maximise(likelihood, null, free & ~held, np.where(held, 0.0, start), penalised).point.height
+        rest = maximise(likelihood, free & ~held, np.where(held, 0.0, start), penalised).point.height
     return max(2 * (top - rest), 0.0)
 
 
 class _Profile:
     """The likelihood maximised over the `others`, as a function of coefficient `j`."""
 
-    def __init__(
-        self, likelihood: Likelihood, null: Value, others: Flags, j: int, penalised: Flags | None, top: float
-    ) -> None:
-        self.likelihood, self.null, self.others = likelihood, null, others
+    def __init__(self, likelihood: Likelihood, others: Flags, j: int, penalised: Flags | None, top: float) -> None:
+        self.likelihood, self.others = likelihood, others
         self.j, self.penalised, self.top = j, penalised, top
 
     def _at(self, guess: Floats) -> tuple[Point, float]:
         """The best point with the j-th coefficient of `guess`, and the root of its likelihood-ratio statistic."""
-        point = maximise(self.likelihood, self.null, self.others, guess, self.penalised).point
+        point = maximise(self.likelihood, self.others, guess, self.penalised).point
         return point, float(np.sqrt(max(2 * (self.top - point.height), 0.0)))
 
     def crossing(self, inside: Floats, stride: Floats, target: float) -> float:

@@ -9,6 +9,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.models.at_risk import Intervals
 from ccadvisor.models.layouts import CaseCohort, Cohort
 from ccadvisor.models.likelihood import totals
+from ccadvisor.models.sorting import count_up_to
 
 _LISTED = 100  # of very many cases tied at one time, this many terms are listed and the rest integrated
 
@@ -47,13 +48,13 @@ def risk_sets(layout: Cohort | CaseCohort) -> RiskSets:
     """Work out the risk sets. Rows with no length of follow-up are never at risk, and their events do not count."""
     case = layout.case if layout.entry is None else layout.case & (layout.entry < layout.time)
     times = np.unique(layout.time[case])
-    stop = np.searchsorted(times, layout.time, side="right")
-    start = np.zeros_like(stop) if layout.entry is None else np.searchsorted(times, layout.entry, side="right")
+    stop = count_up_to(times, layout.time)
+    start = np.zeros_like(stop) if layout.entry is None else count_up_to(times, layout.entry)
     size = len(times)
     if layout.strata is not None:
         base = np.unique(layout.strata, return_inverse=True)[1] * (size + 1)
         keys = np.unique((base + stop)[case])
-        start, stop = (np.searchsorted(keys, base + rank, side="right") for rank in (start, stop))
+        start, stop = (count_up_to(keys, base + rank) for rank in (start, stop))
         size = len(keys)
     weight, momentary = sampling_weights(layout)
     start = np.where(momentary & case, stop - 1, start)

@@ -19,7 +19,7 @@ from ccadvisor.models.likelihood import (
     split_groups,
     totals,
 )
-from ccadvisor.models.matched import group_rows
+from ccadvisor.models.sorting import group_rows
 
 
 class Days(NamedTuple):

@@ -1,8 +1,10 @@
-"""Sorts rows by a non-negative integer code."""
+"""Sorts rows by a non-negative integer code, and ranks values."""
 
 import numpy as np
 
 from ccadvisor.arrays import Ints
+
+_FEW = 32  # a search among no more values is quicker than a sort
 
 
 def sort_with_rows(keys: Ints, rows: Ints) -> tuple[Ints, Ints]:
@@ -15,3 +17,23 @@ def sort_with_rows(keys: Ints, rows: Ints) -> tuple[Ints, Ints]:
     packed |= rows
     packed.sort()
     return packed >> bits, packed & ((1 << bits) - 1)
+
+
+def group_rows(codes: Ints) -> tuple[Ints, Ints]:
+    """The order that brings equal codes together, and where each run starts in it."""
+    size = len(codes)
+    if size == 0:
+        return np.arange(0), np.arange(0)
+    order = np.arange(size)
+    if (codes[1:] < codes[:-1]).any():
+        codes, order = sort_with_rows(codes.astype(np.intp, copy=False), order)
+    return order, np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
+
+
+def count_up_to(known: np.ndarray, values: np.ndarray) -> Ints:
+    """How many of the sorted `known` are at or below each value. Values in order are found several times as fast."""
+    if len(known) <= _FEW:
+        return np.searchsorted(known, values, side="right")
+    order, counts = np.argsort(values), np.empty(len(values), dtype=np.intp)
+    counts[order] = np.searchsorted(known, values[order], side="right")
+    return counts

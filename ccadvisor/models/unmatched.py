@@ -7,6 +7,7 @@ import numpy as np
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.models.layouts import Rows
 from ccadvisor.models.likelihood import (
+    LARGE,
     TIE,
     Likelihood,
     Value,
@@ -15,7 +16,6 @@ from ccadvisor.models.likelihood import (
     gram,
     largest,
     leverage,
-    log_expit,
     separates,
     typical,
 )
@@ -39,7 +39,7 @@ class Unmatched(Likelihood):
         if layout.weight is not None:
             self.count = self.count * layout.weight
         self.sign = 2.0 * layout.case - 1.0
-        self.span = largest(self.z)
+        self.span, self.quick_score = largest(self.z), self.z.size > LARGE and layout.link == "logit"
         self.cases = float(self.count @ layout.case)
 
     def origin(self) -> Floats:
@@ -56,8 +56,10 @@ class Unmatched(Likelihood):
             mean, case = np.exp(eta), self.layout.case[part]
             return case * eta - mean, case - mean, mean
         margin = eta * self.sign[part]
-        loglik, miss = log_expit(margin), expit(-margin)
-        return loglik, self.sign[part] * miss, miss * np.exp(loglik)
+        odds = np.exp(-np.abs(margin))  # of the less likely outcome
+        likelier = 1 / (1 + odds)
+        miss = likelier * np.maximum(odds, margin < 0)
+        return np.minimum(margin, 0.0) - np.log1p(odds), self.sign[part] * miss, odds * likelier * likelier
 
     def evaluate(self, coef: Floats) -> Value:
         loglik, score, information = 0.0, np.zeros(len(coef)), np.zeros((len(coef), len(coef)))
@@ -68,6 +70,15 @@ class Unmatched(Likelihood):
             score += z @ (count * error)
             information += gram(z, count * variance)
         return Value(loglik, score, information, information.diagonal())
+
+    def score(self, coef: Floats) -> Floats:
+        if self.layout.link == "log":
+            return super().score(coef)
+        score = np.zeros(len(coef))
+        for part in blocks(len(self.count)):
+            z, sign = self.z[:, part], self.sign[part]
+            score += z @ (self.count[part] * sign * expit(-sign * (coef @ z)))
+        return score
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
         third = self._rows(coef, slice(None))[2]
