@@ -9,6 +9,7 @@ import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.spline import natural_basis, spline_columns
+from ccadvisor.analysis.subcohort import subcohort_layout
 from ccadvisor.analysis.weighted import weighted_layout
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
@@ -17,7 +18,7 @@ from ccadvisor.data.referents import days
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
-from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, Sets
+from ccadvisor.models.layouts import Cohort, Layout, Rows, Sets
 from ccadvisor.models.likelihood import gather
 
 _CASES_PER_KNOT, _MOST_KNOTS = 40, 13
@@ -172,9 +173,11 @@ def people_recur(rows: Observations, design: Design) -> bool:
 
 
 def _layout(rows: Observations, design: Design) -> Layout:
+    if design.estimator == "case_cohort_cox":
+        return subcohort_layout(rows, design)
     if design.weighting or design.series:
         return weighted_layout(rows, design)
-    study, cluster = design.study, None
+    cluster = None
     if design.clustered:
         cluster = rows.person
     elif people_recur(rows, design) and not varies(rows.weight, rows.people).any():
@@ -188,23 +191,8 @@ def _layout(rows: Observations, design: Design) -> Layout:
             return Rows(case=rows.case, count=count, cluster=cluster, link="log")
         return Rows(case=rows.case, count=count, cluster=cluster)
     assert rows.time is not None
-    if design.estimator == "cox":
-        return Cohort(
-            case=rows.case, time=rows.time, entry=rows.entry, strata=rows.strata, count=rows.count, cluster=cluster
-        )
-    assert rows.subcohort is not None
-    lin_ying = study.method == "lin_ying" and study.cohort_size is not None
-    return CaseCohort(
-        case=rows.case,
-        time=rows.time,
-        entry=rows.entry,
-        strata=rows.strata,
-        count=rows.count,
-        subcohort=rows.subcohort,
-        person=rows.person,
-        method="lin_ying" if lin_ying else "prentice",
-        # Lin-Ying weights non-cases up to the cohort, which must lose its share of the rows left out, as the cases do.
-        cohort_size=study.cohort_size and study.cohort_size * (rows.cohort_kept if lin_ying else 1.0),
+    return Cohort(
+        case=rows.case, time=rows.time, entry=rows.entry, strata=rows.strata, count=rows.count, cluster=cluster
     )
 
 

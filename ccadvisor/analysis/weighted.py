@@ -1,10 +1,10 @@
-"""The layouts of the designs that need weights, an offset or a daily series."""
+"""The layouts of the designs that need given weights, an offset or a daily series."""
 
 import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.data.observations import Observations
-from ccadvisor.models.layouts import CaseCohort, Cohort, Layout, Rows, SamplingStrata, Series, Sets
+from ccadvisor.models.layouts import Cohort, Layout, Rows, Series, Sets
 
 
 def weighted_layout(rows: Observations, design: Design) -> Layout:
@@ -17,8 +17,6 @@ def weighted_layout(rows: Observations, design: Design) -> Layout:
     if design.counter_matched:
         assert rows.sets is not None
         return Sets(case=case, sets=rows.sets, offset=np.log(weight))
-    if design.weighting == "sampling_strata":
-        return _stratified(rows)
     # Only Firth's penalty depends on the scale of the weights. It is meant for cases who count once each.
     weight = weight / (np.average(weight[case], weights=rows.weight[case]) if case.any() else 1.0)
     cluster = rows.people if rows.repeats_people else None
@@ -27,27 +25,4 @@ def weighted_layout(rows: Observations, design: Design) -> Layout:
     assert rows.time is not None
     return Cohort(
         case=case, count=count, time=rows.time, entry=rows.entry, strata=rows.strata, weight=weight, cluster=cluster
-    )
-
-
-def _stratified(rows: Observations) -> CaseCohort:
-    stratum, weight = rows.sampling_stratum, rows.sampling_weight
-    assert stratum is not None and weight is not None and rows.stratum_drawn is not None
-    assert rows.time is not None and rows.subcohort is not None
-    sampled = rows.stratum_drawn > 0
-    of_person = np.full(rows.people.max() + 1, -1)
-    drawn, fraction = np.zeros(stratum.max() + 1), np.ones(stratum.max() + 1)
-    of_person[rows.people[sampled]] = stratum[sampled]
-    drawn[stratum[sampled]], fraction[stratum[sampled]] = rows.stratum_drawn[sampled], 1 / weight[sampled]
-    return CaseCohort(
-        case=rows.case,
-        count=rows.count,
-        time=rows.time,
-        entry=rows.entry,
-        strata=rows.strata,
-        subcohort=rows.subcohort,
-        person=rows.people,
-        method="borgan",
-        weight=weight,
-        sampling_strata=SamplingStrata(of_person=of_person, drawn=drawn, fraction=fraction),
     )
