@@ -12,6 +12,7 @@ from ccadvisor.facts.planning import Candidate, ComparisonFacts, Drift, Limit, M
 from ccadvisor.models.normal import normal_quantile
 from ccadvisor.planning import samples, surrogate
 from ccadvisor.planning.calculator import Source, ratios_of
+from ccadvisor.planning.cohort_power import StratifiedCox
 from ccadvisor.planning.matched_power import DiscordantSets
 from ccadvisor.planning.samples import Sampled
 from ccadvisor.planning.sets import sample_sets
@@ -149,7 +150,7 @@ def _by_surrogate(source: Source, ratios: Ratios, truth: float, question: Compar
     if not all(1e-9 < (limit or 0) < 1e9 for limit in (ratios.matched_odds_ratio, ratios.cox_hazard_ratio)):
         return []
 
-    def candidate(scheme: Scheme, sample: DiscordantSets | surrogate.LargeSample, controls: float) -> Candidate:
+    def candidate(scheme: Scheme, sample: DiscordantSets | StratifiedCox, controls: float) -> Candidate:
         limit, z = math.exp(sample.log_ratio), normal_quantile(question.confidence)
         return Candidate(
             sampling=scheme,

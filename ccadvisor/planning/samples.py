@@ -96,14 +96,18 @@ def subcohort_cox(source: Source, controls: float) -> SubcohortCox:
             sampling_variance(exposed_case, 1.0, course.cases_unexposed),
         ],
     ]
-    cases = np.array([course.cases_exposed, course.cases_unexposed])
+    fates, controls = fates_by_period(source), min(controls, 1 / source.cases)
+    scarcest = min(*fates[:, :-1].sum(axis=1) / source.cases, *_counts(source.log_odds(0), controls))
+    large = _with_variances(np.array(variances), whole.log_ratio)
+    return SubcohortCox(large, scarcest, 1 / source.cases, controls, fates)
+
+
+def fates_by_period(source: Source) -> Floats:
+    """For the exposed and the unexposed: the shares of the cohort who fall ill in each period, then who stay well."""
+    cases = np.array([source.course.cases_exposed, source.course.cases_unexposed])
     period = (_PERIODS * (np.cumsum(cases.sum(axis=0)) - cases.sum(axis=0) / 2) / source.cases).astype(np.intp)
     ill = cases @ (np.minimum(period, _PERIODS - 1)[:, None] == np.arange(_PERIODS))
-    well = np.maximum(_counts(source.log_odds(0), 1) - ill.sum(axis=1), 0)
-    controls = min(controls, 1 / source.cases)
-    scarcest = min(*ill.sum(axis=1) / source.cases, *_counts(source.log_odds(0), controls))
-    large = _with_variances(np.array(variances), whole.log_ratio)
-    return SubcohortCox(large, scarcest, 1 / source.cases, controls, np.column_stack([ill, well]))
+    return np.column_stack([ill, np.maximum(_counts(source.log_odds(0), 1) - ill.sum(axis=1), 0)])
 
 
 def _counts(log_odds: float, size: float) -> tuple[float, float]:

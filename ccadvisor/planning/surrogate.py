@@ -1,28 +1,15 @@
 """The designs that draw controls by a surrogate of exposure, whose errors are unrelated to the disease."""
 
-from dataclasses import dataclass
-from statistics import NormalDist
-
 import numpy as np
 from scipy.special import comb
 
 from ccadvisor.arrays import Floats
 from ccadvisor.planning.calculator import Source
+from ccadvisor.planning.cohort_power import StratifiedCox
 from ccadvisor.planning.course import share
 from ccadvisor.planning.matched_power import DiscordantSets
+from ccadvisor.planning.samples import fates_by_period
 from ccadvisor.planning.sets import Sets
-
-
-@dataclass(frozen=True)
-class LargeSample:
-    """An estimate that is normal, with this `variance` over the number of cases."""
-
-    log_ratio: float
-    variance: float
-
-    def power(self, cases: int, z: float, side: float) -> float:
-        """The chance that the interval lies wholly above 1 (`side` 1) or wholly below it (`side` -1)."""
-        return NormalDist().cdf(side * self.log_ratio * (cases / self.variance) ** 0.5 - z)
 
 
 def _levels(exposed: Floats, sensitivity: float, specificity: float) -> tuple[Floats, Floats]:
@@ -59,23 +46,10 @@ def counter_matched_sets(whole: Sets, controls: int, sensitivity: float, specifi
     return Sets(log_odds[order], first[mixed][order], second[mixed][order])
 
 
-def stratified_subcohort(source: Source, controls: float, sensitivity: float, specificity: float) -> LargeSample:
-    """Borgan's estimator II, with the subcohort shared evenly between the levels. For exposure fixed at the start.
-
-    All the non-cases of an exposure group have the same score residual, so only their mixture in a level varies.
-    """
-    course, whole = source.course, DiscordantSets.of(source.risk_sets())
-    ratio, cases = np.exp(whole.log_ratio), course.cases_exposed + course.cases_unexposed
-    hazard = cases * course.weights / np.maximum(ratio * course.time_exposed + course.time_unexposed, 1e-300)
-    mean = share(course.log_odds + whole.log_ratio)
-    gap = float(hazard @ ((1 - mean) * ratio + mean))
-
-    exposed = float(share(source.log_odds(0)))
-    size = _levels(np.array(exposed), sensitivity, specificity)[0]
-    well = np.maximum([exposed - course.cases_exposed.sum(), 1 - exposed - course.cases_unexposed.sum()], 1e-300)
-    non_cases, mixture = _levels(well[0] / well.sum(), sensitivity, specificity)
-    total = min(controls * source.cases, 1.0)
+def stratified_subcohort(source: Source, controls: float, sensitivity: float, specificity: float) -> StratifiedCox:
+    """A subcohort shared evenly between the levels. For exposure fixed at the start."""
+    called = np.array([[1 - sensitivity, specificity], [sensitivity, 1 - specificity]])
+    fates = called[:, :, None] * fates_by_period(source)
+    size, total = fates.sum(axis=(1, 2)), min(controls * source.cases, 1.0)
     drawn = np.minimum(size, np.maximum(total / 2, total - size[::-1]))
-    weight = size / np.maximum(drawn, 1e-300)
-    sampling = float(well.sum() * non_cases @ ((weight - 1) * mixture * (1 - mixture))) * gap**2
-    return LargeSample(whole.log_ratio, whole.variance + sampling * whole.variance**2 / source.cases)
+    return StratifiedCox(DiscordantSets.of(source.risk_sets()).log_ratio, fates, drawn / np.maximum(size, 1e-300))

@@ -124,4 +124,4 @@ def test_a_question_without_an_answer_is_refused(arguments, message):
 
 def test_the_report_qualifies_a_stratified_subcohorts_power():
     comparison = compare_designs(Scenario(**COHORT), cases=150, sensitivity=0.6, specificity=0.99)
-    assert "power is a large-sample figure" in " ".join(str(comparison).split())
+    assert "its power is partly owed to that" in " ".join(str(comparison).split())
