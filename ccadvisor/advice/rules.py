@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
-from ccadvisor.advice.assumptions import EXCHANGEABLE, FOLLOW, HR, RARE, STABLE, TRANSIENT
+from ccadvisor.advice.assumptions import EXCHANGEABLE, FOLLOW, HR, RARE, SELECTION, STABLE, TRANSIENT
 from ccadvisor.advice.sources import (
     ARMSTRONG,
     BORGAN,
@@ -56,6 +56,11 @@ class Rule:
 _OVER_TIME = ("density", "test_negative")
 _NOT_RESCUED = {RARE: "Rarity neither is needed nor helps: it does not make up for a change in exposure prevalence."}
 _FEW_EXCLUDED = {RARE: "Barring later cases from being controls is harmless only when few people become cases."}
+_ALL_COULD_BE_DRAWN = {
+    SELECTION: "Here that needs everyone in the cohort to have had some chance of being drawn, and the weights to be "
+    "right. No weight stands for people who could never be drawn, such as those outside every case's caliper, and the "
+    "sample cannot show that they exist."
+}
 _OR_CONSTANT_RATE = (
     "No times are given, so a trend in exposure biases the estimate, unless the rate in the unexposed is constant or "
     "the covariates or matching account for time."
@@ -386,6 +391,7 @@ RULES = (
         reason="Weighted by one over their chance of being drawn, the people sampled stand for the whole cohort. Each "
         "serves in every risk set that they belong to, so the comparison gives the cohort's hazard ratio.",
         sources=(SAMUELSEN,),
+        notes=_ALL_COULD_BE_DRAWN,
         weighting="given",
     ),
     Rule(
@@ -401,6 +407,7 @@ RULES = (
         reason="Weighted by one over their chance of being drawn, the people sampled stand for the cohort's cases and "
         "non-cases, so the odds ratio is the cohort's ratio of the odds of disease.",
         sources=(BRESLOW,),
+        notes=_ALL_COULD_BE_DRAWN,
         weighting="given",
     ),
     Rule(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ccadvisor.analysis.model import Model
 from ccadvisor.arrays import Floats, Ints
@@ -14,9 +15,9 @@ from ccadvisor.models.series import ConditionalPoisson, dispersion
 _FEWEST_MOMENTS = 10
 _FLAT, _RUN = 3, 7  # covariances between moments count in full up to the first lag, and not from the second
 _BEYOND_CHANCE = 2.58  # standard errors of a variance
-_FEW_DAYS = 100  # effective days behind a coefficient, below which their own dispersion cannot be tested
-_BUSIER = 1.5  # their expected cases over the average day's, and the dispersion, above which one scale falls short
-_DILUTED = 1.1  # the dispersion of the average case's day, over that of the average day
+_FEW_DAYS = 40  # so few exposed days cannot show whether they are more dispersed than the rest
+_FREE = 0.6  # the share of the degrees of freedom that is left, by simulation, as a stratum's residuals add up to 0
+_TOLERATED = 1.15  # with a variance too small by this factor, a 95% interval still covers 93%
 
 
 def allow_for_dependence(model: Model, fitted: Fit) -> tuple[Floats, Fit]:
@@ -44,24 +45,37 @@ def _at_least(fitted: Fit, variances: Floats) -> Fit:
     return replace(fitted, cov=fitted.cov * np.outer(scale, scale), influence=influence)
 
 
-def _by_day(scaled: Fit, layout: Series, x: Floats) -> Floats:
-    """The sandwich variances of a daily series where one scale may not fit the days that count; else the fit's own.
+def _by_chance(parts: Floats, terms: int = 1) -> Floats:
+    """The factor by which chance could raise each sandwich variance, the sum of a row of `parts`.
 
-    One scale is diluted by days with few cases, while those with many carry the estimate and are more dispersed.
+    With neighbours' products, a sandwich is as noisy as if it had so many `terms` for each part.
     """
-    own = scaled.cov.diagonal()
-    expected, spread, carried = ConditionalPoisson(layout, x).by_day(scaled.coef, scaled.model_cov)
+    total = parts.sum(axis=1)
+    return 1 + _BEYOND_CHANCE * np.sqrt(2 / 3 * terms * np.square(parts).sum(axis=1)) / np.where(total > 0, total, 1)
+
+
+def _by_day(scaled: Fit, layout: Series, x: Floats) -> Floats:
+    """The sandwich variances of a daily series, except for the terms whose days are seen to fit its one scale.
+
+    The scale is that of the average day, but busy days are more dispersed and exposed days may be. A sandwich is
+    raised by its own uncertainty, so that a normal 95% interval is Student's with Satterthwaite's degrees of freedom.
+    """
+    own, likelihood = scaled.cov.diagonal(), ConditionalPoisson(layout, x)
+    expected, spread, carried = likelihood.by_day(scaled.coef, scaled.model_cov)
     if not len(expected):
         return own
-    trend = (expected - expected.mean()) * (spread - spread.mean())
-    rises = trend.sum() > _BEYOND_CHANCE * np.sqrt(trend @ trend)
-    diluted = rises and np.average(spread, weights=expected) > _DILUTED * spread.mean()
-    parts = carried * spread
-    sandwich = parts.sum(axis=1)
-    clear = sandwich > own * (1 + _BEYOND_CHANCE * np.sqrt(2 / 3 * np.square(parts).sum(axis=1)) / sandwich)
-    few = np.square(carried.sum(axis=1)) < _FEW_DAYS * np.square(carried).sum(axis=1)
-    busier = carried @ expected > _BUSIER * carried.sum(axis=1) * expected.mean()
-    return np.where(diluted | clear | (few & busier & (spread.mean() > _BUSIER)), sandwich, own)
+    seen = carried * spread
+    foreseen = carried * (1 + max(spread.mean() - 1, 0) * expected / expected.mean())  # for negative binomial counts
+    needed = np.maximum(seen.sum(axis=1) / _by_chance(seen), foreseen.sum(axis=1) / _TOLERATED)
+    fits = (needed <= own) & (_unusual_days(x, likelihood.days.rows) > _FEW_DAYS)
+    df = np.maximum(_FREE * np.square(foreseen.sum(axis=1)) / np.square(foreseen).sum(axis=1), 1)
+    sandwich = seen.sum(axis=1) * np.square(stdtrit(df, 0.975) / ndtri(0.975))
+    return np.where(fits | np.isnan(sandwich), own, sandwich)
+
+
+def _unusual_days(x: Floats, days: Ints) -> Ints:
+    """For each column, the days on which it is not at its median: for an indicator, the days of the rarer value."""
+    return np.array([np.count_nonzero(values != np.median(values)) for values in (column[days] for column in x.T)])
 
 
 def _row_influence(fitted: Fit, layout: Sets, x: Floats) -> Floats:
@@ -143,7 +157,7 @@ def _by_moment(fitted: Fit, layout: Sets, x: Floats, time: Floats) -> Floats:
         expected, free = np.bincount(moment, weight * chance), np.bincount(moment, weight * chance * (1 - chance))
         left = max((free / expected).sum() - np.count_nonzero(~fitted.aliased), 1.0)
         return np.maximum(by_run, model * (np.square(onsets - expected) / expected).sum() / left)
-    by_day = np.square(days).sum(axis=0)
-    noise = _BEYOND_CHANCE * np.sqrt(2 / 3 * (days**4).sum(axis=0)) / np.where(by_day > 0, by_day, 1)
-    clear = (by_day > model * (1 + noise)) | (by_run > model * (1 + noise * np.sqrt(_RUN + 1)))
+    parts = np.square(days).T
+    by_day = parts.sum(axis=1)
+    clear = (by_day > model * _by_chance(parts)) | (by_run > model * _by_chance(parts, _RUN + 1))
     return np.where(clear, np.maximum(by_day, by_run), model)

@@ -1,21 +1,25 @@
 """How uneven the weights are and how dispersed a daily series is, with findings where the intervals may suffer."""
 
 import numpy as np
+from scipy.special import expit
 
 from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.inference import wald_test
+from ccadvisor.analysis.model import Column, Model
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
-from ccadvisor.models.layouts import CaseCohort, Series
+from ccadvisor.models.layouts import CaseCohort, Rows, Series
 from ccadvisor.models.series import ConditionalPoisson, dispersion
 from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
 from ccadvisor.sampling.inclusion import MANY_UNREACHED
+from ccadvisor.study.study import Study
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
+_FEW_BEHIND_SLOPE, _NEIGHBOURS, _HALVINGS = 3, 10, 30
 _LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
 _CLEAR, _MOST_LEVELS, _RAKINGS = 0.01, 20, 100
 _BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
@@ -59,7 +63,7 @@ def weight_findings(main: Solution, rows: Observations, design: Design) -> list[
     if design.counter_matched:
         return _surrogate(main, rows)
     findings = _fine_strata(main, rows)
-    return findings + _heavy_weights(rows) + _never_eligible(design) if design.weighting else findings
+    return findings + _heavy_weights(rows, main.study) + _never_eligible(design) if design.weighting else findings
 
 
 def _fine_strata(main: Solution, rows: Observations) -> list[Finding]:
@@ -101,14 +105,14 @@ def _never_eligible(design: Design) -> list[Finding]:
     return [Finding(id="never_eligible", message=message)]
 
 
-def _heavy_weights(rows: Observations) -> list[Finding]:
+def _heavy_weights(rows: Observations, study: Study) -> list[Finding]:
     groups = [(side, FEW_EFFECTIVE) for side in _sides(rows)]
     if rows.exposure.kind != "continuous":
         codes, names = rows.exposure.groups
         groups += [(side & (codes == k), FEW_EFFECTIVE_AT_LEVEL) for side in _sides(rows) for k in range(len(names))]
     assert rows.sampling_weight is not None
     if not any(_effective(rows, among) < few for among, few in groups if (rows.sampling_weight[among] != 1).any()):
-        return _thin_level(rows)
+        return _thin_tail(rows, study) if rows.exposure.kind == "continuous" else _thin_level(rows)
     message = (
         f"A few people carry much of the weight: the effective number of cases or of non-cases is under {FEW_EFFECTIVE}"
         f", or under {FEW_EFFECTIVE_AT_LEVEL} at a level of the exposure. The ratio may be biased and its interval too "
@@ -119,7 +123,7 @@ def _heavy_weights(rows: Observations) -> list[Finding]:
 
 def _thin_level(rows: Observations) -> list[Finding]:
     """The weights of those drawn cannot show a level that the draw from a heavily weighted stratum all but missed."""
-    if rows.exposure.kind == "continuous" or _behind_variance(rows) >= FEW_EFFECTIVE_AT_LEVEL:
+    if _behind_variance(rows) >= FEW_EFFECTIVE_AT_LEVEL:
         return []
     message = (
         f"At a level of '{rows.exposure.column}', the strata with the largest weights yield so few non-cases that one "
@@ -175,6 +179,52 @@ def _expected_draw(drawn: Floats, cases: Floats) -> Floats:
         for axis in (0, 1):
             expected *= drawn.sum(axis, keepdims=True) / np.maximum(expected.sum(axis, keepdims=True), 1e-100)
     return expected
+
+
+def _thin_tail(rows: Observations, study: Study) -> list[Finding]:
+    """The cases show how far a continuous exposure reaches, though the draw of non-cases may have missed its tail."""
+    if _behind_slope(rows, study) >= _FEW_BEHIND_SLOPE:
+        return []
+    message = (
+        f"The ratio leans on extreme values of '{rows.exposure.column}', where the draw yields so few non-cases, each "
+        "with a large weight, that one more or fewer would move the ratio and its variance a long way. The ratio may "
+        "be biased and its interval too narrow. Draw more non-cases, or give the column a form that its extremes sway "
+        "less, such as 'per doubling' or 'quartiles'."
+    )
+    return [Finding(id="heavy_weights", message=message, columns=[rows.exposure.column])]
+
+
+def _behind_slope(rows: Observations, study: Study) -> float:
+    """As `_behind_variance`, for the slope of a crude logistic model and the non-cases that its cases imply.
+
+    A case at risk p implies (1 - p) / p non-cases of that exposure, drawn as were those nearest to it.
+    """
+    assert rows.sampling_weight is not None
+    cases, others = (np.flatnonzero(side)[np.unique(rows.people[side], return_index=True)[1]] for side in _sides(rows))
+    x, count, weight = rows.exposure.values, rows.weight, rows.sampling_weight
+    both = np.concatenate([cases, others])
+    if not (len(cases) and (weight[others] != 1).any() and np.ptp(x[both])):
+        return np.inf
+    x = (x - x[cases].mean()) / x[both].std()
+    layout = Rows(case=rows.case[both], count=count[both], weight=weight[both])
+    crude = solve(Model(layout, x[both, None], (Column(rows.exposure.column),)), study)
+    if crude.separated[0]:
+        return np.inf
+    linear, people = crude.fit.coef[0] * x, (count * weight)[both]
+    low, high = -linear.max() - 50, -linear.min() + 50
+    for _ in range(_HALVINGS):  # for the intercept, which a fit does not keep
+        risk = expit(linear + (middle := (low + high) / 2))
+        low, high = (low, middle) if people @ (risk - rows.case)[both] > 0 else (middle, high)
+    x -= np.average(x[both], weights=people * (risk * (1 - risk))[both])
+
+    others, size = others[np.argsort(x[others])], min(_NEIGHBOURS, len(others))
+    first = np.clip(np.searchsorted(x[others], x[cases]) - size // 2, 0, len(others) - size)
+    near = weight[others][first[:, None] + np.arange(size)].mean(axis=1)
+    x, risk, count, weight = x[cases], risk[cases], count[cases], weight[cases]
+    # What the implied non-cases add to the variance of the score; then that times one such person's own part.
+    added = count * weight * near * risk * (1 - risk) * x**2
+    variance = added.sum() + count @ np.square(weight * (1 - risk) * x)
+    return float(variance**2 / max(added @ (np.square(near * risk * x) * (near != 1)), 1e-100))
 
 
 def _surrogate(main: Solution, rows: Observations) -> list[Finding]:

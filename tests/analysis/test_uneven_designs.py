@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from studies import facts, found
 
 import ccadvisor as cc
+from ccadvisor.analysis.model import Column, Model
+from ccadvisor.analysis.solve import solve
+from ccadvisor.models.layouts import Series
 
 SERIES = {"population": "dynamic", "sampling": "case_crossover", "time": "date", "case_count": "y", "strata": ["city"]}
 SHARED = {"population": "fixed", "exposure": "x"}
@@ -43,7 +47,10 @@ def test_a_series_interval_is_the_leverage_corrected_sandwich_of_a_poisson_model
     by_hand = sm.OLS((days.y.to_numpy() - mean) / root, x * root[:, None]).fit()
     result = cc.analyze(days, cc.Study(**SERIES, exposure="x"))
     term = result.to_dict()["terms"][0]
-    assert [term["se"], term["interval_se"]] == pytest.approx([by_hand.bse[0], by_hand.HC2_se[0]], rel=1e-5)
+    spread = by_hand.resid**2 / (1 - by_hand.get_influence().hat_matrix_diag)
+    parts = by_hand.model.pinv_wexog[0] ** 2 * (1 + (spread.mean() - 1) * mean / mean.mean())
+    student = stats.t.ppf(0.975, 0.6 * parts.sum() ** 2 / (parts @ parts)) / stats.norm.ppf(0.975)
+    assert [term["se"], term["interval_se"]] == pytest.approx([by_hand.bse[0], by_hand.HC2_se[0] * student], rel=1e-5)
     assert np.log(term["upper"] / term["ratio"]) == pytest.approx(1.959964 * term["interval_se"])
     assert "sandwich variance by day" in result.methods_text() and "same person" not in result.methods_text()
 
@@ -98,3 +105,37 @@ def test_a_few_exposed_days_answer_for_their_own_dispersion():
         term = cc.analyze(data, study).to_dict()["terms"][0]
         errors.append(np.log(term["upper"] / term["lower"]) / 3.92)
     assert np.mean(errors) == pytest.approx(np.sqrt((0.1 + 1 / 60) / 20 + (0.1 + 1 / 20) / 20 / 3.3), rel=0.1)
+
+
+@pytest.mark.parametrize(("ratio", "shapes"), [(3, (10, 10)), (1.3, (100, 25))], ids=["busier", "more dispersed"])
+def test_six_exposed_days_cover_the_truth(ratio, shapes):
+    rng, day, covered = np.random.default_rng(0), np.arange(280), []
+    study, x = cc.Study(**SERIES, exposure="x"), 1.0 * (day % 48 == 0)
+    shape = np.where(x, shapes[1], shapes[0])
+    for _ in range(500):
+        cases = rng.poisson(100 * ratio**x * rng.gamma(shape, 1 / shape)).astype(float)
+        layout = Series(case=day >= 0, count=cases, sets=day // 4, day=day)
+        found = solve(Model(layout, x[:, None], (Column("x"),)), study).estimate(0)
+        covered.append(found.lower < ratio < found.upper)
+    assert 0.925 < np.mean(covered) < 0.975
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_skewed_exposure_under_heavy_weights_is_flagged_but_not_its_logarithm(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(size=10_000)
+    case = rng.random(len(x)) < 1 / (1 + np.exp(4.3 - 0.2 * x))
+    chance = np.where(case, 1, 0.1)
+    drawn = pd.DataFrame({"x": x, "d": 1 * case, "w": 1 / chance})[rng.random(len(x)) < chance]
+    fields = SHARED | {"sampling": "weighted", "weight": "w", "case": "d"}
+    assert "extreme values of 'x'" in found(facts(drawn, **fields), "heavy_weights")
+    assert not found(facts(drawn, **fields, forms={"x": "per doubling"}), "heavy_weights")
+    assert not found(facts(drawn.assign(w=1), **fields), "heavy_weights")
+
+
+@pytest.mark.parametrize("timed", [{}, {"time": "t"}])
+def test_a_weighted_study_says_that_everyone_must_have_had_a_chance(timed):
+    study = cc.Study(**SHARED, **timed, sampling="weighted", weight="w", case="d")
+    result = cc.analyze(cohort(0, 0.3, rate=0.02, size=1000).assign(w=lambda rows: 3 - 2 * rows.d), study)
+    assert "assumes that everyone in the cohort had some chance" in result.methods_text()
+    assert any("caliper" in one["reason"] for one in result.to_dict()["assumptions"] if one["required"])
