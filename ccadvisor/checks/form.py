@@ -25,6 +25,7 @@ CLEAR = 0.01
 """The p-value below which a bend is clear. The covariates share it, and the exposure has its own."""
 
 _KNOTS, _GRID = np.array([0.05, 0.35, 0.65, 0.95]), np.linspace(0.05, 0.95, 7)
+_FINER_KNOTS, _CASES_FOR_FINER = np.linspace(0.025, 0.975, 8), 200
 _MANY_CELLS, _ENOUGH_CASES = 2_000_000, 5_000
 
 
@@ -52,7 +53,7 @@ def assess_form(context: Context, estimated: Estimated) -> Checked[FormCheck]:
         return Checked("not_checkable", "The model could not be refitted with splines.")
     parts = [check.shift] * (columns != [0]) + [check.own] * (columns[0] == 0)
     verdict = worst(part.verdict if part else "inconclusive" for part in parts)
-    if check.bent and verdict == "supported":  # the truth may bend more than a spline can, as months of the year do
+    if check.bent and verdict == "supported":  # the truth may bend more than a spline can
         verdict = "inconclusive"
     return Checked(
         verdict,
@@ -90,6 +91,13 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
         p_values = [_p_value(curved, slice(start, stop)) for start, stop in zip(edges, edges[1:], strict=False)]
         bent = [index for index, p in zip(covariates, p_values, strict=True) if p < CLEAR / len(covariates)]
         moved = shift(main, curved, variance_added(main, curved), contrast_of(context.rows, 0), clear=bool(bent))
+        ample = min(weight.sum(), context.rows.weight @ context.rows.case) >= _CASES_FOR_FINER * len(bent)
+        if bent and ample and moved and moved.verdict != "violated":  # it may bend more often, as over two seasons
+            for index in bent:
+                finer = _knots(model.x[:, index], among, weight, _FINER_KNOTS)
+                bends[index] = natural_basis(model.x[:, index], finer)[:, 1:-1]
+            curved = with_terms(main, np.hstack([bends[index] for index in covariates]))
+            moved = shift(main, curved, variance_added(main, curved), contrast_of(context.rows, 0), clear=True)
     if columns[0] == 0:
         grid = np.unique([*quantiles(model.x[among, 0], weight, _GRID), *knots[0]])
         own = _own_bend(with_terms(curved, bends[0]), slice(len(curved.model.columns), None), grid, knots[0])
@@ -98,12 +106,12 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
     return FormCheck(columns=names[0], bent=names[1], shift=moved, own=own)
 
 
-def _knots(values: Floats, among: Ints, weight: Floats) -> Floats:
+def _knots(values: Floats, among: Ints, weight: Floats, shares: Floats = _KNOTS) -> Floats:
     """At percentiles of the controls; of the different values where most people share one, as non-smokers do."""
-    knots = np.unique(quantiles(values[among], weight, _KNOTS))
-    if len(knots) < len(_KNOTS):
+    knots = np.unique(quantiles(values[among], weight, shares))
+    if len(knots) < len(shares):
         distinct = np.unique(values)
-        knots = np.unique(quantiles(distinct, np.ones(len(distinct)), np.array([0, *_KNOTS[1:]])))
+        knots = np.unique(quantiles(distinct, np.ones(len(distinct)), np.array([0, *shares[1:]])))
     return knots
 
 

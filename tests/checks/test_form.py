@@ -59,3 +59,13 @@ def test_a_large_study_is_checked_in_part_unless_that_shows_a_bend(monkeypatch):
     monkeypatch.setattr(form, "_ENOUGH_CASES", 2000)
     assert "a random 25.0% of the data" in evidence(checked(bend=0, cases=8000), FORM)
     assert checked(bend=1.5, cases=8000).checks.form.share == 1
+
+
+def test_a_confounder_with_two_seasons_is_followed_by_a_finer_spline():
+    rng = np.random.default_rng(1)
+    month = rng.integers(1, 13, 8000)
+    odds = np.exp(np.cos(month * np.pi / 3) - 0.5)
+    x, case = rng.random((2, 8000)) < odds / (1 + odds)
+    result = analyse(pd.DataFrame({"month": month, "x": x, "case": case}), sampling="cumulative", covariates="month")
+    assert result.terms[0].ratio > 1.4 and result.verdict(FORM) == "violated"
+    assert result.checks.form.shift.other.ratio == pytest.approx(1, abs=0.12)
