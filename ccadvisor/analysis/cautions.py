@@ -124,7 +124,7 @@ def dependence(model: Model, widened: bool, rows: Observations, design: Design) 
     if widened and not design.series:  # there the larger of two variances is the method, and no news
         id, cause = "interval_widened", "Some people appear more than once, which the usual variance ignores."
         if design.self_matched and not people_recur(rows, design):
-            id, cause = "overdispersion", "Cases of one day share their exposure, and may share an excess risk too."
+            id, cause = "overdispersion", "Cases of one day may share their exposure, and an excess risk too."
         elif design.clustered:
             cause = (
                 "A variance clustered on the person alone is too small in matched sets, whose members are not "

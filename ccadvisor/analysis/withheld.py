@@ -126,6 +126,9 @@ class Reason(Enum):
         "Exposure changed during a long time in which no controls were drawn, so that time cannot be shared out "
         "between the groups."
     )
+    WINDOWS = (
+        "The cases of the matching strata span different times, and the controls do not show person-time outside them."
+    )
     COARSE = (
         "The times in column '{time}' are so coarse that rounding could move a group's person-time by over 5%. Give "
         "finer times, such as dates."

@@ -117,8 +117,11 @@ def outside_series(study: Study, ratio: float) -> str:
     )
 
 
-def rarity(check: RarityCheck, study: Study, obstacle: str = "") -> str:
-    """The highest risk, and the gap between the measures. `obstacle` says why the data gave no risk."""
+def rarity(check: RarityCheck, study: Study, obstacle: str = "", untimed: bool = False) -> str:
+    """The highest risk, and the gap between the measures. `obstacle` says why the data gave no risk.
+
+    An `untimed` risk is a share of people, whatever their follow-up.
+    """
     limits = (
         f"Up to {wording.level(study.rare_up_to)} counts as rare, above {wording.level(study.common_above)} as common."
     )
@@ -146,6 +149,8 @@ def rarity(check: RarityCheck, study: Study, obstacle: str = "") -> str:
         )
         if check.basis == "sampled" and not study.case_fraction:
             text += " This takes the data to hold all the cases; if they do not, give case_fraction."
+        if untimed:
+            text += " It assumes that no one was lost to follow-up."
     if check.among_cases:
         text += (
             " The adjusted ratio compares people of like risk, and the model puts that of people like the cases at "

@@ -56,7 +56,8 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
             "in the exposure group where it is highest. The figure from the data was used."
         )
         findings.append(Finding(id="risk_understated", message=message, serious=advice.requires(RARE)))
-    return Checked(verdict, evidence.rarity(check, study, obstacle), check, tuple(findings))
+    untimed = design.incident and observed is not None and all(group.until is None for group in observed[1])
+    return Checked(verdict, evidence.rarity(check, study, obstacle, untimed), check, tuple(findings))
 
 
 def _gives_away(rows: Observations, study: Study) -> bool:

@@ -14,6 +14,7 @@ _UNEVEN = 0.1  # effective share of the controls, below which the analyst is tol
 _MOST_CELLS = 2e7
 _LONG_GAP, _UNKNOWN = 0.02, 0.05  # shares of a stratum's time, and of a group's person-time
 _CLEAR = 3.0  # standard errors
+_END_GAPS = 3  # usual gaps between a stratum's cases, by which chance may shorten its window
 _SCARCE, _FEW = 6.0, 0.2  # odds against the reference group, and the share of a group's cases that may meet them
 _ABSENT = 7  # times the usual number of other controls between two of a group
 
@@ -35,6 +36,7 @@ def weighted(basis: Basis) -> PersonTime:
     each = np.where(drawn > 0, spent / drawn, 0)
     person_time = each @ controls
     _require_seen(line, controls, person_time)
+    _require_one_window(line, each, controls, person_time)
     share = _smoothed(line, controls)
     rate_variance, ratio_variance = _variances(basis, person_time, each, drawn, share, line.of_row)
 
@@ -103,6 +105,15 @@ def _require_seen(line: Timeline, controls: Floats, person_time: Floats) -> None
         unknown += clear * change * gaps[k - 1] * line.size[at[k]] / 2
     if (unknown > _UNKNOWN * person_time).any():
         raise Withheld(Reason.LULL)
+
+
+def _require_one_window(line: Timeline, each: Floats, controls: Floats, person_time: Floats) -> None:
+    """A stratum shows its person-time only while it has cases. Stretching each to the study's must matter little."""
+    spans = np.bincount(line.stratum, line.widths())
+    reach = spans * (1 + _END_GAPS / np.bincount(line.stratum))
+    stretch = np.maximum((np.ptp(line.time) + line.widths().min()) / reach, 1)
+    if ((each * stretch[line.stratum]) @ controls > (1 + _UNKNOWN) * person_time).any():
+        raise Withheld(Reason.WINDOWS)
 
 
 def _nearest(line: Timeline, sampled: np.ndarray) -> Ints:

@@ -96,3 +96,20 @@ def test_a_subcohort_of_unknown_share_gives_ratios_but_no_rates():
     known, unknown = measures(data, **study), measures(data, **study | {"cohort_size": None})
     assert numbers(unknown[RATIO]) == close(numbers(known[RATIO]))
     assert RATES in known and RATES not in unknown
+
+
+def test_strata_whose_cases_span_different_times_give_no_person_time(sets):
+    fields = STUDY | {"matched_on": "z", "at_risk_by_stratum": True}
+    both = sets.assign(z=sets["set"] % 2)
+    assert measures(both, **fields)[RATIO]["values"]
+    wave = both[(both.z == 0) | both.t.between(*both.t.quantile([0.3, 0.7]))]
+    assert refused(measures(wave, **fields)[RATIO], "span different times")
+
+
+def test_risks_without_times_say_that_no_one_may_have_been_lost():
+    data = pd.DataFrame({"case": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [40, 60, 50, 150]})
+    fields = {"population": "fixed", "sampling": "cumulative", "count": "n", "cohort_size": 10_000}
+    result = cc.analyze(data, cc.Study(case="case", exposure="x", **fields))
+    assert "Assuming no loss to follow-up, the crude risk was" in result.results_text()
+    (rare,) = [one for one in result.to_dict()["assumptions"] if one["id"] == "rare_disease"]
+    assert "no one was lost" in rare["evidence"]

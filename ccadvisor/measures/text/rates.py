@@ -103,9 +103,14 @@ def absolute_risks(say: Phrases, found: tuple[risks.Basis, list[risks.GroupRisk]
         values=values,
         method=told
         * f"We estimated the {what} by weighting cases and the others by their sampling fractions{_taking(say)}.",
-        finding=told * f"The crude {what} was {listed}.",
+        finding=told
+        * f"{'Assuming no loss to follow-up, the' if design.incident else 'The'} crude {what} was {listed}.",
         note=sentences(
             "The figures are crude.",
+            until is None
+            and design.incident
+            and "They take everyone to have been followed to the end. Any loss biases them, even if it is the same in "
+            "each group.",
             until is not None
             and "They describe someone who stayed in one exposure group and under observation throughout. Deaths "
             "from other causes count as losses, so where those are common, fewer people than this became cases.",
