@@ -13,6 +13,7 @@ from ccadvisor.data.prepare import prepare
 from ccadvisor.measures.interaction import excesses
 
 SIZE, RATIO = 3000, 1.6
+_RECURRENT = {"sampling": "full_cohort", "time": "t", "entry": "entry", "person": "id", "recurrent": True}
 
 
 def cohort(rng):
@@ -44,31 +45,76 @@ def samples(data, rng):
     yield "stratified subcohort", sized, fields | {"sampling_strata": "g", "stratum_size": "size"}
     weighted = drawn[drawn["sub"] | (data.y == 1)].assign(w=lambda d: np.where(d.y, 1, 1 / 0.07))
     yield "weighted", weighted, {"sampling": "weighted", "weight": "w", "time": "t"}
+    yield from _further(data, rng)
+
+
+def _further(data, rng):
+    """Designs whose rows are dependent in some other way, or whose ratios are of risks or odds."""
+    risk = 0.07 * RATIO**data.e * 1.5**data.g
+    risks = data.assign(y=1 * (rng.random(SIZE) < risk), sub=rng.random(SIZE) < 0.07)
+    yield "risks", risks, {"sampling": "full_cohort"}
+    yield "case-base", risks, {"sampling": "case_cohort", "subcohort": "sub"}
+    odds = risks.assign(y=1 * (rng.random(SIZE) < risk / (1 + risk)))
+    chance = np.where(odds.y, 1, 0.05 + 0.1 * odds.e)
+    yield (
+        "weighted logistic",
+        odds.assign(w=1 / chance)[rng.random(SIZE) < chance],
+        {"sampling": "weighted", "weight": "w"},
+    )
+    sets = odds[odds["sub"] | (odds.y == 1)].assign(set=lambda d: rng.integers(60, size=len(d)))
+    yield "sets with several cases", sets, {"sampling": "cumulative", "matched_set": "set"}
+    cohort = data.assign(id=data.index, v=data.e ^ (rng.random(SIZE) < 0.2))
+    draw = {"person": "id", "time": "t", "case": "y", "seed": int(rng.integers(10**9))}
+    counter = cc.sample_risk_sets(cohort, **draw, controls=1, counter_match="v")
+    yield "counter-matched", counter, counter.attrs["study"]
+    periods = data[:900].assign(set=np.arange(900) // 3, first=rng.exponential(1 / risk[:900]))
+    periods["y"] = 1 * (periods["first"] == periods.groupby("set")["first"].transform("min"))
+    yield "case-crossover", periods, {"sampling": "case_crossover", "matched_set": "set"}
+    days = data[:730].assign(
+        t=pd.date_range("2021", periods=730), y=rng.poisson(20 * risk[:730] * rng.gamma(5, 0.2, 730))
+    )
+    yield "daily series", days, {"sampling": "case_crossover", "case": None, "case_count": "y", "time": "t"}
+    yield "recurrent", _episodes(data[:1000], 3 * risk[:1000].to_numpy(), rng), _RECURRENT
+
+
+def _episodes(people, rate, rng):
+    """People differ in their rates and each leans to one subtype, so their episodes are dependent."""
+    counts = rng.poisson(rate * rng.gamma(2, 0.5, len(people)))
+    rows = people.loc[people.index.repeat(counts + 1)].reset_index(names="id")
+    rows["y"] = 1 * rows.id.duplicated(keep="last")
+    rows["t"] = np.where(rows.y, rng.random(len(rows)), 1)
+    rows["kind"] = np.where(rng.random(len(rows)) < 0.2, 3 - rows.kind, rows.kind)
+    rows = rows.sort_values(["id", "t"])
+    return rows.assign(entry=rows.groupby("id").t.shift(fill_value=0))
 
 
 def main(studies):
     rng, found = np.random.default_rng(13), []
     for _ in range(studies):
         for name, data, fields in samples(cohort(rng), rng):
-            study = cc.Study(**{"population": "fixed"} | fields, case="y", exposure="e", subtype="kind", joint="g")
-            prepared = prepare(data, advice_for(study))
+            fields = {
+                "population": "fixed",
+                "case": "y",
+                "subtype": None if "case_count" in fields else "kind",
+            } | fields
+            prepared = prepare(data, advice_for(cc.Study(**fields, exposure="e", joint="g")))
             rows, design = prepared.complete, prepared.design
-            fits, joint = subtype_fits(rows, design, rows.subtype), joint_model(prepared.rows, design, "g")
-            one, both = fits[0].solution.estimate(0), joint.found[2][0]
-            (reri,) = excesses(joint)
-            found.append(
-                {
-                    "design": name,
-                    "subtype covered": one.lower < RATIO < one.upper,
-                    "joint covered": both.lower < 1.5 * RATIO < both.upper,
-                    "RERI covered": reri.lower < (1.5 - 1) * (RATIO - 1) < reri.upper,
-                    "heterogeneity p < 0.05": subtype_heterogeneity(rows, fits) < 0.05,
-                    "heterogeneity p < 0.5": subtype_heterogeneity(rows, fits) < 0.5,
-                    "product term p < 0.05": joint.p_value < 0.05,
-                }
-            )
-    print(pd.DataFrame(found).groupby("design", sort=False).mean().round(3).to_string())
+            joint = joint_model(prepared.rows, design, "g")
+            both, (reri,) = joint.found[2][0], excesses(joint)
+            figures = {
+                "design": name,
+                "joint covered": both.lower < 1.5 * RATIO < both.upper,
+                "RERI covered": reri.lower < (1.5 - 1) * (RATIO - 1) < reri.upper,
+                "product term p < 0.05": joint.p_value < 0.05,
+            }
+            if rows.subtype:
+                fits = subtype_fits(rows, design, rows.subtype)
+                one, p_value = fits[0].solution.estimate(0), subtype_heterogeneity(rows, fits)
+                figures["subtype covered"] = one.lower < RATIO < one.upper
+                figures |= {"heterogeneity p < 0.05": p_value < 0.05, "heterogeneity p < 0.5": p_value < 0.5}
+            found.append(figures)
+    print(pd.DataFrame(found).groupby("design", sort=False).mean().astype(float).round(3).to_string())
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)

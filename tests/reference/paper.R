@@ -1,5 +1,5 @@
 # A paper's further estimates in each design. Run from this folder: Rscript paper.R
-library(survival); library(splines)
+library(survival); library(splines); source("contrasts.R")
 set.seed(12)
 n <- 900
 d <- data.frame(id = 1:n, z = round(rnorm(n), 2), g = rbinom(n, 1, 0.5), e = rbinom(n, 1, 0.4))
@@ -20,18 +20,19 @@ sandwich <- function(f) {
 }
 tight <- glm.control(1e-12)
 designs <- list(
-  unmatched = list(data = d, controls = d$y == 0, own = TRUE, follows = FALSE,
+  unmatched = list(data = d, controls = d$y == 0, own = TRUE, follows = FALSE, id = function(f) f$data$id,
     fit = function(right, d) glm(model("y", right), binomial, d, control = tight)),
   nested = list(data = nested, controls = nested$y == 0, own = TRUE, follows = FALSE,
     fit = function(right, d) clogit(model("y", paste(right, "+ strata(set)")), d)),
   cohort = list(data = d, controls = TRUE, own = TRUE, follows = TRUE,
     fit = function(right, d) coxph(model("Surv(t, y)", right), d)),
-  risks = list(data = d, controls = TRUE, own = FALSE, follows = TRUE, vcov = sandwich,
+  risks = list(data = d, controls = TRUE, own = FALSE, follows = TRUE, vcov = sandwich, id = function(f) f$data$id,
     fit = function(right, d) glm(model("y", right), poisson, d, control = tight)),
   case_cohort = list(data = d[d$y | d$sub, ], controls = d$sub[d$y | d$sub] == 1, own = FALSE, follows = TRUE,
-    fit = function(right, d) {
+    id = function(f) attr(f, "id"), fit = function(right, d) {
       d <- d[d$y | d$sub, ]
-      coxph(model("Surv(ifelse(sub == 1, 0, t - 1e-7), t, y)", right), d, cluster = id, timefix = FALSE)
+      f <- coxph(model("Surv(ifelse(sub == 1, 0, t - 1e-7), t, y)", right), d, cluster = id, timefix = FALSE, x = TRUE)
+      structure(f, id = d$id)
     })
 )
 
@@ -60,17 +61,13 @@ results <- lapply(designs, function(design) {
   heights <- basis(d$x) %*% solve(basis(knots[2:4]))
   d[c("h1", "h2", "h3")] <- heights
   d$cell <- factor(d$e + 2 * d$g)
-  subtype <- function(kind) {
+  parts <- lapply(c(a = "a", b = "b"), function(kind) {
     own <- d$y == 1 & d$kind %in% kind
-    ratios("log2(x) + z", "x", if (design$follows) transform(d, y = 1 * own) else d[own | d$y == 0, ])
-  }
-  joint <- ratios("cell + z", "^cell")
-  sign <- c(-1, -1, 1)
-  reach <- function(near, far) {
-    gap <- joint$ratio - ifelse(sign > 0, near, far)
-    sqrt(c(gap %*% cov2cor(joint$v) %*% gap))
-  }
-  reri <- sum(sign * joint$ratio) + 1
+    if (design$follows) transform(d, y = 1 * own) else d[own | d$y == 0, ]
+  })
+  variance <- if (is.null(design$vcov)) vcov else design$vcov
+  equal <- function(right, terms) heterogeneity(lapply(parts, design$fit, right = right), terms, variance, design$id)
+  joint <- design$fit("cell + z", d)
   out <- list(
     doubling = ratios("log2(x) + z", "x", without = "z"),
     iqr = ratios("iqr + z", "iqr"),
@@ -80,9 +77,11 @@ results <- lapply(designs, function(design) {
     named = ratios("log2(x) + g", "x"),
     kept = ratios("q + z", "^q", d[d$z >= -0.5, ]),
     curved_covariate = ratios("e + h1 + h2 + h3", "^e"),
-    a = subtype("a"), b = subtype("b"),
-    joint = c(joint, p_heterogeneity = wald(ratios("e * g + z", "e:g"))),
-    reri = list(value = reri, lower = reri - reach(joint$lower, joint$upper), upper = reri + reach(joint$upper, joint$lower))
+    a = c(ratios("log2(x) + z", "x", parts$a), p_heterogeneity = equal("log2(x) + z", "x")),
+    b = ratios("log2(x) + z", "x", parts$b),
+    grouped = list(p_heterogeneity = equal("q + z", "^q")),
+    joint = c(ratios("cell + z", "^cell"), p_heterogeneity = wald(ratios("e * g + z", "e:g"))),
+    reri = reri(joint, variance(joint))
   )
   lapply(out, function(r) lapply(r[setdiff(names(r), c("b", "v"))], unname))
 })

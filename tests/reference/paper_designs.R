@@ -1,5 +1,5 @@
 # A paper's further estimates in the designs that paper.R leaves out. Run from this folder: Rscript paper_designs.R
-library(survival); library(splines)
+library(survival); library(splines); source("contrasts.R")
 set.seed(21)
 columns <- function(n) {
   d <- data.frame(id = 1:n, z = round(rnorm(n), 2), g = rbinom(n, 1, 0.5), e = rbinom(n, 1, 0.4))
@@ -19,7 +19,7 @@ counter <- do.call(rbind, lapply(which(d$y == 1), function(i) do.call(rbind, lap
   data.frame(set = i, y = 1 * (who == i), d[who, c("z", "g", "e", "x", "v")], n = length(at_risk), kind = d$kind[i])
 }))))
 chance <- ifelse(d$y == 1, 0.8 + 0.2 * d$v, 0.2 + 0.3 * d$v)
-weighted <- transform(d, w = round(1 / chance, 3))[runif(900) < chance, ]
+weighted <- transform(d, w = round(ifelse(y == 1, 1, 40) / chance, 3))[runif(900) < chance, ]  # rare enough for a RERI
 base <- subset(transform(d, sub = as.integer(id <= 250)), y | sub)
 crossover <- transform(columns(450), set = (id - 1) %/% 3)
 crossover$y <- ave(risk(crossover), crossover$set, FUN = function(r) c(rmultinom(1, 1, r)))
@@ -32,17 +32,19 @@ model <- function(right, more = "") as.formula(paste("y ~", right, more))
 tight <- glm.control(1e-13, 50)
 own_sets <- function(d, own) d[d$set %in% d$set[own], ]
 # `among` weighs the rows whose quantiles are used, and `subtype` gives the rows for one kind of case.
+# Where subtypes share controls, `id` gives the person of each row of a fit.
 designs <- list(
   counter_matched = list(data = counter, among = 1 - counter$y, subtype = own_sets,
     fit = function(right, d) clogit(model(right, "+ offset(log(n)) + strata(set)"), d), vcov = vcov),
   weighted = list(data = weighted, among = 1 - weighted$y, subtype = function(d, own) d[own | !d$y, ],
     fit = function(right, d) glm(model(right), quasibinomial, d, weights = w, control = tight),
-    vcov = function(f) sandwich::vcovHC(f, type = "HC0")),
+    vcov = function(f) crossprod(influence_of(f, f$data$id)), id = function(f) f$data$id),
   case_base = list(data = base, among = base$sub, subtype = function(d, own) transform(d, y = 1 * own),
     fit = function(right, d) {
       s <- rbind(d[d$y == 1, ], transform(d[d$sub == 1, ], y = 0))
       structure(glm(model(right), binomial, s, control = tight), id = s$id)
-    }, vcov = function(f) sandwich::vcovCL(f, attr(f, "id"), type = "HC0", cadjust = FALSE)),
+    }, vcov = function(f) crossprod(influence_of(f, attr(f, "id"))),
+    id = function(f) attr(f, "id")),
   crossover = list(data = crossover, among = 1 - crossover$y, subtype = own_sets,
     fit = function(right, d) clogit(model(right, "+ strata(set)"), d), vcov = vcov),
   series = list(data = series, among = rep(1, 240), vcov = vcov,
@@ -72,8 +74,14 @@ results <- lapply(designs, function(design) {
     spline = ratios("heights + z", "heights"), named = ratios("log2(x) + g", "x"), crude = ratios("log2(x)", "x"),
     joint = c(ratios("cell + z", "^cell"), p_heterogeneity = wald(ratios("e * g + z", "e:g")))
   )
-  if (!is.null(design$subtype)) for (kind in c("a", "b"))
-    out[[kind]] <- ratios("log2(x) + z", "x", design$subtype(d, d$y == 1 & d$kind %in% kind))
-  list(data = as.list(design$data), expected = out)
+  if (!is.null(design$subtype)) {
+    parts <- lapply(c(a = "a", b = "b"), function(kind) design$subtype(d, d$y == 1 & d$kind %in% kind))
+    equal <- function(right, terms) heterogeneity(lapply(parts, design$fit, right = right), terms, design$vcov, design$id)
+    out[names(parts)] <- lapply(parts, ratios, right = "log2(x) + z", terms = "x")
+    out$a$p_heterogeneity <- equal("log2(x) + z", "x")
+    out$grouped <- list(p_heterogeneity = equal("q + z", "^q"))
+  }
+  joint <- design$fit("cell + z", d)
+  list(data = as.list(design$data), expected = out, reri = reri(joint, design$vcov(joint)))
 })
 writeLines(jsonlite::toJSON(results, digits = 9, auto_unbox = TRUE, na = "null"), "paper_designs.json")
