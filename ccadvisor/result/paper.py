@@ -115,11 +115,9 @@ def paper_facts(opened: Opened, study: Study, prepared: Prepared, estimated: Est
 
 def _one_at_a_time(study: Study, exposures: list[str]) -> Iterator[tuple[Study, bool]]:
     """The study for each exposure in each of its forms, and whether that is analysed in full."""
-    several = [one for one in (*study.covariates, *study.model_columns) if len(study.forms_of(one)) > 1]
     for place, column in enumerate(exposures):
-        adjusted = {one: study.forms_of(one)[:1] for one in several if one != column}
         for at, form in enumerate(study.forms_of(column) or [""]):
-            forms = {**study.forms, **adjusted, **({column: (form,)} if at else {})}
+            forms = study.forms_with([column]) | ({column: (form,)} if at else {})
             changes = {"exposure": column, "exposures": (column,), "forms": forms, "analyses": {}, "describe": ()}
             yield study.model_copy(update=changes), not at and place < MOST_CHECKED
 

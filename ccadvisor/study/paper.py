@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -115,6 +115,15 @@ class PaperFields(Spec):
     def forms_of(self, column: str) -> tuple[str, ...]:
         """The column's forms, by its name or by a pattern. The first is the one that a model of this study uses."""
         return _look_up(self.forms, column)
+
+    def forms_with(self, exposures: Sequence[str]) -> dict[str, tuple[str, ...]]:
+        """The forms once only these are exposures. Any other column keeps its first, as a covariate must."""
+        return {
+            key: forms
+            if len(forms) == 1 or any(key == one or fits(key, one) or fits(one, key) for one in exposures)
+            else forms[:1]
+            for key, forms in self.forms.items()
+        }
 
     def levels_of(self, column: str) -> tuple[str, ...]:
         """The order of the column's levels, by its name or by a pattern."""

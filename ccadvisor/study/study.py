@@ -235,10 +235,7 @@ class Study(PaperFields, LayoutFields, DesignFields):
         if "forms" in fields and {"exposure", "exposures"} & set(changes):
             named = [changes.get(field) or () for field in ("exposure", "exposures")]
             exposures = [one for names in named for one in ([names] if isinstance(names, str) else names)]
-            fields["forms"] = {
-                column: forms if any(column == one or fits(column, str(one)) for one in exposures) else forms[:1]
-                for column, forms in self.forms.items()
-            }
+            fields["forms"] = self.forms_with(list(map(str, exposures)))
         for field in MERGED:
             if isinstance(changes.get(field), Mapping):
                 changes[field] = fields.get(field, {}) | changes[field]

@@ -45,6 +45,7 @@ def paper(design):
     analyses = {
         "kept": {"keep": {"z": {"from": -0.5}}, "forms": {"x": "tertiles"}, "models": {}},
         "curved": {"exposure": "e", "covariates": ["x"], "forms": {"x": "spline"}, "models": {}},
+        "grouped": {"forms": {"x": "tertiles"}, "models": {}},
         "nobody": {"keep": {"z": {"from": 9}}, "forms": {"x": "per 2"}},
     }
     return run(
@@ -65,6 +66,7 @@ def test_forms_models_variations_and_subtypes_agree_with_r(design):
         "curved_covariate": {"analysis": "curved"},
         "a": {"kind": "subtype", "group": "a"},
         "b": {"kind": "subtype", "group": "b"},
+        "grouped": {"kind": "subtype", "analysis": "grouped"},
     }.items():
         agrees(rows(table, **where), expected[name])
     assert "keep leaves no case" in rows(table, analysis="nobody").note.item()
@@ -212,3 +214,12 @@ def test_limitations_name_a_further_exposure_with_a_serious_finding():
         "In the analyses of rare, the data gave further" in run(data=data, exposures=["e", "rare"]).limitations_text()
     )
     assert "further reasons" not in run(exposures=["e", "x"]).limitations_text()
+
+
+def test_an_exposure_keeps_all_its_forms_in_a_variation_and_its_first_as_a_covariate():
+    data, forms = COHORT.assign(x2=COHORT.x * COHORT.id), {"x*": ["per 2", "tertiles"], "z": ["per 3", "tertiles"]}
+    fields = {"exposures": ["x", "z"], "covariates": "z", "forms": forms, "analyses": {"other": {"exposure": "x2"}}}
+    table = run(data=data, **fields).estimates()
+    assert set(rows(table, analysis="other").form) == {"per 2", "tertiles"}
+    alone = run(exposure="x", covariates="z", forms={"x": "tertiles"}).estimates()
+    assert list(rows(table, exposure="x", form="tertiles").ratio) == pytest.approx(list(rows(alone).ratio))
