@@ -22,6 +22,7 @@ from ccadvisor.data.weights import NEEDED_FIELDS, read_weights
 from ccadvisor.errors import DataError, StudyError, suggestion
 from ccadvisor.facts.advice import COX_MODELS, AdviceFacts
 from ccadvisor.files.limits import MAX_LEVELS
+from ccadvisor.files.missing_codes import not_known_column
 from ccadvisor.files.table import Table
 from ccadvisor.files.variable import Variable
 from ccadvisor.study.forms import read_form
@@ -63,7 +64,9 @@ def open_data(data: Any, advice: AdviceFacts) -> Opened:
     def exposures(names: Sequence[str]) -> dict[str, str]:
         return {column: "exposures" for one in studies for column in exposures_among(names, one)}
 
-    table = open_study_table(data, study, wanted, [column for one in studies for column in one.matched_on], exposures)
+    optional = [column for one in studies for column in one.matched_on]
+    optional += [not_known_column(column) for one in studies for column in one.forms if is_since(column, one)]
+    table = open_study_table(data, study, wanted, optional, exposures)
     for one in studies:
         _check_options(table, one, one.columns())
     return Opened(data, table)

@@ -28,6 +28,11 @@ AMONG_NUMBERS = (
 """Missing among numbers, dates and flags. 'None' is not here, because it may mean zero."""
 
 
+def not_known_column(name: str) -> str:
+    """The column that is 1 where an empty cell of this one stands for a value that is not known."""
+    return f"{name.strip()}_not_known"
+
+
 @dataclass(frozen=True)
 class UserCodes:
     """The values of the `missing` option that apply to one column."""

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ccadvisor.arrays import Flags
 from ccadvisor.files.limits import check_rows
 from ccadvisor.files.names import Names
 
@@ -69,6 +71,10 @@ class Source:
     def marks(self, position: int, missing: Sequence[str]) -> Sequence[str]:
         """The entries of the `missing` option that may apply to a column."""
         return missing
+
+    def coded_missing(self, position: int) -> Flags:
+        """The rows that `column` gives as empty although the file has a code there for a value that is not known."""
+        return np.zeros(self.n_rows, dtype=bool)
 
     def holds_years(self, position: int) -> bool:
         """Whether the file marks a column's numbers as calendar years."""

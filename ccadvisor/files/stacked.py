@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccadvisor.arrays import Ints
+from ccadvisor.arrays import Flags, Ints
 from ccadvisor.files.missing_codes import split_entry
 from ccadvisor.files.names import Names
 from ccadvisor.files.source import Source
@@ -81,6 +81,12 @@ class StackedSource(Source):
             elif named & {self.names[position], *(source.names[at] for source, at in stored)}:
                 marks.append(f"{self.names[position]}={value}")
         return marks
+
+    def coded_missing(self, position: int) -> Flags:
+        found = ((part.source, part.columns.get(self.names[position])) for part in self._parts)
+        return np.concatenate(
+            [one.coded_missing(at) if isinstance(at, int) else np.zeros(one.n_rows, dtype=bool) for one, at in found]
+        )
 
     def holds_years(self, position: int) -> bool:
         return any(source.holds_years(at) for source, at in self._stored(position))

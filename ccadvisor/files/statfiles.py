@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ccadvisor.arrays import Flags
 from ccadvisor.errors import CcadvisorError, DataError
 from ccadvisor.extras import require
 from ccadvisor.files.date_formats import as_dates, date_unit
 from ccadvisor.files.labels import non_answers
 from ccadvisor.files.limits import check_rows
+from ccadvisor.files.meanings import means_unexposed
+from ccadvisor.files.missing_codes import NOTHING_ENTERED
 from ccadvisor.files.source import Source
-from ccadvisor.files.text import quote, tidy
+from ccadvisor.files.text import fold, quote, tidy
 from ccadvisor.study.reading import ReadOptions
 
 _PROGRAMS = {"dta": "Stata", "sas7bdat": "SAS", "xport": "SAS", "sav": "SPSS", "por": "SPSS"}
@@ -58,6 +61,7 @@ class StatSource(Source):
                 self._labels = self._catalog_labels(catalog)
                 steps.append(f"Value labels were read from {quote(catalog.name)}.")
         self._stored: dict[str, pd.Series] = {}
+        self._lettered: dict[str, pd.Series] = {}
         names, rows = self._meta.column_names, self._meta.number_rows
         if not rows or rows < 0:  # Some formats do not record their length.
             rows = self._read(names)
@@ -102,6 +106,24 @@ class StatSource(Source):
         if (unanswered := column.isin(non_answers(self._value_labels(position)))).any():
             self.note(f"Codes labelled as non-answers among the dates of column {quote(name)} were read as missing.")
         return as_dates(column.mask(unanswered), self._program, unit)
+
+    def coded_missing(self, position: int) -> Flags:
+        """A code whose label says that there was nothing to record, such as 'never', is like an empty cell."""
+        empty, name = self.column(position).isna(), self.names[position]
+        codes = self._stored[name]
+        if self._kind in ("dta", "sas7bdat") and empty.any():
+            codes = self._with_letters(name)
+        labels = self._value_labels(position).items()
+        nothing = [code for code, label in labels if fold(label) in NOTHING_ENTERED or means_unexposed(label, ())]
+        return np.asarray(empty & codes.notna() & ~codes.isin(nothing))
+
+    def _with_letters(self, name: str) -> pd.Series:
+        """A column with the missing values .a to .z kept apart from the plain one. That takes a second reading."""
+        if name not in self._lettered:
+            with reading(self._path, self._program):
+                frame = self._reader(str(self._path), usecols=list(self._stored), user_missing=True, **self._settings)
+            self._lettered = dict(frame[0].items())
+        return self._lettered[name]
 
     def holds_years(self, position: int) -> bool:
         return re.match("%-?ty", self._format(position)) is not None

@@ -20,7 +20,7 @@ from ccadvisor.files.flags import count_others, read_flags
 from ccadvisor.files.frames import PandasSource, PolarsSource, is_polars
 from ccadvisor.files.ids import read_ids
 from ccadvisor.files.limits import within_memory
-from ccadvisor.files.missing_codes import NOTHING_ENTERED, split_entry
+from ccadvisor.files.missing_codes import NOTHING_ENTERED, not_known_column, split_entry
 from ccadvisor.files.names import locate, matches
 from ccadvisor.files.opening import open_file
 from ccadvisor.files.source import Source
@@ -110,9 +110,32 @@ class Table:
     @within_memory
     def blank(self, name: str) -> Flags:
         """The rows with nothing entered, as against a code or a word for an answer that is not known."""
-        codes, stored = self._column(name).distinct
-        empty = [value != value or fold(spell(value)) in NOTHING_ENTERED for value in stored.tolist()]
-        return np.array([*empty, True])[codes]
+        blank = self._blank(self._position(name))
+        if self.has(marks := not_known_column(self.resolve(name))):
+            self._source.note(f"Where {quote(marks)} is 1, an empty cell of {quote(name)} was read as not known.")
+            blank &= self.flags(marks) != 1
+        return blank
+
+    def _blank(self, position: int) -> Flags:
+        column = Column(self._source, position, self._options)
+        if column.kind in "iufMm" and isinstance(column.series.dtype, np.dtype):
+            empty = column.series.isna().to_numpy()
+        else:
+            codes, stored = column.distinct
+            nothing = [value != value or fold(spell(value)) in NOTHING_ENTERED for value in stored.tolist()]
+            empty = np.array([*nothing, True])[codes]
+        return empty & ~self._source.coded_missing(position)
+
+    @within_memory
+    def emptied(self, frame: pd.DataFrame) -> dict[str, Flags]:
+        """For each column of numbers or dates, the rows where `frame` is empty although the cell was not blank."""
+        found = {}
+        for position, name in enumerate(self.names):
+            column = frame.iloc[:, position]
+            empty = column.isna().to_numpy()
+            if empty.any() and _may_hold_times(column.iloc[np.flatnonzero(~empty)[:100]]):
+                found[name] = empty & ~self._blank(position)
+        return {name: rows for name, rows in found.items() if rows.any()}
 
     @within_memory
     def flags(self, name: str, true_value: str | None = None, *, option: str | None = None) -> Floats:
@@ -175,6 +198,11 @@ class Table:
 
     def _column(self, name: str, *, ids: bool = False) -> Column:
         return Column(self._source, self._position(name), self._options, ids=ids)
+
+
+def _may_hold_times(values: pd.Series) -> bool:
+    first = values.tolist()
+    return all(pd.api.types.is_scalar(one) for one in first) and (not first or bool(re.search(r"\d", str(first))))
 
 
 @within_memory

@@ -23,7 +23,10 @@ AFTER_DISEASE = (
 
 @dataclass(frozen=True)
 class Cohort:
-    """Rows in order of person and time, whatever their order in the table. `row` is the position there."""
+    """Rows in order of person and time, whatever their order in the table. `row` is the position there.
+
+    `first_exposed` is NaN for those never exposed, and minus infinity where it is not known.
+    """
 
     row: Ints
     person: Ints
@@ -106,6 +109,9 @@ def _read(table: Table, draw: Draw) -> Cohort:
         if role in times:
             remedy = f"Fill in when follow-up {moment}, or remove those rows."
             _refuse(np.isnan(times[role]), f"Column '{columns[role]}' ({role}) is empty", remedy)
+    if draw.first_exposed:
+        first = times["first_exposed"]
+        times["first_exposed"] = np.where(np.isnan(first) & ~table.blank(draw.first_exposed), -np.inf, first)
 
     if draw.sampling == "density":  # Person-time that no one lived would supply nearly all the controls.
         spans = [table.resolve(name) for name in (draw.time, draw.entry) if name]

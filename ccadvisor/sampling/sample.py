@@ -10,6 +10,7 @@ import pandas as pd
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.errors import DataError
 from ccadvisor.files.limits import within_memory
+from ccadvisor.files.missing_codes import not_known_column
 from ccadvisor.files.source import Source
 from ccadvisor.files.table import Table
 from ccadvisor.files.text import quote_list
@@ -19,6 +20,7 @@ from ccadvisor.sampling.index_times import in_type_of
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.schemes import SCHEMES
 from ccadvisor.study.draw import Draw
+from ccadvisor.wording import counted
 
 
 @within_memory
@@ -31,13 +33,23 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
     rows, added = picked.rows, dict(picked.columns)
     study = {}
     if rows.first_exposed is not None:
-        added["exposed_at_index"] = exposed_at(np.asarray(added["index_time"], float), rows.first_exposed, draw)
+        unknown = np.isinf(rows.first_exposed)
+        first = np.where(unknown, np.nan, rows.first_exposed)
+        added["exposed_at_index"] = exposed_at(np.asarray(added["index_time"], float), first, draw)
+        if unknown.any():
+            added["exposed_at_index"] = pd.arrays.IntegerArray(added["exposed_at_index"], unknown)
+            notes.cautions.append(
+                f"exposed_at_index is empty in {counted(int(unknown.sum()), 'row')}, of people for whom "
+                f"'{draw.first_exposed}' is marked as not known. If they were never exposed, empty those cells."
+            )
         study["exposure"] = "exposed_at_index"
         notes.steps.append(_exposure_rule(draw, " days" if rows.dates else ""))
     check_added_names(added, table.names)
 
     announce("Collecting the sample")
-    frame = table.frame(draw.person).take(rows.row).reset_index(drop=True)
+    frame = table.frame(draw.person)
+    added |= _not_known(table, frame, rows.row, notes) if draw.time else {}
+    frame = frame.take(rows.row).reset_index(drop=True)
     if draw.time and "index_time" in added:
         ends = frame.iloc[: len(added["index_time"]), table.names.index(table.resolve(draw.time))]
         added["index_time"] = in_type_of(ends, np.asarray(added["index_time"], float), rows.dates)
@@ -45,6 +57,19 @@ def draw_sample(table: Table, draw: Draw) -> pd.DataFrame:
     whole = [name for name, column in columns.items() if len(column) < len(frame) and column.dtype.kind in "iu"]
     frame = pd.concat([frame, pd.DataFrame(columns | {name: columns[name].astype("Int64") for name in whole})], axis=1)
     return add_record(frame, table, draw, seed, notes, study | picked.study)
+
+
+def _not_known(table: Table, frame: pd.DataFrame, drawn: Ints, notes: Notes) -> dict[str, Ints]:
+    """Columns that mark the emptied cells. Any might be a time of exposure, where empty alone means never."""
+    marks = {not_known_column(name): rows[drawn] for name, rows in table.emptied(frame).items()}
+    added = {name: rows.astype(np.intp) for name, rows in marks.items() if rows.any()}
+    check_added_names(added, table.names)
+    if added:
+        notes.steps.append(
+            f"The sample gains {quote_list(list(added))}, with 1 where a missing code was emptied, so that a time of "
+            "exposure that is not known is not read as never exposed."
+        )
+    return added
 
 
 def seed_for(draw: Draw) -> int:
