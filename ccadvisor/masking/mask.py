@@ -31,7 +31,7 @@ from ccadvisor.masking.ratios import Ratios, figure_of, with_figure
 from ccadvisor.masking.sentences import Edits
 from ccadvisor.masking.tidy import masked_rows
 from ccadvisor.models.normal import normal_quantile
-from ccadvisor.study.forms import read_form
+from ccadvisor.study.forms import shape_of
 
 # How each measure depends on the counts. One that is in none of these is taken for arithmetic on them.
 _OF_THE_MAIN_RATIO = ("vaccine_effectiveness", "e_value", "risk_ratio", "incidence_ratio")
@@ -345,7 +345,7 @@ class _Pass:
             "to see them." * bool(lost),
             f"{'Other figures' if lost else 'Figures'} that would give away a count are withheld." * self.withheld,
             "Knots, and the limits by which quantile groups are named, are rounded so as to be no one person's value."
-            * any(read_form(form).shape in ("quantiles", "spline", "since") for form in forms if form),
+            * any(shape_of(form) in ("quantiles", "spline", "since") for form in forms),
             "Totals are multiples of the rounded number of cases, and the largest count of controls in each table is "
             "rounded more coarsely." * (counts.fixed_controls(self.counts) > 1),
         ]

@@ -12,6 +12,7 @@ from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.rows import sides
 from ccadvisor.report.words import Words
+from ccadvisor.study.forms import shape_of
 
 Fit = list[Ratio]
 """The rows that share a reference."""
@@ -154,7 +155,7 @@ def principal(models: dict[str, Fit]) -> Fit:
 
 def is_since(row: Ratio) -> bool:
     """Whether its levels are bands of time since exposure."""
-    return (row.form or "").casefold().startswith("since")
+    return shape_of(row.form) == "since"
 
 
 def compared(fit: Fit) -> Fit:

@@ -7,7 +7,7 @@ from typing import Any
 from ccadvisor import wording
 from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio, Variation
 from ccadvisor.report.words import Words
-from ccadvisor.study.forms import Form, read_form
+from ccadvisor.study.forms import Form, Shape, read_form
 from ccadvisor.study.paper import MOST_CHECKED
 
 _MOST_TOLD = 12
@@ -90,6 +90,10 @@ class Paper:
             for form in forms if self._study.names(column) else ():
                 columns.setdefault(form, []).append(self.name(column))
         return [(text, read_form(text), labels) for text, labels in columns.items()]
+
+    def shapes(self, column: str) -> list[Shape]:
+        """Those of the column's forms."""
+        return [read_form(form).shape for form in self._study.forms_of(column)]
 
     def name(self, column: str) -> str:
         """A column's label, or words for a pattern."""

@@ -20,6 +20,7 @@ from ccadvisor.facts.checks import Period
 from ccadvisor.facts.estimates import Estimate, Finding, Predictor, Term
 from ccadvisor.facts.measures import Value
 from ccadvisor.facts.result import ResultFacts
+from ccadvisor.study.forms import Shape, shape_of
 
 NOT_SHOWN = "not shown"  # a cell whose figure is masked
 
@@ -148,14 +149,14 @@ class Words:
         return next((pair[1] for pair in both_ways if tuple(map(str.casefold, pair)) in _YES_OR_NO), None)
 
     @property
-    def exposure_form(self) -> str:
-        """The form in which the exposure entered the model, if one was given."""
-        return (self.result.model.predictors[0].form or "") if self.result else ""
+    def exposure_shape(self) -> Shape | None:
+        """That of the form in which the exposure entered the model, if one was given."""
+        return shape_of(self.result.model.predictors[0].form) if self.result else None
 
     @property
     def measured(self) -> str:
         """A continuous exposure on the scale on which it entered the model."""
-        return "the logarithm of " * (self.exposure_form == "per doubling") + self.exposure
+        return "the logarithm of " * (self.exposure_shape == "doubling") + self.exposure
 
     @property
     def in_doubt(self) -> list[Assumption]:
@@ -236,7 +237,7 @@ class Words:
     def contrast(self, term: Term) -> str:
         """What a term compares: 'yes versus no', '40-79 versus 0-39 g/day', 'per year'."""
         predictor, unit = self.predictor(term.column), self.study.unit(term.column) or ""
-        levels, unit = predictor.levels, "" if (predictor.form or "").casefold().startswith("since") else unit
+        levels, unit = predictor.levels, "" if shape_of(predictor.form) == "since" else unit
         if levels:
             return f"{term.level or levels[1]} versus {levels[0]} {unit}".strip()
         if term.level is not None:

@@ -56,3 +56,8 @@ def read_form(text: str) -> Form:
     if words[0] == "since" and numbers[0] <= 0:
         raise StudyError(f"forms gives '{text}'. The first band starts at 0 by itself: give only the limits above 0.")
     return Form("cut" if words[0] == "cut" else "since", numbers)
+
+
+def shape_of(text: str | None) -> Shape | None:
+    """The shape that the words name, however they are spelt; None for a column without a form."""
+    return read_form(text).shape if text else None

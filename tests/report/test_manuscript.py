@@ -161,3 +161,19 @@ def test_the_text_keeps_the_studys_time_origin_and_its_matching():
     result = sample_result("light_chains")
     assert "constant over time since the blood sample" in result.methods_text()
     assert "Allowing for the matching alone, the odds ratio was 2.13" in result.results_text()
+
+
+@pytest.mark.parametrize(
+    ("column", "forms"), [("dose", ["since 14 50"]), ("age", ["per doubling", "spline"]), ("age", ["tertiles"])]
+)
+def test_capitals_in_a_form_do_not_change_what_is_said(column, forms):
+    data = sampled_rows()
+    data["dose"] = (data.day - data.index % 97 - 1).where(data.smoking == "yes")
+
+    def text(spelt):
+        fields = {"exposure": column, "forms": {column: spelt}, "vaccine": column == "dose"}
+        result = cc.analyze(data, cc.Study(**MATCHED | fields))
+        parts = result.methods_text(), result.results_text(), result.limitations_text(), *result.strobe().answer
+        return " ".join(parts).casefold()
+
+    assert text([form.title() for form in forms]) == text(forms)
