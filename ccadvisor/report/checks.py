@@ -113,9 +113,9 @@ def _prevalence(result: ResultFacts, check: PrevalenceCheck, w: Words) -> list[B
     blocks: list[Block] = [Table(header, rows, "llr", f"Exposure among {among} by period", "Shares are not adjusted.")]
     if panels := tuple(panel for panel in panels if panel.steps):
         chart = Trend(panels, time_label(result, w), f"Share of {among}", result.model.dates, percent=True)
-        blocks.append(
-            Figure(chart, f"Exposure ({subject}) among {among} over time, with {w.level} confidence intervals.")
-        )
+        caption = f"Exposure ({subject}) among {among} over time, with {w.level} confidence intervals."
+        caption += f" The first {_MOST_PANELS} levels are drawn." * (len(check.series) > _MOST_PANELS)
+        blocks.append(Figure(chart, caption))
     return blocks
 
 

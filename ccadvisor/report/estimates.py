@@ -2,6 +2,7 @@
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CATALOGUE, VALIDITY
+from ccadvisor.facts.advice import fitted_name
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.facts.result import ResultFacts
@@ -49,7 +50,8 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
 
 def period_ratio(result: ResultFacts) -> str:
     """What the ratios by period are called; a case-base analysis gets them from a Cox model."""
-    return "odds ratio" if result.estimator == "conditional_logistic" else "hazard ratio"
+    own = fitted_name(result.estimator, result.own_estimand)
+    return "hazard ratio" if result.estimator == "case_base_logistic" else own
 
 
 def time_label(result: ResultFacts, w: Words, unit: bool = True) -> str:

@@ -56,7 +56,7 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
             period.label,
             period.cases,
             *_parts(value),
-            "Firth-penalised" * check.penalised,
+            "; ".join(filter(None, (_period_note(result), "Firth-penalised" * check.penalised))),
         )
         for check in filter(None, [result.checks.hazard_ratio])
         for series in check.series
@@ -72,7 +72,7 @@ def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
     rows = []
     for ratio in result.ratios:
         limits = [1.0, float("nan"), float("nan")] if ratio.reference else _parts(ratio)
-        note = ratio.note or "withheld" * ratio.withheld
+        note = ratio.note or "withheld" * ratio.withheld or _period_note(result) * (ratio.kind == "period")
         more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
         rows.append(dict(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
     return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))
@@ -89,6 +89,11 @@ def table_frames(document: Document) -> "dict[str, pd.DataFrame]":
         frame.attrs["note"] = table.note
         frames[f"{label} {table.caption}"] = frame
     return frames
+
+
+def _period_note(result: ResultFacts) -> str:
+    """Where the ratios by period are of another kind than the overall one."""
+    return "hazard ratio, from a Cox model" * (result.estimator == "case_base_logistic")
 
 
 def _spaced(text: str) -> str:

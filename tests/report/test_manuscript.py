@@ -177,3 +177,23 @@ def test_capitals_in_a_form_do_not_change_what_is_said(column, forms):
         return " ".join(parts).casefold()
 
     assert text([form.title() for form in forms]) == text(forms)
+
+
+def test_ratios_by_period_are_named_for_their_model():
+    series = rule_result("daily_series", "violated")
+    assert any("Rate ratio for smoking, by period" in caption for caption in series.tables())
+    assert not any("Hazard ratio" in caption for caption in series.tables())
+
+    data, fields = rule_study("case_cohort_risk", "violated", vaccine=True)
+    risks = cc.analyze(data, cc.Study(**fields))
+    rows = risks.estimates()
+    assert list(rows.note.str.contains("hazard ratio")) == list(rows.kind == "period")
+    assert set(risks.by_period().note) == {"hazard ratio, from a Cox model"}
+    assert "by period are one minus the hazard ratio" in risks.to_dict()["measures"][0]["note"]
+
+
+def test_a_figure_of_prevalence_says_if_levels_are_not_drawn():
+    data = sampled_rows(sets=300).assign(smoking=lambda d: "level " + (d.age % 8).astype(int).astype(str))
+    document = cc.analyze(data, cc.Study(**MATCHED))._document(None)
+    (caption,) = (block.caption for block in document.blocks if getattr(block, "caption", "").startswith("Exposure ("))
+    assert caption.endswith("The first 6 levels are drawn.")

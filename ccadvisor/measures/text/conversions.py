@@ -42,6 +42,9 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
         note=sentences(
             f"The reference level, {say.rows.groups[1][0]}, is taken to be the unvaccinated.",
             by_period and f"The periods are parts of {say.design.time_name}, which need not be time since vaccination.",
+            by_period
+            and say.design.estimator == "case_base_logistic"
+            and f"The figures by period are one minus the hazard ratio, not the {say.name}.",
             check is None and "The data give no ratios by period.",
             odds and "An odds ratio overstates the reduction in risk unless the outcome is rare.",
             say.study.effect == "all_or_nothing"
