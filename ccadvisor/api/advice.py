@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self
 
 from ccadvisor.advice.engine import advice_for
 from ccadvisor.api.presentable import Presentable
-from ccadvisor.api.shown import shown_text, worded_frame
+from ccadvisor.api.shown import notebook_frame, shown_text
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.stored import Facts, load_facts
 from ccadvisor.paths import real
@@ -52,14 +52,14 @@ class Advised(Presentable, Generic[Facts]):
 
     def checklist(self, *, templates: Folder = None) -> "pd.DataFrame":
         """One row for each assumption: whether it is needed, its verdict, what to do and what to write."""
-        return worded_frame(
+        return notebook_frame(
             assumption_rows(Manuscript(self._facts, templates)),
             ("assumption", "required", "verdict", "evidence", "action"),
         )
 
     def strobe(self, *, templates: Folder = None) -> "pd.DataFrame":
         """The 22 STROBE items, filled in as far as the analysis can."""
-        return worded_frame(strobe_rows(Manuscript(self._facts, templates)))
+        return notebook_frame(strobe_rows(Manuscript(self._facts, templates)))
 
     def methods_text(self, *, templates: Folder = None) -> str:
         """Paragraphs for the methods section of a paper, or of a protocol when there are no data."""

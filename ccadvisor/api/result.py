@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from ccadvisor.api.advice import Advised, files_among
-from ccadvisor.api.shown import shown_frame, shown_text
+from ccadvisor.api.shown import notebook_frame, shown_frame, shown_text
 from ccadvisor.errors import CcadvisorError
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.facts.stored import load_facts
 from ccadvisor.paths import real
 from ccadvisor.report.document import Document
-from ccadvisor.report.frames import estimates_frame, periods_frame, table_frames, terms_frame
+from ccadvisor.report.frames import MAIN_COLUMNS, estimates_frame, periods_frame, table_frames, terms_frame
 from ccadvisor.report.manuscript import Manuscript
 from ccadvisor.report.result import result_document, result_summary
 from ccadvisor.report.saving import Paths
@@ -43,7 +43,7 @@ class Result(Advised[ResultFacts]):
 
     def estimates(self) -> "pd.DataFrame":
         """Every ratio reported, one to a row: by analysis, exposure, form, model, group and level."""
-        return shown_frame(estimates_frame(self._facts))
+        return notebook_frame(estimates_frame(self._facts), MAIN_COLUMNS)
 
     def tables(self) -> "dict[str, pd.DataFrame]":
         """The report's numbered tables as it prints them, by label and caption. `attrs["note"]` is the footnote."""

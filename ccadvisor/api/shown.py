@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'  # a notebook would typeset what lies between two dollar signs
+_MOST_ROWS = 60
 
 
 def shown_frame(table: Any) -> "pd.DataFrame":
@@ -23,8 +24,8 @@ def shown_frame(table: Any) -> "pd.DataFrame":
     return frame.replace(changes) if changes else frame
 
 
-def worded_frame(table: Any, columns: Sequence[str] = ()) -> "pd.DataFrame":
-    """A plain DataFrame of sentences, which a notebook shows uncut: only its main `columns`, if any are named."""
+def notebook_frame(table: Any, columns: Sequence[str] = ()) -> "pd.DataFrame":
+    """A plain DataFrame whose cells a notebook shows uncut: only in its main `columns`, if any are named."""
     frame = shown_frame(table)
     object.__setattr__(frame, "_repr_html_", partial(_uncut, frame, columns))
     return frame
@@ -33,13 +34,23 @@ def worded_frame(table: Any, columns: Sequence[str] = ()) -> "pd.DataFrame":
 def _uncut(frame: "pd.DataFrame", columns: Sequence[str]) -> str:
     def row(tag: str, cells: Any) -> str:
         style = 'style="text-align:left;vertical-align:top"'
-        return f"<tr>{''.join(f'<{tag} {style}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+        return f"<tr>{''.join(f'<{tag} {style}>{escape(_cell(cell))}</{tag}>' for cell in cells)}</tr>"
 
-    shown = frame[[name for name in columns if name in frame] or list(frame)].dropna(axis=1, how="all")
-    body = "".join(row("td", cells) for cells in shown.astype(object).where(shown.notna(), "").itertuples(index=False))
+    shown = frame[[name for name in columns if name in frame] or list(frame)]
+    shown = shown.astype(object).where(shown.notna(), "")
+    shown = shown.loc[:, (shown != "").any()]
+    body = "".join(row("td", cells) for cells in shown.head(_MOST_ROWS).itertuples(index=False))
     others = ", ".join(str(column) for column in frame if column not in shown)
-    note = f"<p>Other columns: {escape(others)}.</p>" if others else ""
+    note = f"<p>The first {_MOST_ROWS} of {len(frame):,} rows.</p>" if len(frame) > _MOST_ROWS else ""
+    note += f"<p>Other columns: {escape(others)}.</p>" if others else ""
     return f"<div {_NO_MATHS}><table><thead>{row('th', shown)}</thead><tbody>{body}</tbody></table>{note}</div>"
+
+
+def _cell(value: object) -> str:
+    """A count beside a gap is a float, and is shown whole."""
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() and value < 1e12 else f"{value:.4g}"
+    return str(value)
 
 
 class _Paragraphs(str):

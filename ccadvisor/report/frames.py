@@ -18,6 +18,11 @@ _TIDY = [
     *("analysis", "kind", "by", "group", "exposure", "form", "level", "model", "cases", "controls", *_LIMITS, *_TESTS),
     *("reference", "per", "adjusted_for", "interval", "penalised", "note"),
 ]
+MAIN_COLUMNS = (
+    *("analysis", "by", "group", "exposure", "form", "level", "per", "model", "cases", "controls"),
+    *(*_LIMITS, "p_value", "q_value", "note"),
+)
+"""Those of the tidy table that a notebook shows. Left to pandas, the ratios would be among the columns cut."""
 
 
 def terms_frame(result: ResultFacts) -> "pd.DataFrame":

@@ -6,6 +6,7 @@ import pytest
 from checking import ROOT
 
 import ccadvisor as cc
+from ccadvisor.api.shown import notebook_frame
 from ccadvisor.cli.main import COMMANDS, main
 
 DATA, STUDY = (str(ROOT / "sample_data" / f"infertility.{suffix}") for suffix in ("csv", "toml"))
@@ -75,3 +76,12 @@ def test_a_notebook_shows_the_study_the_checklist_and_the_text_in_full():
     assert type(checklist) is pd.DataFrame and max(checklist.action, key=len)[-20:] in checklist._repr_html_()
     assert text._repr_html_().count("<p>") == len(text.split("\n\n"))
     assert type(pickle.loads(pickle.dumps(text))) is str and pickle.loads(pickle.dumps(checklist)).equals(checklist)
+
+
+def test_a_notebook_shows_the_ratios_of_the_tidy_table():
+    rows = cc.analyze(DATA, cc.Study(**FIELDS)).estimates()
+    shown, last = rows._repr_html_(), rows.iloc[-1]
+    assert all(f">{last[name]:.4g}<" in shown for name in ("ratio", "lower", "upper"))
+    assert not any(f">{gap}<" in shown for gap in ("nan", "None", "q_value")) and "first 60" not in shown
+    long = notebook_frame({"cases": [12345.0] * 100})._repr_html_()
+    assert long.count(">12345<") == 60 and "The first 60 of 100 rows." in long
