@@ -36,7 +36,7 @@ class ScenarioFacts(Record):
     time_unit: str | None
 
 
-class Experience(Record):
+class GroupFollowUp(Record):
     """One group in one interval, for each member of the starting population. `at_risk` is at the interval's start."""
 
     at_risk: float
@@ -44,14 +44,14 @@ class Experience(Record):
     person_time: float
 
 
-class IntervalExperience(Record):
+class Interval(Record):
     """`affected` is the part of `exposed` to whom the hazard ratio applies."""
 
     start: float
     end: float
-    unexposed: Experience
-    exposed: Experience
-    affected: Experience
+    unexposed: GroupFollowUp
+    exposed: GroupFollowUp
+    affected: GroupFollowUp
 
 
 class Ratios(Planned):
@@ -76,7 +76,7 @@ class Ratios(Planned):
     risk_exposed: float
     exposed_at_start: float
     exposed_at_end: float
-    intervals: tuple[IntervalExperience, ...]
+    intervals: tuple[Interval, ...]
 
 
 class Size(Record):

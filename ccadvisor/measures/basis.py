@@ -50,6 +50,11 @@ class Basis:
         return self.rows.exposure.kind == "continuous"
 
     @property
+    def of_odds(self) -> bool:
+        """Whether the design gives a ratio of odds, which stands for one of risks only if the outcome is rare."""
+        return self.design.estimand.endswith("odds_ratio")
+
+    @property
     def changing(self) -> bool:
         """Whether the hazard ratio was found to change."""
         return self.facts.verdict(HR) == "violated"

@@ -51,7 +51,7 @@ def _effectiveness(estimate: Estimate) -> Effectiveness:
 def e_values(basis: Basis) -> dict[Outcome, list[tuple[float, float]]]:
     """For each term, the E-value of its ratio and of its limit nearer 1, for a rare outcome, a common one or both."""
     estimand, rarity, terms = basis.design.estimand, basis.facts.checks.rarity, basis.terms()
-    convert = math.sqrt if estimand.endswith("odds_ratio") else _risk_ratio_of_hazard_ratio
+    convert = math.sqrt if basis.of_odds else _risk_ratio_of_hazard_ratio
     risk = (rarity.among_cases or rarity.risk) if rarity else None
     unknown = rarity.cases_unknown if rarity and risk is not None else basis.adjusted
     if risk is None and basis.study.baseline_risk:

@@ -68,6 +68,5 @@ def change_since(basis: Basis) -> tuple[Departure | None, Waning]:
     main, exposure = basis.estimated.solution, basis.rows.exposure
     bands = within(main, slice(main.model.exposure_width))
     unexposed = exposure.groups[1][0] == "unexposed"
-    return departure([bands], basis.study.hazard_ratio_tolerance) if unexposed else None, waning(
-        basis.rows, basis.design
-    )
+    apart = departure([bands], basis.study.hazard_ratio_tolerance) if unexposed else None
+    return apart, waning(basis.rows, basis.design)

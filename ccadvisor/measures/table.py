@@ -67,10 +67,6 @@ def require(needs: tuple[Need, ...], basis: Basis) -> None:
             raise Withheld(reason)
 
 
-def _is_odds(basis: Basis) -> bool:
-    return basis.design.estimand.endswith("odds_ratio")
-
-
 INCIDENT: Need = (lambda b: b.design.incident, Reason.PREVALENT)
 UNTESTED: Need = (lambda b: not b.design.scheme.tested, Reason.TESTED)
 OTHER_PEOPLE: Need = (lambda b: not b.design.self_matched, Reason.OWN_TIME)
@@ -215,9 +211,9 @@ MEASURES = (
         each=joint_factors,
         ratios_alone=True,
         needs=(
-            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) != "violated", Reason.COMMON),
-            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) != "inconclusive", Reason.MAYBE_COMMON),
-            (lambda b: not _is_odds(b) or b.facts.verdict(RARE) == "supported", Reason.RISK),
+            (lambda b: not b.of_odds or b.facts.verdict(RARE) != "violated", Reason.COMMON),
+            (lambda b: not b.of_odds or b.facts.verdict(RARE) != "inconclusive", Reason.MAYBE_COMMON),
+            (lambda b: not b.of_odds or b.facts.verdict(RARE) == "supported", Reason.RISK),
             (lambda b: not b.facts.failed, Reason.CONTRADICTED),
         ),
         rows="rows",

@@ -8,7 +8,7 @@ import numpy as np
 
 from ccadvisor.arrays import Floats
 from ccadvisor.errors import StudyError
-from ccadvisor.facts.planning import Experience, IntervalExperience, Ratios, ScenarioFacts
+from ccadvisor.facts.planning import GroupFollowUp, Interval, Ratios, ScenarioFacts
 from ccadvisor.planning.course import Course, census, course_of, log_odds_at, share
 from ccadvisor.planning.schedule import Schedule, schedule_of
 from ccadvisor.planning.sets import Sets, sample_sets, whole_risk_sets
@@ -115,22 +115,20 @@ def _risks(source: Source) -> tuple[tuple[float, float], tuple[float, float]]:
     return (risk, -baseline), ((1 - fraction) * risk - fraction * math.expm1(-affected), survival)
 
 
-def _intervals(source: Source) -> tuple[IntervalExperience, ...]:
+def _intervals(source: Source) -> tuple[Interval, ...]:
     course = source.course
     edges = np.concatenate([[0.0], np.cumsum(source.scenario.durations)])
     at_risk = census(source.scenario, source.schedule, edges[:-1])
 
-    def group(log_size: Floats, cases: Floats, time: Floats) -> list[Experience]:
+    def group(log_size: Floats, cases: Floats, time: Floats) -> list[GroupFollowUp]:
         totals = (np.bincount(course.interval, values, len(log_size)).tolist() for values in (cases, time))
         rows = zip(np.exp(log_size).tolist(), *totals, strict=True)
-        return [Experience(at_risk=size, cases=count, person_time=spent) for size, count, spent in rows]
+        return [GroupFollowUp(at_risk=size, cases=count, person_time=spent) for size, count, spent in rows]
 
     unexposed = group(at_risk.unexposed, course.cases_unexposed, course.time_unexposed)
     exposed = group(at_risk.exposed, course.cases_exposed, course.time_exposed)
     affected = group(at_risk.affected, course.cases_affected, course.time_affected)
     return tuple(
-        IntervalExperience(
-            start=edges[i], end=edges[i + 1], unexposed=unexposed[i], exposed=exposed[i], affected=affected[i]
-        )
+        Interval(start=edges[i], end=edges[i + 1], unexposed=unexposed[i], exposed=exposed[i], affected=affected[i])
         for i in range(len(edges) - 1)
     )

@@ -1,6 +1,12 @@
 """What a figure shows, apart from how it is drawn."""
 
 from dataclasses import dataclass
+from typing import TypeGuard
+
+
+def drawable(ratio: float | None) -> TypeGuard[float]:
+    """Whether a ratio has a place on a logarithmic axis."""
+    return ratio is not None and 1e-12 < ratio < 1e12
 
 
 @dataclass(frozen=True)

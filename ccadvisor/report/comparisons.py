@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ccadvisor import wording
 from ccadvisor.facts.measures import Measure
 from ccadvisor.facts.ratios import MAIN, Ratio
-from ccadvisor.report.charts import Forest, ForestRow
+from ccadvisor.report.charts import Forest, ForestRow, drawable
 from ccadvisor.report.document import Figure, Strong, Table, Text
 from ccadvisor.report.fits import OF_TOTAL, Fit, Fits, Notes, compared, contrast, main_caution, p_cell, principal
 from ccadvisor.report.rows import counts_note, sides
@@ -164,7 +164,7 @@ def comparison_figure(fits: Fits, kind: str) -> Figure | None:
 
 
 def _entry(label: str, text: str, row: Ratio | None, emphasised: bool) -> ForestRow:
-    if row is None or not row.ratio or not 1e-12 < row.ratio < 1e12:
+    if row is None or not drawable(row.ratio):
         return ForestRow(label, math.nan, math.nan, math.nan, text, emphasised)
     return ForestRow(label, row.ratio, row.lower or None, row.upper, text, emphasised)
 
@@ -210,7 +210,7 @@ def _joint_table(fits: Fits, fit: Fit, measure: Measure | None, brief: bool) -> 
         f"The RERI is not given. {measure.note}" if measure and not measure.values and not brief else "",
         f"Test of interaction on the ratio scale: {wording.p_value(p)}." if p is not None else "",
         main_caution(fits) * bool(measure and not brief),
-        counts_note(fits.result, w).replace(" Percentages are those of the rounded counts.", "") * bool(width),
+        counts_note(fits.result, w, percentages=False) * bool(width),
     )
     where = f" in the analysis ‘{first.analysis}’" * (first.analysis != MAIN)
     caption = f"Joint association of {exposure} and {other} with {w.outcome}{where}" * (not brief)

@@ -4,7 +4,7 @@ import math
 
 from ccadvisor import wording
 from ccadvisor.facts.ratios import MAIN, DoseCurve
-from ccadvisor.report.charts import Line, Panel, Point, Trend, Volcano
+from ccadvisor.report.charts import Line, Panel, Point, Trend, Volcano, drawable
 from ccadvisor.report.document import Figure, Table
 from ccadvisor.report.fits import Fits, Notes, compared, main_caution
 
@@ -61,7 +61,7 @@ def volcano_figure(fits: Fits) -> Figure | None:
     w, named, points = fits.w, fits.listed[:_NAMED], []
     for exposure, fit in fits.first.items():
         row = compared(fit)[-1]
-        if row.ratio and row.p_overall is not None and 1e-12 < row.ratio < 1e12:
+        if drawable(row.ratio) and row.p_overall is not None:
             found = row.q_value is not None and row.q_value < _DISCOVERY
             label = w.study.label(exposure) * (found and exposure in named)
             points.append(Point(row.ratio, -math.log10(max(row.p_overall, _SMALLEST_P)), found, label))

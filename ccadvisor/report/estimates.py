@@ -6,7 +6,7 @@ from ccadvisor.facts.advice import fitted_name
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.facts.result import ResultFacts
-from ccadvisor.report.charts import Forest, ForestRow
+from ccadvisor.report.charts import Forest, ForestRow, drawable
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
 from ccadvisor.report.fits import INTERVALS
 from ccadvisor.report.words import Words
@@ -101,7 +101,7 @@ def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
     rows = tuple(
         ForestRow(wording.capitalised(label), value.ratio, value.lower or None, value.upper, w.cell(value), bold)
         for label, value, bold in entries
-        if value and value.ratio and 1e-12 < value.ratio < 1e12
+        if value and drawable(value.ratio)
     )
     contrast = f" ({w.contrast(terms[0])})" * (len(terms) == 1)
     caption = f"{wording.capitalised(w.fitted)}s for {w.exposure}{contrast}, with {w.level} confidence intervals."

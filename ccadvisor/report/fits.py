@@ -11,7 +11,7 @@ from ccadvisor.advice.assumptions import CATALOGUE
 from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.rows import sides
-from ccadvisor.report.words import Words
+from ccadvisor.report.words import YES_OR_NO, Words
 from ccadvisor.study.forms import shape_of
 
 Fit = list[Ratio]
@@ -28,7 +28,6 @@ _WARNINGS = {
     "missing_values": "Records with missing values were excluded.",
 }
 _OTHER_WARNING = "A warning applies: see the notes on the further estimates."
-_ABSENT = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
 
 
 class Fits:
@@ -168,7 +167,7 @@ def contrast(row: Ratio, fit: Fit, brief: bool = False) -> str:
     reference = next((one.level for one in fit if one.reference), None)
     if row.level is None or reference is None:
         return row.level or row.per or ""
-    if brief and len(fit) == 2 and (reference.casefold(), row.level.casefold()) in _ABSENT:
+    if brief and len(fit) == 2 and (reference.casefold(), row.level.casefold()) in YES_OR_NO:
         return ""
     return f"{row.level} versus {reference}"
 

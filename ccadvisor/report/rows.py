@@ -16,9 +16,9 @@ def cells(line: Described, w: Words) -> tuple[str, ...]:
     return (cell_text(line.cases), cell_text(line.controls))[: len(sides(w))]
 
 
-def counts_note(result: ResultFacts, w: Words) -> str:
+def counts_note(result: ResultFacts, w: Words, percentages: bool = True) -> str:
     """What a reader of the counts must know, with a leading space."""
-    note = " Percentages are those of the rounded counts." * bool(result.study.mask_below)
+    note = " Percentages are those of the rounded counts." * bool(percentages and result.study.mask_below)
     note += " Counts and means are those of the sample, without weights." * bool(w.design and w.design.weighting)
     note += " Imputed values are not described." * bool(result.missing_data and result.missing_data.imputation)
     overlap = result.counts.subcohort is not None and len(sides(w)) > 1

@@ -31,7 +31,7 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
     finding = f"Vaccine effectiveness was {say.by_term(overall)}."
     if average and by_period:
         finding = sentences(*told, f"Averaged over time, it was {say.by_term(overall)}.")
-    odds = say.design.estimand.endswith("odds_ratio")
+    odds = say.basis.of_odds
     ratio = "adjusted " * bool(say.rows.covariates) + say.name
     return Measure(
         id="vaccine_effectiveness",

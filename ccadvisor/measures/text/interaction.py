@@ -28,7 +28,7 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
         for pair, one in zip(pairs, excesses, strict=True)
     ]
     told = joined(f"{say.spelt(value)} for {pair}" for value, pair in zip(values, pairs, strict=True))
-    odds = say.design.estimand.endswith("odds_ratio")
+    odds = say.basis.of_odds
     return Measure(
         id="additive_interaction",
         title=f"Additive interaction of {say.exposure} and {name}",
