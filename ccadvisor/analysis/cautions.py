@@ -33,7 +33,7 @@ def set_aside(model: Model, aliased: Flags, rows: Observations, study: Study) ->
             "ratio cannot be estimated. A factor that was matched or stratified on cannot be the exposure: choose "
             "another, or merge its levels."
         )
-    constant = [factor.column for factor in rows.covariates if np.ptp(factor.values) == 0]
+    constant = [factor.column for factor in rows.covariates if np.ptp(factor.bounds) == 0]
     lost = [int(i) for i in np.flatnonzero(aliased) if model.columns[i].name not in (None, *constant)]
     matched = [i for i in lost if rows.sets is not None and not varies(model.x[:, i], rows.sets).any()]
     entangled = _entangled(model, [i for i in lost if i not in matched])
@@ -218,7 +218,7 @@ def thin_data(model: Model, penalised: bool, rows: Observations, design: Design)
 def awkward_units(reported: Sequence[str], rows: Observations) -> list[Finding]:
     """Flags continuous columns whose unit is far larger or smaller than their spread."""
     spread = {
-        f.column: np.ptp(f.values) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous" and not f.spline
+        f.column: np.ptp(f.bounds) for f in (rows.exposure, *rows.covariates) if f.kind == "continuous" and not f.spline
     }
     columns = [column for column in reported if not _handy(spread.get(column, 1))]
     message = (

@@ -11,7 +11,7 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis.time_scale import time_at_risk
 from ccadvisor.analysis.withheld import Withheld
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.describe import cells_of
+from ccadvisor.data.describe import Side, cells_of, mean_and_sd
 from ccadvisor.data.followup import seem_split
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.quantiles import interpolated
@@ -25,8 +25,9 @@ from ccadvisor.facts.characteristics import (
     Undescribed,
 )
 from ccadvisor.facts.estimates import Finding
-from ccadvisor.facts.rows import Described
+from ccadvisor.facts.rows import Cell, Described
 from ccadvisor.files.limits import MOST_VALUES_QUOTED
+from ccadvisor.models.likelihood import blocks
 
 _SKEWED = 1.0
 _FEW = 5
@@ -48,14 +49,14 @@ def characteristics(rows: Observations, design: Design, dated: Collection[str] =
     first = _first_rows(rows) if merged else np.arange(len(rows))
     case = (np.bincount(rows.people, rows.case) > 0)[rows.people[first]] if merged else rows.case
     others = ~case if rows.subcohort is None else rows.subcohort[first]
-    sides = rows.weight[first] * case, rows.weight[first] * others * (not pieces)
+    sides = [Side.of(rows.weight[first] * side) for side in (case, others & (not pieces))]
 
     columns, undescribed = [], []
     for factor in (factors[column] for column in order if column in factors):
         if reason := "dates" if factor.column in dated else _unfit(factor, rows):
             undescribed.append((factor.column, reason))
             continue
-        one = _describe(factor, first, sides)
+        one = _describe(factor, first if merged else None, sides)
         if merged and varies(np.nan_to_num(_numbers(factor), nan=np.finfo(float).max), rows.people).any():
             # A case outside the subcohort may have no row but the last, so first rows are not alike.
             difference = one.difference if design.whole else None
@@ -63,7 +64,7 @@ def characteristics(rows: Observations, design: Design, dated: Collection[str] =
         columns.append(one)
     return Characteristics(
         unit="cases" if pieces else "people" if merged else "rows",
-        sizes=[round(side.sum()) for side in sides],
+        sizes=[round(side.total) for side in sides],
         columns=columns,
         undescribed=undescribed,
         follow_up=_follow_up(rows, design, pieces) if design.cohort and design.whole and rows.time is not None else (),
@@ -112,10 +113,10 @@ def _numbers(factor: Factor) -> Floats:
 
 def _unfit(factor: Factor, rows: Observations) -> Undescribed | None:
     """Why a column is not described. It is taken for ids if it has about a value for each person or small set."""
-    values, study_size = _numbers(factor), rows.weight.sum()
-    known = ~np.isnan(values)
-    if factor.levels is None and ((values != np.floor(values)) & known).any():
+    values = _numbers(factor)
+    if factor.levels is None and any((values[part] > np.floor(values[part])).any() for part in blocks(len(values))):
         return None
+    known, study_size = ~np.isnan(values), rows.weight.sum()
     distinct = len(np.unique(values[known]))
     if distinct < _FEW:
         return None
@@ -135,47 +136,55 @@ def _unfit(factor: Factor, rows: Observations) -> Undescribed | None:
     return "many_levels" if many and all(one.column != factor.column for one in rows.modelled) else None
 
 
-def _describe(factor: Factor, first: Ints, sides: tuple[Floats, Floats]) -> Characteristic:
-    values = _numbers(factor)[first]
-    known = ~np.isnan(values)
-    values, weights = values[known], [side[known] for side in sides]
-    missing = [round(side[~known].sum()) for side in sides]
-    if not known.any():
+def _describe(factor: Factor, first: Ints | None, whole: Sequence[Side]) -> Characteristic:
+    """The sides are among the `first` rows, if only those are described."""
+    seen = factor if first is None else replace(factor, copies=None).take(first)
+    numbers = _numbers(seen)
+    sides = [side.having(numbers) for side in whole]
+    missing = [round(side.total - known.total) for side, known in zip(whole, sides, strict=True)]
+    if np.isnan(numbers).all():
         return Characteristic(column=factor.column, lines=(), missing=missing)
-    continuous = factor.kind == "continuous"
-    seen = replace(factor, copies=None).take(first[known])
-    if not continuous:  # the levels are those of the whole column, whichever of them these rows have
-        seen = Factor(factor.column, factor.groups[0][first[known]].astype(float), factor.groups[1])
-    elif seen.coding is None and seen.kind != "continuous":
-        continuous = False
-    cases, controls = (cells_of(seen, weight) for weight in weights)
-    lines = [
-        Described(column=factor.column, level=level, cases=case, controls=control)
-        for level, case, control in zip((None,) if continuous else seen.groups[1], cases, controls, strict=True)
-        if continuous or case.n or control.n
-    ]
+    if factor.kind != "continuous" and first is not None:  # the levels are those of the whole column
+        seen = Factor(factor.column, factor.groups[0][first].astype(float), factor.groups[1])
+    quartiles: list[Quartiles | None] = [None, None]
+    skewed = False
+    if seen.kind == "continuous":
+        values = [numbers[side.rows] for side in sides]
+        cells = list(map(mean_and_sd, values, sides))
+        lines = [Described(column=factor.column, level=None, cases=cells[0], controls=cells[1])]
+        quartiles = [_quartiles(own, side.weight) for own, side in zip(values, sides, strict=True)]
+        skewed = abs(_skewness(values, sides, cells)) > _SKEWED
+    else:
+        lines = [
+            Described(column=factor.column, level=level, cases=case, controls=control)
+            for level, case, control in zip(seen.groups[1], *(cells_of(seen, side) for side in sides), strict=True)
+            if case.n or control.n
+        ]
     return Characteristic(
         column=factor.column,
         lines=lines,
         missing=missing,
-        quartiles=[_quartiles(values, weight) if continuous else None for weight in weights],
-        skewed=continuous and abs(_skewness(values, weights)) > _SKEWED,
+        quartiles=quartiles,
+        skewed=skewed,
         difference=standardised_difference(lines) if lines else None,
     )
 
 
 def _quartiles(values: Floats, weight: Floats) -> Quartiles | None:
-    if not (counted := weight > 0).any():
+    if not len(values):
         return None
-    lower, median, upper = interpolated(values[counted], weight[counted], (0.25, 0.5, 0.75))
+    lower, median, upper = interpolated(values, weight, (0.25, 0.5, 0.75))
     return Quartiles(lower=lower, median=median, upper=upper)
 
 
-def _skewness(values: Floats, sides: Sequence[Floats]) -> float:
+def _skewness(values: Sequence[Floats], sides: Sequence[Side], cells: Sequence[Cell]) -> float:
     """About each side's own mean, since a difference between them is no skew."""
-    centred = [(values - np.average(values, weights=weight), weight) for weight in sides if weight.any()]
-    size, second = sum(weight.sum() for weight in sides), sum(weight * gaps @ gaps for gaps, weight in centred)
-    third = sum(weight * gaps * gaps @ gaps for gaps, weight in centred)  # a power would be far slower
+    size, second, third = sum(side.total for side in sides), 0.0, 0.0
+    for own, side, cell in zip(values, sides, cells, strict=True):
+        for part in blocks(len(own)):
+            gaps = own[part] - (cell.mean or 0.0)
+            weighted = side.weight[part] * gaps * gaps  # a power would be far slower
+            second, third = second + weighted.sum(), third + float(weighted @ gaps)
     return float(third / size / (second / size) ** 1.5) if second else 0.0
 
 

@@ -19,7 +19,8 @@ def shown_frame(table: Any) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(table)
-    texts = {value for column in frame for value in frame[column] if isinstance(value, str)}
+    worded = (frame[column] for column in frame.select_dtypes(exclude="number"))
+    texts = {value for column in worded for value in column.tolist() if isinstance(value, str)}
     changes = {text: visible(text) for text in texts if visible(text) != text}
     return frame.replace(changes) if changes else frame
 

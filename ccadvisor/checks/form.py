@@ -31,12 +31,8 @@ _MANY_CELLS, _ENOUGH_CASES = 2_000_000, 5_000
 
 def straight_columns(rows: Observations, model: Model) -> list[int]:
     """The model's columns that hold a number with more than two values."""
-    numbers = {
-        factor.column: factor.values
-        for factor in (rows.exposure, *rows.covariates)
-        if factor.kind == "continuous" and not factor.spline
-    }
-    several = {name for name, values in numbers.items() if ((values > values.min()) & (values < values.max())).any()}
+    factors = (rows.exposure, *rows.covariates)
+    several = {one.column for one in factors if one.kind == "continuous" and not one.spline and one.graded}
     return [index for index, column in enumerate(model.columns) if column.name in several]
 
 

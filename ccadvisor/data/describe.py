@@ -1,15 +1,36 @@
 """Counts the rows analysed, and describes cases beside controls. The counts are exact: masking comes last."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ccadvisor.arrays import Floats
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Factor, Observations, count_people, people_or_rows
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
 from ccadvisor.files.table import Table
 from ccadvisor.study.study import Study
+
+
+class Side(NamedTuple):
+    """The rows of the cases, or of those beside them; how many people each stands for, and how many that makes."""
+
+    rows: Ints
+    weight: Floats
+    total: float
+
+    @classmethod
+    def of(cls, weight: Floats) -> "Side":
+        """From a weight for every row, which is zero for those of other sides."""
+        rows = np.flatnonzero(weight > 0)
+        return cls(rows, own := weight[rows], float(own.sum()))
+
+    def having(self, values: Floats) -> "Side":
+        """Without the rows whose value is missing."""
+        if not (missing := np.isnan(values)).any():
+            return self
+        kept = ~missing[self.rows]
+        return Side(self.rows[kept], own := self.weight[kept], float(own.sum()))
 
 
 def count_rows(prepared: Prepared) -> Counts:
@@ -46,11 +67,15 @@ def count_rows(prepared: Prepared) -> Counts:
 
 def describe(rows: Observations) -> list[Described]:
     """The exposure and each covariate among cases, and among controls or the subcohort."""
-    sides = rows.case, ~rows.case if rows.subcohort is None else rows.subcohort
-    described = []
+    flags = rows.case, ~rows.case if rows.subcohort is None else rows.subcohort
+    described: list[Described] = []
+    sides: list[Side] = []
     for factor in (rows.exposure, *rows.covariates):
         levels = (None,) if factor.kind == "continuous" else factor.groups[1]
-        cases, controls = (cells_of(factor, rows.counted(factor) * side) for side in sides)
+        if not sides or rows.piece_of is not None:  # which of a row's pieces count depends on the column
+            sides = [Side.of(rows.counted(factor) * side) for side in flags]
+        # Only what was observed is described.
+        cases, controls = (cells_of(factor, side.having(factor.values) if factor.imputed else side) for side in sides)
         described += [
             Described(column=factor.column, level=level, cases=case, controls=control)
             for level, case, control in zip(levels, cases, controls, strict=True)
@@ -64,21 +89,22 @@ def dated_columns(table: Table, study: Study) -> list[str]:
     return [column for column in in_days if table.times(column)[1]]
 
 
-def cells_of(factor: Factor, weight: Floats) -> list[Cell]:
+def cells_of(factor: Factor, side: Side) -> list[Cell]:
     """The number at each level, or the mean, among the people whom the rows stand for."""
-    if factor.imputed:  # only what was observed is described
-        seen = np.flatnonzero(~np.isnan(factor.values))
-        factor, weight = replace(factor, copies=None).take(seen), weight[seen]
-    total = weight.sum()
-    if factor.kind != "continuous":
-        codes, names = factor.groups
-        return [
-            Cell(n=round(n), share=n / total if total else None)
-            for n in np.bincount(codes, weight, len(names)).tolist()
-        ]
-    if total < 1:
-        return [Cell()]
-    values = factor.values if factor.raw is None else factor.raw
-    mean = weight @ values / total
-    sd = np.sqrt(weight @ (values - mean) ** 2 / (total - 1)) if total > 1 else None
-    return [Cell(mean=mean, sd=sd)]
+    if factor.kind == "continuous":
+        return [mean_and_sd((factor.values if factor.raw is None else factor.raw)[side.rows], side)]
+    codes, names = factor.groups
+    return [
+        Cell(n=round(n), share=n / side.total if side.total else None)
+        for n in np.bincount(codes[side.rows], side.weight, len(names)).tolist()
+    ]
+
+
+def mean_and_sd(values: Floats, side: Side) -> Cell:
+    """From a value for each of the side's rows."""
+    if side.total < 1:
+        return Cell()
+    mean = side.weight @ values / side.total
+    gaps = values - mean
+    sd = np.sqrt(side.weight @ np.square(gaps, out=gaps) / (side.total - 1)) if side.total > 1 else None
+    return Cell(mean=mean, sd=sd)

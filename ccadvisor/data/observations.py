@@ -46,14 +46,25 @@ class Factor:
         return replace(self, values=values, raw=raw, copies=None)
 
     @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest value that is known."""
+        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+
+    @cached_property
+    def graded(self) -> bool:
+        """Whether it has more than two values."""
+        low, high = self.bounds
+        return any(((some > low) & (some < high)).any() for some in (self.values[:100], self.values))
+
+    @cached_property
     def kind(self) -> Literal["binary", "categorical", "continuous"]:
         """Numbers count as binary when there are two, one unit apart, so that the ratio per unit compares them."""
         if self.levels is not None:
             return "binary" if len(self.levels) == 2 else "categorical"
         if self.coding:
             return "continuous"
-        low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
-        return "binary" if high - low == 1 and not np.any((self.values > low) & (self.values < high)) else "continuous"
+        low, high = self.bounds
+        return "binary" if high - low == 1 and not self.graded else "continuous"
 
     @cached_property
     def groups(self) -> Groups:
@@ -62,7 +73,7 @@ class Factor:
         if self.levels is not None:
             return np.where(missing, -1, self.values).astype(np.intp), self.levels
         assert self.kind == "binary"
-        low = np.fmin.reduce(self.values)
+        low = self.bounds[0]
         names = tuple(wording.number(value, 12).replace(",", "") for value in (low, low + 1))
         return np.where(missing, -1, self.values > low), names
 
@@ -222,7 +233,7 @@ class Observations:
         assert self.time is not None
         if self.sets is None:
             return self.time
-        timed = self.case & ~np.isnan(self.time)
+        timed = np.flatnonzero(self.case & ~np.isnan(self.time))
         size, sets, time = self.sets.max() + 1, self.sets[timed], self.time[timed]
         # Averaging distances from one member's time leaves equal times exactly as they were.
         anchor = np.full(size, np.nan)
@@ -230,7 +241,7 @@ class Observations:
         shift = np.bincount(sets, time - anchor[sets], size) / np.maximum(np.bincount(sets, minlength=size), 1)
         caseless = np.bincount(self.sets[self.case], minlength=size) == 0
         index = (anchor + shift)[self.sets]
-        return np.where(caseless[self.sets], self.time, index) if caseless[self.sets].any() else index
+        return np.where(caseless[self.sets], self.time, index) if caseless.any() else index
 
     @cached_property
     def people(self) -> Ints:

@@ -19,12 +19,15 @@ def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
 def interpolated(values: Floats, weight: Floats, shares: Sequence[float]) -> Floats:
     """NumPy's and R's default quantiles, as if each row were written out as often as its whole weight."""
     if weight.min() == weight.max() == 1:
-        return np.quantile(values, shares)
-    order = np.argsort(values)
-    ends = np.cumsum(weight[order])
-    place = np.array(shares) * (ends[-1] - 1)
-    low, high = (
-        values[order][np.minimum(np.searchsorted(ends, at, side="right"), len(order) - 1)]
-        for at in (np.floor(place), np.ceil(place))
-    )
-    return low + (high - low) * (place - np.floor(place))
+        ordered, place = np.sort(values), np.array(shares) * (len(values) - 1)  # quicker than np.quantile's partition
+        low, high = ordered[np.floor(place).astype(np.intp)], ordered[np.ceil(place).astype(np.intp)]
+    else:
+        order = np.argsort(values)
+        ends = np.cumsum(weight[order])
+        place = np.array(shares) * (ends[-1] - 1)
+        low, high = (
+            values[order[np.minimum(np.searchsorted(ends, at, side="right"), len(order) - 1)]]
+            for at in (np.floor(place), np.ceil(place))
+        )
+    part = place - np.floor(place)
+    return np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))  # rounds as NumPy does

@@ -53,7 +53,9 @@ def quote(value: Any) -> str:
     """A value in quotes, cut short and without control characters, for a message."""
     text = spell(value)
     text = text if len(text) <= 60 else text[:57] + "..."
-    return "'" + "".join(c if c.isprintable() else code_point(c) for c in text) + "'"
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else code_point(c) for c in text)
+    return f"'{text}'"
 
 
 def quote_list(values: Iterable[Any], most: int = 8) -> str:

@@ -79,7 +79,7 @@ def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
         limits = [1.0, float("nan"), float("nan")] if ratio.reference else _parts(ratio)
         note = ratio.note or "withheld" * ratio.withheld or _period_note(result) * (ratio.kind == "period")
         more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
-        rows.append(dict(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
+        rows.append(vars(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
     return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))
 
 
