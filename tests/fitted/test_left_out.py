@@ -75,6 +75,22 @@ def test_the_text_tells_of_dropped_rows_and_leaves_missing_data_to_the_author():
     assert result.strobe().set_index("item").status[12] == "partly_filled"
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"subgroups": "home", "subtype": "site", "joint": "home", "vaccine": True},
+        {"forms": {"x": "quartiles"}, "keep": {"home": 1}, "analyses": {"Crude": {"covariates": []}}},
+        {"missing_data": "impute", "exposures": ["x", "n"], "describe": "home"},
+    ],
+)
+def test_nothing_is_claimed_of_analyses_that_need_the_data(fields):
+    fitted = MODELS["Logit"][0](cohort())
+    plain, asked = (cc.interpret(fitted, cc.Study(**UNMATCHED | more)) for more in ({}, fields))
+    assert set(asked.to_dict()["unused_fields"]) == set(fields)
+    assert (asked.methods_text(), asked.results_text()) == (plain.methods_text(), plain.results_text())
+    assert asked.strobe().equals(plain.strobe())
+
+
 def test_lifelines_drops_rows_without_a_stratum():
     frame = cohort().assign(place=lambda rows: (rows.id % 2).mask(rows.id < 40))
     for make in (
