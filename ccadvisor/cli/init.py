@@ -51,7 +51,8 @@ def init(
         say()
     else:
         study = _validated(fields)
-        table = open_study_table(data, study, _columns(study))
+        further = {column: field for column, field in study.further_columns().items() if "*" not in column}
+        table = open_study_table(data, study, further | _columns(study))
         if study.case and not study.daily_series:
             table.flags(study.case, study.case_value, option="case_value")
     given = {name: getattr(study, name) for name in fields}

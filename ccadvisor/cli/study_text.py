@@ -47,7 +47,7 @@ def essential(fields: Mapping[str, Any]) -> list[str]:
         own = ["time"]
     own += ["matched_set", "at_risk"] * bool(fields.get("counter_matched_on"))
     own += ["sampling_strata", "stratum_size"] * bool(fields.keys() & {"sampling_strata", "stratum_size"})
-    return ["population", "sampling", "case", "exposure", *own]
+    return ["population", "sampling", "case", "exposures" if fields.get("exposures") else "exposure", *own]
 
 
 def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str, columns: Sequence[str]) -> str:

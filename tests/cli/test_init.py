@@ -49,6 +49,19 @@ def test_without_a_terminal_nothing_is_asked_or_assumed():
     assert offered.keys() - {"format_version"} <= Study.model_fields.keys()
 
 
+def test_exposures_stand_for_the_exposure():
+    design = ("--population", "fixed", "--sampling", "cumulative", "--case", "vaccinated")
+    assert "Nothing was assumed" not in run(*design, "--exposures", "stage,index_*").output
+    assert "TO FILL IN" not in Path("study.toml").read_text()
+
+
+@pytest.mark.parametrize("field", ["exposures", "subtype", "joint", "describe", "keep", "models"])
+def test_the_columns_of_further_estimates_are_looked_for(field):
+    value = {"keep": "stge=1", "models": "First=stge"}.get(field, "stge")
+    with pytest.raises(CcadvisorError, match=rf"no column 'stge' \(given in {field}\)"):
+        run(f"--{field}", value)
+
+
 def test_a_file_is_replaced_only_on_request():
     Path("study.toml").write_text("mine")
     with pytest.raises(CcadvisorError, match="--force"):
