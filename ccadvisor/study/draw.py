@@ -97,6 +97,9 @@ class Draw(ReadOptions):
         if not isinstance(fields, dict):
             return fields
         by_stratum = [name for name in ("size", "fraction") if isinstance(fields.get(name), Mapping)]
+        for name in by_stratum:
+            if name + "s" in fields:
+                raise StudyError(f"{name} and {name}s each set the number of controls. Give one of them.")
         return {name + "s" * (name in by_stratum): value for name, value in fields.items()}
 
     @model_validator(mode="after")
@@ -104,14 +107,8 @@ class Draw(ReadOptions):
         for name, (schemes, remedy) in _LIMITED.items():
             if getattr(self, name) and self.sampling not in schemes:
                 raise StudyError(f"{name} applies to {' or '.join(schemes)} sampling, not {self.sampling}. {remedy}")
-        if (
-            len(
-                amounts := [
-                    name for name in ("controls", "size", "fraction", "sizes", "fractions") if getattr(self, name)
-                ]
-            )
-            > 1
-        ):
+        amounts = [name for name in ("controls", "size", "fraction", "sizes", "fractions") if getattr(self, name)]
+        if len(amounts) > 1:
             raise StudyError(f"{' and '.join(amounts)} each set the number of controls. Give one of them.")
         if not self.time and (self.entry or self.has_index_times):
             needs = "entry" if self.entry else f"{self.sampling} sampling"

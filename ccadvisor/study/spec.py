@@ -59,7 +59,7 @@ class Spec(BaseModel):
             by_field: dict[str, str] = {}
             for problem in error.errors():
                 name = str(problem["loc"][0]) if problem["loc"] else ""
-                by_field.setdefault(name, self._explain(name, given.get(name), problem))
+                by_field.setdefault(name, self._explain(name, given.get(name, problem["input"]), problem))
             raise StudyError("\n".join(by_field.values())) from None
 
     @classmethod

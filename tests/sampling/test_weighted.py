@@ -152,6 +152,8 @@ def test_people_whom_no_set_could_draw_are_counted():
         ("risk_set", {"other_cases": "second"}, "need weights"),
         ("density", {"weights": True}, "applies to risk_set"),
         ("case_cohort", {"sizes": {"high": 5}}, "sampling_strata"),
+        ("case_cohort", {"sampling_strata": "proxy", "size": {"high": 5}, "sizes": {"high": 9}}, "size and sizes"),
+        ("case_cohort", {"sampling_strata": "proxy", "fraction": {"high": 30}}, "cannot be 30:"),
         ("case_cohort", {"sampling_strata": "proxy", "size": {"high": 5}}, "nothing for 'low'"),
         ("case_cohort", {"sampling_strata": "proxy", "size": {"mid": 5}}, "not a level"),
         ("case_cohort", {"sampling_strata": "start"}, "changes within a person"),
