@@ -13,7 +13,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from ccadvisor.errors import StudyError
-from ccadvisor.study.spec import Spec, choices
+from ccadvisor.study.spec import Spec, described
 from ccadvisor.study.tomlfile import read_fields
 
 Command = Callable[..., None]
@@ -61,9 +61,6 @@ def _holds(annotation: Any, container: type) -> bool:
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     flag = name.replace("_", "-")
-    text = field.description or ""
-    if not all(f"'{word}'" in text for word in choices(field.annotation)):
-        text += f" One of: {', '.join(choices(field.annotation))}."
     kind: Any = str
     declaration, metavar = f"--{flag}", "VALUE"
     if field.annotation is bool:
@@ -72,7 +69,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
         kind, metavar = list[str], "KEY=VALUE"
     elif _holds(field.annotation, tuple):
         kind, metavar = list[str], "A,B"
-    option = typer.Option(declaration, help=text, metavar=metavar or None, show_default=False)
+    option = typer.Option(declaration, help=described(field), metavar=metavar or None, show_default=False)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from ccadvisor.characters import escaped, visible
 from ccadvisor.study.layouts import made_columns
-from ccadvisor.study.spec import choices
+from ccadvisor.study.spec import described
 from ccadvisor.study.study import Study
 from ccadvisor.study.tomlfile import FORMAT_VERSION
 
@@ -77,12 +77,7 @@ def study_text(fields: Mapping[str, Any], proposed: Mapping[str, str], file: str
 
 
 def _meaning(name: str, lead: str = "") -> list[str]:
-    field = Study.model_fields[name]
-    text = field.description or ""
-    words = choices(field.annotation)
-    if not all(f"'{word}'" in text for word in words):
-        text += f" One of: {', '.join(words)}."
-    return _comment(lead + text)
+    return _comment(lead + described(Study.model_fields[name]))
 
 
 def _comment(text: str) -> list[str]:

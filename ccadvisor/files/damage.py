@@ -10,16 +10,16 @@ import pandas as pd
 
 from ccadvisor.arrays import Floats
 from ccadvisor.files.column import Column
+from ccadvisor.files.dates import EPOCH
 from ccadvisor.files.text import fold, quote
 from ccadvisor.wording import moment, number
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _YEAR = 365.25
 _ZERO_DATES = [
-    datetime.date(*day).toordinal() - _EPOCH
+    datetime.date(*day).toordinal() - EPOCH
     for day in ((1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1901, 1, 1), (1904, 1, 1), (1960, 1, 1), (1970, 1, 1))
 ]
-_NO_ONE_BEFORE, _NO_ONE_AFTER = (datetime.date(year, 1, 2).toordinal() - _EPOCH for year in (1800, 2260))
+_NO_ONE_BEFORE, _NO_ONE_AFTER = (datetime.date(year, 1, 2).toordinal() - EPOCH for year in (1800, 2260))
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"})
 _LOST = re.compile("(?:[?\ufffd]|ï¿½)+")
 _SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
@@ -80,7 +80,7 @@ def doubt_placeholders(column: Column, values: Floats, dates: bool) -> None:
 
 
 def _far_future(days: Floats, last: float) -> bool:
-    if last < datetime.date.today().toordinal() - _EPOCH + _YEAR:
+    if last < datetime.date.today().toordinal() - EPOCH + _YEAR:
         return False
     return bool(np.diff(np.unique(days[~np.isnan(days)])).max(initial=0) > 15 * _YEAR)
 

@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 ORDERS = ("dmy", "mdy", "ymd")
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 _MONTHS = (
     "january januar janvier enero janeiro gennaio januari",
@@ -106,7 +106,7 @@ class Written(NamedTuple):
             day = datetime.date(year, int(parts["m"]), int(parts["d"]))
         except ValueError:
             return None
-        return Moment(day.toordinal() - _EPOCH + self.clock, self.offset)
+        return Moment(day.toordinal() - EPOCH + self.clock, self.offset)
 
 
 class Week(NamedTuple):
@@ -124,7 +124,7 @@ class Week(NamedTuple):
         fourths = (datetime.date(year, 1, 4) for year in (self.year, self.year + 1))
         first, following = (day.toordinal() - (day.weekday() + cdc) % 7 for day in fourths)
         start = first + 7 * (self.number - 1)
-        return Moment(start - _EPOCH) if first <= start < following else None
+        return Moment(start - EPOCH) if first <= start < following else None
 
 
 def take_week(text: str) -> Week | None:
@@ -139,7 +139,7 @@ def take_week(text: str) -> Week | None:
 
 def moment_of(value: datetime.date) -> Moment:
     """A date or datetime object as a Moment."""
-    days = float(value.toordinal() - _EPOCH)
+    days = float(value.toordinal() - EPOCH)
     if not isinstance(value, datetime.datetime):
         return Moment(days)
     seconds = value.hour * 3600 + value.minute * 60 + value.second + value.microsecond / 1e6
@@ -171,7 +171,7 @@ def take_apart(text: str) -> Written | None:
         return Written((found[1], str(month), "1"), "ymd", whole_period=True)
     if (found := _WEEKS[0].fullmatch(text)) and found["day"]:
         monday = Week(int(found["year"]), int(found["week"])).start(cdc=False)
-        day = monday and datetime.date.fromordinal(int(monday.days) + _EPOCH + int(found["day"]) - 1)
+        day = monday and datetime.date.fromordinal(int(monday.days) + EPOCH + int(found["day"]) - 1)
         return Written(tuple(day.isoformat().split("-")), "ymd") if day else None
     if not _SHAPE.fullmatch(text):
         return None

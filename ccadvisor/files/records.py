@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +18,8 @@ _NEWLINE = ord("\n")
 def parse(text: str, delimiter: str) -> list[list[str]]:
     """The fields of each row of a short text, as far as it can be read."""
     rows: list[list[str]] = []
-    try:
+    with suppress(csv.Error):
         rows.extend(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return rows
     return rows
 
 

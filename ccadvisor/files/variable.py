@@ -62,12 +62,12 @@ def read_variable(column: Column, categorical: bool) -> Variable:
     _refuse_many_levels(column, categorical)
     if column.declared is not None or (column.labels and (categorical or _all_labelled(column))):
         return _categories(column, column.cells(missing_codes.ALWAYS))
-    # Which marks are missing depends on what the column turns out to be, so look before anything is noted.
+    # Which codes are missing depends on what the column turns out to be, so look before anything is noted.
     noted = len(column.source.steps)
     cells = column.cells(missing_codes.AMONG_NUMBERS)
     values = list(cells.present().values())
     booleans = bool(values) and all(isinstance(value, bool) for value in values)
-    numeric = not booleans and not _reads_as_categories(column, cells)
+    numeric = not booleans and not _reads_as_categories(cells)
     if numeric and not categorical:
         remedy = " If the column holds categories, list it in `categorical`."
         return Variable(column.as_numbers(cells, column.parse(cells), remedy))
@@ -111,7 +111,7 @@ def _holds_dates(column: Column) -> bool:
     )
 
 
-def _reads_as_categories(column: Column, cells: Cells) -> bool:
+def _reads_as_categories(cells: Cells) -> bool:
     """Words alone are categories, and so are a few numbers beside bands such as '3+' or beside many words."""
     present = cells.present()
     words = {code: spell(value) for code, value in present.items() if not _is_number(value)}

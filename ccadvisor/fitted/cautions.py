@@ -15,7 +15,7 @@ from ccadvisor.files.meanings import means_unexposed, says_yes
 from ccadvisor.fitted import layout
 from ccadvisor.fitted.suitability import Reading
 from ccadvisor.fitted.supplied import Supplied, whole
-from ccadvisor.fitted.terms import Terms, mentions
+from ccadvisor.fitted.terms import Terms, is_listed, mentions
 from ccadvisor.study.study import Study
 
 _NOT_CASES = ("0", "0.0", "false")
@@ -162,8 +162,7 @@ def _columns(model: Supplied, terms: Terms, reading: Reading, design: Design) ->
     if design.whole and study.matched_set and model.groups is None:
         wanted.append(study.matched_set)
     absent = [column for column in dict.fromkeys(wanted) if not any(mentions(name, column) for name in held)]
-    known = [c for c in (*study.covariates, *study.matched_on, study.time, study.matched_set) if c]
-    extra = [name for name in others if not any(mentions(name, column) for column in known)]
+    extra = [name for name in others if not is_listed(name, study)]
     flattened = [p.column for p in terms.predictors if p.kind == "continuous" and p.column in study.categorical]
     rebased = [
         p.column

@@ -59,7 +59,7 @@ def mentions(name: str, column: str) -> bool:
 def read_terms(model: Supplied, study: Study) -> Terms:
     """Every coefficient but the intercept, once the exposure's are known to be its log ratios."""
     found = [_parse(model, index, study) for index in range(len(model.names)) if not _constant(model, index)]
-    exposure = _exposure(found, model, study)
+    exposure = _exposure(found, study)
     if study.exposure and exposure != study.exposure:  # the one unnamed column of an array
         found, exposure = [_Coefficient(found[0].index, study.exposure)], study.exposure
     own = [c for c in found if c.column == exposure]
@@ -121,7 +121,7 @@ def _level(text: str) -> str:
     return text.removesuffix(".0") if re.fullmatch(r"-?\d+\.0", text) else text
 
 
-def _exposure(found: list[_Coefficient], model: Supplied, study: Study) -> str:
+def _exposure(found: list[_Coefficient], study: Study) -> str:
     columns = list(dict.fromkeys(c.column for c in found))
     unnamed = bool(columns) and all(re.fullmatch(r"x?\d+", column) for column in columns)
     if study.exposure in columns:
@@ -153,7 +153,7 @@ def _refuse_entangled(
     model: Supplied, exposure: str, own: list[_Coefficient], rest: list[_Coefficient], study: Study
 ) -> None:
     """By name, and by value for products and transformations that were made by hand."""
-    unlisted = [c for c in rest if not _listed(c.column, study)]
+    unlisted = [c for c in rest if not is_listed(c.column, study)]
     names = [c.column for c in rest if c.column not in study.covariates and mentions(c.column, exposure)]
     if len({c.factor for c in own}) > 1:
         names += [model.names[c.index] for c in own]
@@ -165,7 +165,8 @@ def _refuse_entangled(
         raise _not_a_ratio(exposure, names)
 
 
-def _listed(name: str, study: Study) -> bool:
+def is_listed(name: str, study: Study) -> bool:
+    """Whether a term uses a column that the study adjusts for or matches on."""
     known = (*study.covariates, *study.matched_on, study.time, study.matched_set)
     return any(mentions(name, column) for column in known if column)
 
@@ -176,7 +177,7 @@ def _suspects(
     """Columns that cannot be refused outright: the study lists them, or the signs fall short of proof."""
 
     def suspect(c: _Coefficient) -> bool:
-        if not _listed(c.column, study) and derived.named_after(c.column, exposure, run_together=model.x is None):
+        if not is_listed(c.column, study) and derived.named_after(c.column, exposure, run_together=model.x is None):
             return True
         if model.x is None:
             return model.cov is not None and any(derived.moves_with(model.cov, c.index, e.index) for e in own)

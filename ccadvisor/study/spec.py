@@ -5,6 +5,7 @@ from html import escape
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from ccadvisor.characters import visible
@@ -39,6 +40,12 @@ def choices(annotation: Any) -> tuple[str, ...]:
     if get_origin(annotation) is Literal:
         return tuple(word for word in get_args(annotation) if isinstance(word, str))
     return tuple(word for part in get_args(annotation) for word in choices(part))
+
+
+def described(field: FieldInfo) -> str:
+    """A field's description, with the words that it accepts unless it quotes them all already."""
+    text, words = field.description or "", choices(field.annotation)
+    return text if all(f"'{word}'" in text for word in words) else f"{text} One of: {', '.join(words)}."
 
 
 def as_word(value: str) -> str:
