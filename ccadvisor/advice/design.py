@@ -14,7 +14,7 @@ Conditioning = Literal["matched_sets", "time_matched_sets", "index_times", "time
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class SourcePopulation:
     """The source population and its cases: what is known before controls are chosen."""
 
     closed: bool
@@ -23,7 +23,7 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Design(Source):
+class Design(SourcePopulation):
     """`estimand` is what the design gives exactly, whatever the target. `units` are what ties rows together.
 
     `time_scale` is None where neither the study nor the kind of its times says what they count from.
@@ -170,9 +170,11 @@ class Design(Source):
         return replace(self, estimator=estimator, conditions_on=conditions_on)
 
 
-def source_of(study: Study) -> Source:
+def source_of(study: Study) -> SourcePopulation:
     """What a study says of its population, with or without a sampling scheme."""
-    return Source(closed=study.population == "fixed", incident=study.cases == "incident", recurrent=study.recurrent)
+    return SourcePopulation(
+        closed=study.population == "fixed", incident=study.cases == "incident", recurrent=study.recurrent
+    )
 
 
 def scheme_of(study: Study) -> Scheme:

@@ -58,8 +58,8 @@ class Column:
         self.labels = source.labels(position)
         self.position = position
         self._ids = ids
-        marks = source.marks(position, options.missing)
-        self.missing = missing_codes.user_codes(marks, source.names, position, ids=ids)
+        entries = source.missing_entries(position, options.missing)
+        self.missing = missing_codes.user_codes(entries, source.names, position, ids=ids)
         self.series = source.verbatim(position) if ids else source.column(position)
         if isinstance(self.series.dtype, pd.SparseDtype):
             self.series = self.series.sparse.to_dense()
@@ -128,8 +128,8 @@ class Column:
         """The values of a numeric or boolean column, without a copy where they are already doubles."""
         values = self._as_floats()
         stored = np.float32 if self.kind == "f" and self.series.dtype.itemsize == 4 else np.float64
-        marks = {stored(mark): mark for mark in sorted(self.missing.numbers, key=lambda mark: -len(str(mark)))}
-        if found := sorted(mark for value, mark in marks.items() if (values == value).any()):
+        codes = {stored(code): code for code in sorted(self.missing.numbers, key=lambda code: -len(str(code)))}
+        if found := sorted(code for value, code in codes.items() if (values == value).any()):
             self._note_missing(found)
             values = np.where(np.isin(values, np.array(found, dtype=stored)), np.nan, values)
         return values
@@ -144,7 +144,7 @@ class Column:
         return np.array(self.series.to_numpy(dtype=np.float64, na_value=np.nan))
 
     def cells(self, missing: Collection[str] = missing_codes.ALWAYS) -> Cells:
-        """The distinct values, tidied, with None for empty text, for `missing` and for the user's own marks."""
+        """The distinct values, tidied, with None for empty text, for `missing` and for the user's missing codes."""
         codes, stored = self.distinct
         values = [_plain(value) for value in stored.tolist()]
         if "+" in values:  # Beside a plus, a dash is a negative result.

@@ -24,35 +24,37 @@ def copy_frame(source: Source, options: ReadOptions, ids: Collection[int]) -> pd
         column = frame.iloc[:, position]
         try:
             codes, distinct = pd.factorize(column)
-        except TypeError:  # Lists are no marks.
+        except TypeError:  # Lists are no missing codes.
             continue
         single = column.dtype == np.float32
         values = (np.asarray(distinct, np.float32).astype(str).astype(float) if single else distinct).tolist()
-        marked = _marked(values, labels, user, numeric=column.dtype.kind in "iuf")
-        categories = bool(labels) and all(v in labels or v in marked or v == "" for v in values)
+        missing = _missing_among(values, labels, user, numeric=column.dtype.kind in "iuf")
+        categories = bool(labels) and all(v in labels or v in missing or v == "" for v in values)
         if labels and not categories:
-            marked |= non_answers(labels) & set(values)
-            if doubt := code_doubt(quote(name), labels, [v for v in values if v not in marked]):
+            missing |= non_answers(labels) & set(values)
+            if doubt := code_doubt(quote(name), labels, [v for v in values if v not in missing]):
                 source.doubt("labelled_codes", doubt, name)
-        if marked:
-            shown = sorted(labels.get(value) or spell(value) for value in marked)
+        if missing:
+            shown = sorted(labels.get(value) or spell(value) for value in missing)
             source.note(f"In column {quote(name)}, the cells that held {quote_list(shown)} were emptied, as missing.")
-            column = _emptied(column, np.array([*(value in marked for value in values), False])[codes])
-        if categories and (kept := sorted(value for value in values if value in labels and value not in marked)):
-            levels = pd.CategoricalDtype(list(dict.fromkeys(labels[code] for code in kept)))
+            column = _emptied(column, np.array([*(value in missing for value in values), False])[codes])
+        if categories and (labelled := sorted(value for value in values if value in labels and value not in missing)):
+            levels = pd.CategoricalDtype(list(dict.fromkeys(labels[code] for code in labelled)))
             column = column.map(labels).astype(levels)
         frame.isetitem(position, column)
     return frame
 
 
-def _marked(values: list[Any], labels: Mapping[Any, str], user: missing_codes.UserCodes, numeric: bool) -> set[Any]:
+def _missing_among(
+    values: list[Any], labels: Mapping[Any, str], user: missing_codes.UserCodes, numeric: bool
+) -> set[Any]:
     if numeric:
-        marked = set(user.numbers.intersection(values))
+        missing = set(user.numbers.intersection(values))
     else:
         texts = {value: tidy(spell(value)) for value in values} if user.words else {}
-        marked = {v for v, text in texts.items() if fold(text) in user.words or read_number(text) in user.numbers}
-    marks = user.words | missing_codes.ALWAYS
-    return marked | {code for code, label in labels.items() if fold(label) in marks}.intersection(values)
+        missing = {v for v, text in texts.items() if fold(text) in user.words or read_number(text) in user.numbers}
+    words = user.words | missing_codes.ALWAYS
+    return missing | {code for code, label in labels.items() if fold(label) in words}.intersection(values)
 
 
 def _emptied(column: pd.Series, absent: np.ndarray) -> pd.Series:

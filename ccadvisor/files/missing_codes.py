@@ -1,4 +1,4 @@
-"""The marks that mean missing."""
+"""The words and codes that mean missing."""
 
 import struct
 from collections.abc import Iterable, Sequence
@@ -50,7 +50,7 @@ def split_entry(entry: str, names: Sequence[str]) -> tuple[list[int], str]:
 
 
 def user_codes(missing: Iterable[str], names: Sequence[str], position: int, *, ids: bool = False) -> UserCodes:
-    """The marks for a column: those written 'column=value' for it, and those that name no column.
+    """The missing codes of a column: those written 'column=value' for it, and those that name no column.
 
     A code such as 999 that names no column is not applied to ids, where it is far likelier to be someone's id.
     """

@@ -1,4 +1,4 @@
-"""What every reader hands over: named columns as they were stored, and what the file says about them."""
+"""What every reader gives: named columns as they were stored, and what the file says about them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -68,7 +68,7 @@ class Source:
         """A column's value labels by code."""
         return {}
 
-    def marks(self, position: int, missing: Sequence[str]) -> Sequence[str]:
+    def missing_entries(self, position: int, missing: Sequence[str]) -> Sequence[str]:
         """The entries of the `missing` option that may apply to a column."""
         return missing
 

@@ -68,19 +68,19 @@ class StackedSource(Source):
         agreed = len(dict(pairs)) == len(pairs) == len({label for _, label in pairs})
         return dict(pairs) if agreed or all(labels == each[0] for labels in each) else {}
 
-    def marks(self, position: int, missing: Sequence[str]) -> Sequence[str]:
+    def missing_entries(self, position: int, missing: Sequence[str]) -> Sequence[str]:
         """None for a column that was made. One that names a stored column applies to the column that it went into."""
         if not (stored := self._stored(position)):
             return ()
-        marks = []
+        entries = []
         for entry in missing:
             columns, value = split_entry(entry, self.all_names)
             named = {self.all_names[at] for at in columns}
             if not columns:
-                marks.append(entry)
+                entries.append(entry)
             elif named & {self.names[position], *(source.names[at] for source, at in stored)}:
-                marks.append(f"{self.names[position]}={value}")
-        return marks
+                entries.append(f"{self.names[position]}={value}")
+        return entries
 
     def coded_missing(self, position: int) -> Flags:
         found = ((part.source, part.columns.get(self.names[position])) for part in self._parts)

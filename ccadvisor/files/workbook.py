@@ -58,8 +58,10 @@ class WorkbookSource(Source):
         if self._rows and self._rows[-1] - at > len(self._rows):
             steps.append(layout.EMPTY_ROWS_STEP)
         self._cells = [cells[i] for i in self._rows]
-        self._kept = [i for i, name in enumerate(header) if name.strip() or any(row[i] != "" for row in self._cells)]
-        super().__init__([header[i].strip() for i in self._kept], len(self._rows), steps + footer_steps)
+        self._positions = [
+            i for i, name in enumerate(header) if name.strip() or any(row[i] != "" for row in self._cells)
+        ]
+        super().__init__([header[i].strip() for i in self._positions], len(self._rows), steps + footer_steps)
         if unseen:
             self.doubt(
                 "sheet_not_examined",
@@ -69,7 +71,7 @@ class WorkbookSource(Source):
         self.decimal = file_decimal(tidy(c) for row in self._cells[:500] for c in row if isinstance(c, str))
 
     def column(self, position: int) -> pd.Series:
-        at = self._kept[position]
+        at = self._positions[position]
         values = [None if row[at] == "" else row[at] for row in self._cells]
         if all(type(value) in (float, int, type(None)) for value in values):
             column = pd.Series(values, dtype="float64")

@@ -103,7 +103,7 @@ def log_odds_at(scenario: Scenario, schedule: Schedule, time: float) -> float:
 
 
 def course_of(scenario: Scenario, schedule: Schedule) -> Course:
-    """The population's experience over the whole of follow-up."""
+    """The population's person-time and cases over the whole of follow-up."""
     edges = _panel_edges(schedule)
     half = np.diff(edges)[:, None] / 2
     times = (edges[:-1, None] + half * (_NODES + 1)).ravel()
