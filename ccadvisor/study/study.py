@@ -99,7 +99,9 @@ class Study(PaperFields, LayoutFields, DesignFields):
     categorical: Columns = Field((), description="Numeric columns to treat as categories.")
     reference: TextMap = Field(default_factory=FrozenDict, description="Reference level by column.")
     matched_set: Column | None = Field(None, description="Column of matched-set ids.")
-    strata: Columns = Field((), description="Columns whose combinations each get their own baseline in a Cox model.")
+    strata: Columns = Field(
+        (), description="Columns whose combinations each get their own baseline, in a Cox model or a daily series."
+    )
     person: Column | None = Field(None, description="Column of person ids.")
     subcohort: Column | None = Field(None, description="Column that flags the subcohort of a case-cohort study.")
     time: Column | None = Field(None, description="Column of index times, or of the end of follow-up in a cohort.")
