@@ -1,6 +1,7 @@
 """Dose-response curves, and the volcano plot of many exposures."""
 
 import math
+from dataclasses import replace
 
 from ccadvisor import wording
 from ccadvisor.facts.ratios import MAIN, DoseCurve
@@ -21,7 +22,11 @@ def curve_figures(fits: Fits) -> list[tuple[Figure, bool]]:
         and curve.exposure in fits.listed
         and curve.model == fits.first[curve.exposure][0].model
     ]
-    return [(_curve_figure(fits, curve), curve.exposure == fits.primary) for curve in curves[:_MOST_CURVES]]
+    figures = [_curve_figure(fits, curve) for curve in curves[:_MOST_CURVES]]
+    if len(curves) > _MOST_CURVES:
+        rest = f"Of {len(curves)} curves the first {_MOST_CURVES} are drawn; the JSON result holds them all."
+        figures[-1] = replace(figures[-1], caption=f"{figures[-1].caption} {rest}")
+    return [(figure, curve.exposure == fits.primary) for figure, curve in zip(figures, curves, strict=False)]
 
 
 def _curve_figure(fits: Fits, curve: DoseCurve) -> Figure:

@@ -147,3 +147,12 @@ def test_many_exposures_give_a_volcano_and_the_leading_rows(tmp_path):
     assert best.height == pytest.approx(-math.log10(tidy.p_overall.iloc[0]))
     result.save(tmp_path / "r.html")
     assert ">m30</text>" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_curves_that_are_not_drawn_are_counted(monkeypatch, tmp_path):
+    monkeypatch.setattr("ccadvisor.report.curves._MOST_CURVES", 1)
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"case": rng.random(400) < 0.5, "a": rng.normal(size=400), "b": rng.normal(size=400)})
+    fields = {"case": "case", "exposures": ["a", "b"], "forms": {"a": "spline", "b": "spline"}}
+    cc.analyze(data, cc.Study(population="fixed", sampling="cumulative", **fields)).save(tmp_path / "report.html")
+    assert "Of 2 curves the first 1 are drawn" in (tmp_path / "report.html").read_text(encoding="utf-8")
