@@ -84,7 +84,8 @@ class Model:
         if columns.all():
             return self
         kept = tuple(column for column, keep in zip(self.columns, columns, strict=True) if keep)
-        return replace(self, x=self.x[:, columns], columns=kept)
+        leading = columns[: len(kept)].all()  # which need no copy
+        return replace(self, x=self.x[:, : len(kept)] if leading else self.x[:, columns], columns=kept)
 
     def crude(self) -> "Model":
         """The model without covariates; matching and the control of time stay."""

@@ -51,8 +51,8 @@ def compared(rows: Observations, among: Flags | None = None) -> tuple[Floats, Fl
     cases, controls = weight * rows.case, weight * (~rows.case if rows.subcohort is None else rows.subcohort)
     if rows.sets is None:
         return cases, controls
-    both = ((np.bincount(rows.sets, cases) > 0) & (np.bincount(rows.sets, controls) > 0))[rows.sets]
-    return cases * both, controls * both
+    both = (np.bincount(rows.sets, cases) > 0) & (np.bincount(rows.sets, controls) > 0)
+    return (cases, controls) if both.all() else (cases * both[rows.sets], controls * both[rows.sets])
 
 
 def level_rows(

@@ -30,6 +30,7 @@ from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit
 from ccadvisor.models.layouts import Sets
 from ccadvisor.models.likelihood import totals
+from ccadvisor.models.sorting import distinct
 
 SIMULATED = (
     *("risk_set_matched", "later_cases_excluded_matched", "density_timed", "test_negative_timed"),
@@ -113,10 +114,12 @@ def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | Non
     if ratio is None or context.design.rule.id not in SIMULATED or rows.exposure.kind == "continuous":
         return None
     timed, exposure = timed_model(context, estimated), main.model.x[:, :width]
-    if timed is None or timed.model is not main.model or width > _MOST_LEVELS or not np.isin(exposure, (0, 1)).all():
+    if timed is None or timed.model is not main.model or width > _MOST_LEVELS:
         return None
-    cases = rows.weight * rows.case
-    exposed = cases @ exposure
+    if ((exposure != 0) & (exposure != 1)).any():
+        return None
+    cases = rows.weight[rows.case_rows]
+    exposed = cases @ exposure[rows.case_rows]
     fewest = min(exposed.min(), cases.sum() - exposed.sum())
     if fewest < FEWEST_CASES or main.separated[:width].any():
         return None
@@ -161,21 +164,24 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
         return []
     # The fitted total of 1 / ratio among the exposed is the expected number of their cases.
     heights, fitted = coef[: width * size].reshape(width, size), free.fit
-    model = model.adding(np.column_stack([pieces.x[:, at] / np.exp(line.through(heights[at])) for at in range(width)]))
+    model = model.adding(np.column_stack([pieces.x[:, at] / line.ratios(heights[at]) for at in range(width)]))
     del free  # the scores need the memory of its matrix
     found = scores(model, np.pad(coef, (0, width)))
+    del model
     errors = found.likelihood.errors(found.coef)
-    cases = model.of_rows(timed.rows.weight) * _sampling_weight(model) * model.layout.case - errors
-    by_knot = [line.by_knot(cases * inverse) for inverse in model.x.T[len(coef) :]]
+    cases = pieces.of_rows(timed.rows.weight) * _sampling_weight(pieces) * pieces.layout.case - errors
+    totalled = [
+        _expected(fitted, found, at, line.by_knot(cases * pieces.x[:, at] / line.ratios(heights[at])))
+        for at in range(width)
+    ]
+    information = found.information[: len(coef), : len(coef)]
+    del found
     groups = [pieces.of_rows(one) for one in matching_groups(timed.rows, without=main.study.time)]
     missed = [
-        missed_cases(model.layout, groups, line, pieces.x[:, at], np.exp(line.through(heights[at])), cases, errors)
+        missed_cases(pieces.layout, groups, line, pieces.x[:, at], line.ratios(heights[at]), cases, errors)
         for at in range(width)
     ]
     del cases, errors
-    totalled = [_expected(fitted, found, at, by_knot[at]) for at in range(width)]
-    information = found.information[: len(coef), : len(coef)]
-    del model, found
 
     overall, weight, levels = scores(timed.model, timed.start), timed.rows.weight * _sampling_weight(main.model), []
     cov = main.fit.model_cov if timed.model is main.model else np.linalg.pinv(overall.information, hermitian=True)
@@ -220,11 +226,12 @@ def _level(
 ) -> _Level:
     """`model` has the rows of the line, which was `fitted`. `overall` is each observation's influence on the ratio."""
     coef, x, block = fitted.coef, model.x[:, at], slice(at * line.size, (at + 1) * line.size)
-    ratio, number = np.exp(line.through(coef[block])), expected.number
-    unseen = _unseen(model, line, x, ratio, exposed, number)
-    standardised = expected.influence + model.layout.case * _sampling_weight(model) * x * (
-        1 / exposed - 1 / ratio / number
-    )
+    cases, number = np.flatnonzero(model.layout.case), expected.number
+    ratio = line.at(cases).ratios(coef[block])
+    own = 1 / exposed - 1 / ratio / number  # what each case adds, if exposed
+    unseen = _unseen(model, line, x, ratio, own)
+    standardised = expected.influence.copy()
+    standardised[cases] += (_sampling_weight(model) * x)[cases] * own
     if model.source is not None:
         standardised = totals(model.source, standardised, len(overall))
     variance = variance_by_unit(standardised, main.model.layout)[0]
@@ -246,36 +253,39 @@ def _level(
     )
 
 
-def _unseen(model: Model, line: BrokenLine, x: Floats, ratio: Floats, exposed: float, expected: float) -> float:
+def _unseen(model: Model, line: BrokenLine, x: Floats, ratio: Floats, own: Floats) -> float:
     """The variance that a sandwich misses if fewer sets than expected are wholly exposed.
 
     Where the ratio is near 0 such sets are rare, but each would add much to the expected number. Counter-matched
-    controls do not show how many to expect.
+    controls do not show how many to expect. `ratio` and `own` have a value for each case.
     """
     layout = model.layout
     if not isinstance(layout, Sets) or layout.offset is not None:
         return 0.0
-    weight = np.ones(len(x)) * (1 if layout.count is None else layout.count)
-    weight *= 1 if layout.set_count is None else layout.set_count
-    controls = weight * ~layout.case
-    odds = line.through(line.by_knot(controls * x) / (line.by_knot(controls * (1 - x)) + 0.5))
-    cases = weight * layout.case * (np.bincount(layout.sets, controls * (1 - x)) == 0)[layout.sets]
-    return max(float(cases * ((1 - x) * odds * ratio - x) @ np.square(1 / exposed - 1 / ratio / expected)), 0.0)
+    weight = (1.0 if layout.count is None else layout.count) * (1.0 if layout.set_count is None else layout.set_count)
+    cases, controls = np.flatnonzero(layout.case), weight * ~layout.case
+    exposed = controls * x
+    others = controls - exposed
+    odds = line.at(cases).through(line.by_knot(exposed) / (line.by_knot(others) + 0.5))
+    alone = np.broadcast_to(weight, len(x))[cases] * (np.bincount(layout.sets, others) == 0)[layout.sets[cases]]
+    return max(float(alone * ((1 - x[cases]) * odds * ratio - x[cases]) @ np.square(own)), 0.0)
 
 
 def _broken_line(timed: Timed, knots: int) -> tuple[Model, BrokenLine]:
     """The model in rows that each have one time, and a broken line in the share of the cases that came before it."""
     rows, model = timed.rows, timed.model
     # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
-    time, weight = rows.set_time if rows.time_control == "strata" else timed.time, rows.weight[rows.case]
-    of_case = time[rows.case]
+    time = rows.set_time if rows.time_control == "strata" else timed.time
     if timed.follow_up:
+        of_case, weight = time[rows.case_rows], rows.weight[rows.case_rows]
         cuts = equal_shares(of_case, weight, int(np.clip(_SLICED_ROWS // len(rows), _FEWEST_SLICES, _MOST_SLICES)))
         model, period = split(timed, cuts)
-        time, of_case = period.astype(float), np.searchsorted(cuts, of_case).astype(float)
-    moments, moment = np.unique(of_case, return_inverse=True)
-    cases = np.bincount(moment, weight)
+        time = period.astype(float)
+    moments, moment = distinct(time)
+    events = np.flatnonzero(model.layout.case)
+    cases = np.bincount(moment[events], model.of_rows(rows.weight)[events], len(moments))
+    eventful, cases = moments[cases > 0], cases[cases > 0]
     ranks = np.cumsum(cases) - cases / 2
-    nodes = np.unique(ranks[np.abs(ranks[:, None] - np.linspace(0, cases.sum(), knots)).argmin(axis=0)])
-    place = np.interp(time, moments, np.interp(ranks, nodes, np.arange(len(nodes))))
-    return model, BrokenLine.of(place, len(nodes))
+    nodes = np.unique(ranks[[np.abs(ranks - aim).argmin() for aim in np.linspace(0, cases.sum(), knots)]])
+    place = np.interp(moments, eventful, np.interp(ranks, nodes, np.arange(len(nodes))))
+    return model, BrokenLine.of(place, len(nodes), moment)

@@ -39,7 +39,7 @@ def assess_competing_events(
 
 def _from_the_start(context: Context) -> bool:
     """Whether a later control is one of those who were there earlier."""
-    scale, time = context.design.time_scale, context.time[context.rows.case]
+    scale, time = context.design.time_scale, context.time[context.rows.case_rows]
     return scale != "age" and (scale is not None or starts_at_zero(time[~np.isnan(time)]))
 
 

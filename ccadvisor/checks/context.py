@@ -77,7 +77,7 @@ class Context:
         rows = self.rows
         if rows.time is None:
             return None
-        return divide(self.time[rows.case], rows.weight[rows.case], self.study, rows.dates)
+        return divide(self.time[rows.case_rows], rows.weight[rows.case_rows], self.study, rows.dates)
 
     @property
     def obstacle(self) -> str:

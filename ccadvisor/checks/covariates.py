@@ -1,6 +1,7 @@
 """Are the covariates' ratios constant? The whole model is fitted in each period."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,9 +32,13 @@ def with_wide_held(model: Model, start: Floats | None) -> tuple[Model, Floats | 
 
 
 def fit_periods(model: Model, period: Ints, size: int, start: Floats | None, study: Study) -> list[Solution]:
-    """A fit for each period, penalised only if asked; or none if any fails."""
+    """A fit for each period, penalised only if asked; or none if any fails. To spare memory they keep no rows."""
+    emptied = model.take(np.arange(0))
     try:
-        return [solve(model.take(np.flatnonzero(period == k)), study, watched=0, start=start) for k in range(size)]
+        return [
+            replace(solve(model.take(np.flatnonzero(period == k)), study, watched=0, start=start), model=emptied)
+            for k in range(size)
+        ]
     except DataError:
         return []
 

@@ -27,7 +27,7 @@ def smooth_curves(timed: Timed, periods: Periods, varying: Flags, study: Study) 
     """A natural spline in time for each exposure term, where there are cases enough to draw one."""
     rows, width = timed.rows, timed.model.exposure_width
     curves: list[Curve | None] = [None] * width
-    time, weight = timed.time[rows.case], rows.weight[rows.case]
+    time, weight = timed.time[rows.case_rows], rows.weight[rows.case_rows]
     shares = _KNOTS[int(np.clip(weight.sum() // (_CASES_PER_KNOT * width), 2, 4))]
     knots = np.unique(quantiles(time, weight, np.array(shares)))
     if weight.sum() < _FEWEST_CASES * width or len(knots) < 2 or width > _MOST_LEVELS:
@@ -57,7 +57,7 @@ def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> So
         timed, varying = with_score(timed, varying)
     rows, model = timed.rows, timed.model
     if timed.follow_up:
-        time, weight = timed.time[rows.case], rows.weight[rows.case]
+        time, weight = timed.time[rows.case_rows], rows.weight[rows.case_rows]
         # The spline is held constant within thin slices of follow-up, at the mean time of each slice's cases.
         cuts = equal_shares(time, weight, int(np.clip(_SLICED_ROWS // len(rows), _FEWEST_SLICES, _MOST_SLICES)))
         (model, period), of_case = split(timed, cuts), np.searchsorted(cuts, time)
@@ -73,7 +73,7 @@ def with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:
     model = timed.model
     if timed.start is None or timed.spline or varying.all():
         return timed, varying
-    x = np.vstack([model.x.T[varying], model.x @ (timed.start * ~varying)]).T
-    columns = (*model.keeping(varying).columns, Column(""))
+    kept = model.keeping(varying)
+    x, columns = np.vstack([kept.x.T, model.x @ (timed.start * ~varying)]).T, (*kept.columns, Column(""))
     scored = replace(timed, model=replace(model, x=x, columns=columns), start=np.append(timed.start[varying], 1.0))
     return scored, np.arange(len(columns)) < varying.sum()

@@ -89,7 +89,10 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
     periods, study, model, rows = context.periods, context.study, timed.model, timed.rows
     assert periods is not None
     pieces, period = split(timed, periods.cuts)
-    width, cases = model.exposure_width, np.bincount(periods.of(timed.time[rows.case]), rows.weight[rows.case])
+    width, cases = (
+        model.exposure_width,
+        np.bincount(periods.of(timed.time[rows.case_rows]), rows.weight[rows.case_rows]),
+    )
     enough = cases.min() >= _CASES_PER_TERM * len(model.columns)
     each, start = (pieces, timed.start) if enough else with_wide_held(pieces, timed.start)
     fits = fit_periods(each, period, len(periods), start, study) if rows.covariates else []

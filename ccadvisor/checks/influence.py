@@ -32,18 +32,25 @@ def scores(model: Model, coef: Floats) -> Scores:
     """The model at given coefficients, without fitting it."""
     likelihood = likelihood_of(model.layout, model.x)
     value = likelihood.evaluate(coef)
+    likelihood.x = np.empty((len(model.x), 0))  # it has its own copy of the columns, so their memory can go
     return Scores(likelihood, coef, value.score, value.information)
 
 
 def variance_by_unit(influence: Floats, layout: Layout) -> tuple[float, float]:
     """The sandwich variance over the layout's independent units, and Satterthwaite's degrees of freedom for it."""
-    count = np.ones(len(influence)) if layout.count is None else layout.count
+    ones = np.broadcast_to(1.0, len(influence))
+    count = ones if layout.count is None else layout.count
     if not isinstance(layout, Sets):
         return _sandwich(influence, layout.units()[0], count)
-    copies = np.ones(len(influence)) if layout.set_count is None else layout.set_count
-    small = (np.bincount(layout.sets, count * layout.case) <= _FEW_CASES)[layout.sets]
-    units = np.where(small, layout.sets, layout.sets.max() + 1 + np.arange(len(influence)))
-    variance, df = _sandwich(influence * np.where(small, count, 1), units, copies * np.where(small, 1, count))
+    copies = ones if layout.set_count is None else layout.set_count
+    cases = np.flatnonzero(layout.case)
+    large = np.bincount(layout.sets[cases], count[cases], layout.sets.max() + 1) > _FEW_CASES
+    if large.any():
+        apart = large[layout.sets]
+        units = np.where(apart, len(large) + np.arange(len(influence)), layout.sets)
+        variance, df = _sandwich(influence * np.where(apart, 1, count), units, copies * np.where(apart, count, 1))
+    else:
+        variance, df = _sandwich(influence * count, layout.sets, copies)
     if layout.cluster is not None:  # the covariances between one person's rows
         by_person, df_by_person = _sandwich(influence, layout.cluster, copies * count)
         variance, df = variance + max(by_person - float(copies * count @ influence**2), 0.0), min(df, df_by_person)

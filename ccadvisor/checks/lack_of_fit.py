@@ -27,7 +27,7 @@ def missed_cases(
     speaks for the sets that are wholly exposed. In a cohort the sets are a stratum's slices of follow-up.
     `fitted` and `errors` are each row's cases, over its copies.
     """
-    place = line.before + line.share
+    place = line.place()
     if isinstance(layout, Sets):
         sets = layout.sets
     else:
@@ -80,7 +80,7 @@ def cycles(timed: Timed, stretches: int) -> bool:
     The ratio could then move with it unseen.
     """
     rows = timed.rows
-    time, cases = timed.time[rows.case], rows.weight[rows.case]
+    time, cases = timed.time[rows.case_rows], rows.weight[rows.case_rows]
     each = int(np.clip(cases.sum() / stretches // _CASES_PER_BIN, 3, _MOST_BINS))
     bins, sides = stretches * each, (rows.groups[0] > 0, rows.groups[0] == 0)
     alike = 1.0

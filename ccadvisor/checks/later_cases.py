@@ -21,7 +21,9 @@ def expected_later_cases(rows: Observations, design: Design, log_ratio: float) -
         if time is None:
             ahead = controls * (0.5 if design.drawn == "at_case_times" else 0.25)
         else:  # the share of all cases still to come, summed over controls
-            ahead = controls - np.searchsorted(np.sort(time[rows.case]), time[~rows.case], side="right").sum() / cases
+            ahead = (
+                controls - np.searchsorted(np.sort(time[rows.case_rows]), time[~rows.case], side="right").sum() / cases
+            )
         if study.cohort_size:
             estimates.append(ahead * cases / study.cohort_size / 2)
         if study.risk is not None:
@@ -35,21 +37,21 @@ def tied_share(rows: Observations, design: Design) -> float:
     """The share of those at risk who became cases at a case's own time, from `at_risk` or from the controls' ids."""
     assert rows.time is not None
     time = rows.set_time if design.drawn == "at_case_times" else rows.time
-    moments = np.unique(time[rows.case], return_inverse=True)[1]
-    weight, share = rows.weight[rows.case], 0.0
+    moments = np.unique(time[rows.case_rows], return_inverse=True)[1]
+    weight, share = rows.weight[rows.case_rows], 0.0
     if np.isnan(time).any() or moments.max() + 1 == weight.sum():
         return share
     if rows.at_risk is not None:
         at_risk = _over_levels(rows) if design.counter_matched else rows.at_risk
         if design.study.at_risk_by_stratum or design.counter_matched:
             moments = combine(
-                moments, *(np.unique(f.values[rows.case], return_inverse=True)[1] for f in rows.matched_on)
+                moments, *(np.unique(f.values[rows.case_rows], return_inverse=True)[1] for f in rows.matched_on)
             )
         others = (np.bincount(moments, weight)[moments] - 1) / (design.case_fraction or 1.0)
-        share = float(weight @ np.nan_to_num(np.minimum(others / at_risk[rows.case], 1)) / weight.sum())
+        share = float(weight @ np.nan_to_num(np.minimum(others / at_risk[rows.case_rows], 1)) / weight.sum())
     if rows.repeats_people and not design.scheme.tested and not design.counter_matched:
         onset = np.full(rows.people.max() + 1, np.nan)
-        onset[rows.people[rows.case]] = time[rows.case]
+        onset[rows.people[rows.case_rows]] = time[rows.case_rows]
         tied = rows.weight @ (~rows.case & (onset[rows.people] == time))
         share = max(share, float((tied - 2 * np.sqrt(tied)) / rows.weight[~rows.case].sum()))
     return share
@@ -74,7 +76,7 @@ def _from_reuse(rows: Observations, time: Floats | None, design: Design) -> floa
     first = np.full(person.max() + 1, len(row))
     np.minimum.at(first, person, order)
     share_so_far = np.concatenate([[0], np.cumsum(first[person] < order) / (order + 1)])
-    return float(share_so_far[np.searchsorted(time[row], time[rows.case])].sum())
+    return float(share_so_far[np.searchsorted(time[row], time[rows.case_rows])].sum())
 
 
 def _from_sizes(rows: Observations, time: Floats, design: Design) -> float:

@@ -40,7 +40,7 @@ def count_rows(prepared: Prepared) -> Counts:
     totals = {
         "rows_read": prepared.rows_read,
         "rows_used": used if rows.day is None else rows.day.max() + 1,
-        "cases": rows.weight[rows.case].sum(),
+        "cases": rows.weight[rows.case_rows].sum(),
         "controls": rows.counted()[~rows.case].sum(),
         "people": count_people(rows) if rows.person is not None else None,
     }

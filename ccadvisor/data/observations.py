@@ -205,6 +205,11 @@ class Observations:
         weight = np.ones(len(self)) if self.count is None else self.count
         return weight if self.set_count is None else weight * self.set_count
 
+    @cached_property
+    def case_rows(self) -> Ints:
+        """The positions of the cases, which pick them out several times as fast as `case` does."""
+        return np.flatnonzero(self.case)
+
     @property
     def passes_through_bands(self) -> bool:
         """Whether the exposure is a time since exposure that grows along each person's pieces."""
@@ -239,9 +244,11 @@ class Observations:
         anchor = np.full(size, np.nan)
         anchor[sets] = time
         shift = np.bincount(sets, time - anchor[sets], size) / np.maximum(np.bincount(sets, minlength=size), 1)
-        caseless = np.bincount(self.sets[self.case], minlength=size) == 0
+        caseless = np.bincount(self.sets[self.case_rows], minlength=size) == 0
         index = (anchor + shift)[self.sets]
-        return np.where(caseless[self.sets], self.time, index) if caseless.any() else index
+        if caseless.any():
+            index = np.where(caseless[self.sets], self.time, index)
+        return self.time if np.array_equal(index, self.time) else index  # which spares a copy
 
     @cached_property
     def people(self) -> Ints:
@@ -293,5 +300,9 @@ def combine(*codes: Ints) -> Ints:
     """One dense code for each combination of several non-negative codes."""
     joint = np.zeros(len(codes[0]), dtype=np.intp)
     for code in codes:
-        joint = np.unique(joint * (code.max(initial=0) + 1) + code, return_inverse=True)[1]
+        joint = joint * (code.max(initial=0) + 1) + code
+        if (joint[1:] >= joint[:-1]).all():  # as matched sets usually come
+            joint = np.cumsum(np.diff(joint, prepend=joint[:1]) > 0)
+        else:
+            joint = np.unique(joint, return_inverse=True)[1]
     return joint

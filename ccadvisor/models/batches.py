@@ -61,29 +61,29 @@ def _arrange(layout: Sets) -> Batches:
         return Batch(rows, order[anchor], real.astype(float) if padded else None, copies[sets])
 
     one_case, many_cases = [], []
-    for sets in _like_sizes(np.flatnonzero(informative & (cases == 1)), sizes):
+    for sets in _like_sizes(np.flatnonzero(informative & (cases == 1)), sizes, 4 * BLOCK):
         anchor = case_positions[first_case[sets]]
         slot = np.arange(sizes[sets[-1]] - 1)[:, None]
         position = starts[sets] + slot
         position += position >= anchor
         one_case.append(batch(sets, position, slot < sizes[sets] - 1, anchor[None, :]))
-    for sets in _like_sizes(np.flatnonzero(informative & (cases > 1)), sizes):
+    for sets in _like_sizes(np.flatnonzero(informative & (cases > 1)), sizes, BLOCK):
         slot, first = np.arange(sizes[sets[-1]]), starts[sets, None]
         many_cases.append(batch(sets, first + slot, slot < sizes[sets, None], first))
     return Batches(one_case, many_cases, float((cases * copies) @ informative))
 
 
-def _like_sizes(sets: Ints, sizes: Ints) -> Iterator[Ints]:
-    """Batches of sets in rising size, each of about BLOCK rows at most and with little padding."""
+def _like_sizes(sets: Ints, sizes: Ints, most: int) -> Iterator[Ints]:
+    """Batches of sets in rising size, each of about `most` rows at most and with little padding."""
     sets = sets[np.argsort(sizes[sets], kind="stable")]
     sizes = sizes[sets]
     start = 0
     while start < len(sets):
-        window = sizes[start : start + max(1, BLOCK // sizes[start])]
+        window = sizes[start : start + max(1, most // sizes[start])]
         length = len(window)
         if window[0] != window[-1]:
             padded = window * np.arange(1, length + 1)
-            fits = (padded <= BLOCK) & (padded <= 1.25 * np.cumsum(window) + 500)
+            fits = (padded <= most) & (padded <= 1.25 * np.cumsum(window) + 500)
             length = length if fits.all() else max(1, int(fits.argmin()))
         yield sets[start : start + length]
         start += length

@@ -23,8 +23,8 @@ class OneCase:
     def flat(self) -> Floats:
         return self.z.reshape(len(self.z), self.rows.size)
 
-    def _chances(self, coef: Floats) -> tuple[Floats, Floats]:
-        """The chance that each control row is the case, and each set's log likelihood."""
+    def _chances(self, coef: Floats) -> tuple[Floats, Floats, Floats | float]:
+        """The chance that each control row is the case; and the case's own, which is `share` / exp(`shift`)."""
         eta = np.dot(coef, self.flat).reshape(self.rows.shape)
         if self.offset is not None:
             eta += self.offset
@@ -35,27 +35,28 @@ class OneCase:
         chance = np.exp(eta, out=eta)
         if self.count is not None:
             chance *= self.count
-        total = chance.sum(axis=0) + np.exp(-shift)
-        chance *= 1 / total
-        return chance, -shift - np.log(total)
+        share = 1 / (chance.sum(axis=0) + np.exp(-shift))
+        chance *= share
+        return chance, share, shift
 
     def evaluate(self, coef: Floats) -> Value:
-        chance, loglik = self._chances(coef)
-        weighted = self.z * (chance * self.copies)
+        chance, share, shift = self._chances(coef)
+        chance *= self.copies
+        weighted = self.z * chance
         second = cross(weighted.reshape(self.flat.shape), self.flat)
         total = weighted.sum(axis=1)
         information = second - cross(total * (1 / self.copies), total)
-        return Value(float(loglik @ self.copies), -total.sum(axis=1), information, second.diagonal())
+        return Value(float((np.log(share) - shift) @ self.copies), -total.sum(axis=1), information, second.diagonal())
 
     def score(self, coef: Floats) -> Floats:
         return -(self.flat @ (self._chances(coef)[0] * self.copies).ravel())
 
     def skew(self, coef: Floats, inverse: Floats) -> Floats:
-        chance, loglik = self._chances(coef)
+        chance, share, shift = self._chances(coef)
         mean = np.einsum("pms,ms->ps", self.z, chance)
         centred = (self.z - mean[:, None, :]).reshape(self.flat.shape)
         controls = centred @ ((chance * self.copies).ravel() * leverage(centred, inverse))
-        return controls - mean @ (np.exp(loglik) * self.copies * leverage(mean, inverse))
+        return controls - mean @ (share * np.exp(-shift) * self.copies * leverage(mean, inverse))
 
     def residuals(self, coef: Floats) -> tuple[Ints, Floats]:
         return self._residuals(self._chances(coef)[0], self.z)

@@ -37,3 +37,10 @@ def count_up_to(known: np.ndarray, values: np.ndarray) -> Ints:
     order, counts = np.argsort(values), np.empty(len(values), dtype=np.intp)
     counts[order] = np.searchsorted(known, values[order], side="right")
     return counts
+
+
+def distinct(values: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The different values in order, and each row's place among them. A run of equal values is sorted as one."""
+    starts = np.flatnonzero(np.concatenate([[len(values) > 0], values[1:] != values[:-1]]))
+    found, place = np.unique(values[starts], return_inverse=True)
+    return found, np.repeat(place, np.diff(starts, append=len(values)))

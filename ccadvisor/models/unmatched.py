@@ -32,14 +32,16 @@ class Unmatched(Likelihood):
             layout, x = layout.take(np.arange(0)), x[:0]
         self.layout, self.x = layout, x
         self.centre = typical(x) if centre is None else centre
-        self.z = np.ones((x.shape[1] + 1, len(x)))
+        self.z, self.span = np.empty((x.shape[1] + 1, len(x))), np.zeros(x.shape[1] + 1)
+        self.z[0] = 1.0
         for part in blocks(len(x)):
             np.subtract(x[part].T, self.centre[:, None], out=self.z[1:, part])
+            self.span = np.maximum(self.span, largest(self.z[:, part]))
         self.count = np.ones(len(x)) if layout.count is None else layout.count
         if layout.weight is not None:
             self.count = self.count * layout.weight
         self.sign = 2.0 * layout.case - 1.0
-        self.span, self.quick_score = largest(self.z), self.z.size > LARGE and layout.link == "logit"
+        self.quick_score = self.z.size > LARGE and layout.link == "logit"
         self.cases = float(self.count @ layout.case)
 
     def origin(self) -> Floats:
