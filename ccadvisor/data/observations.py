@@ -130,7 +130,7 @@ class Observations:
 
     Likewise `time`, `at_risk`, `episodes`, `matched_on` and `subgroups` may hold NaN. Dates are days since 1970.
     `further` are the columns of named models and joint effects that are not covariates. `described` are those
-    that only the table of characteristics uses, and may hold NaN too.
+    that only the table of characteristics uses, and may hold NaN too. So may imputation's `auxiliary` columns.
     `sets` is what a conditional model conditions on: the user's `matched_sets`, or those made from times as
     `time_control` says.
     `cases_kept` and `others_kept` are the shares of the sample that were not left out, and `cohort_kept` is the share
@@ -150,6 +150,7 @@ class Observations:
     subgroups: tuple[Factor, ...] = ()
     further: tuple[Factor, ...] = ()
     described: tuple[Factor, ...] = ()
+    auxiliary: tuple[Factor, ...] = ()
     subtype: Factor | None = None
     sets: Ints | None = None
     matched_sets: Ints | None = None

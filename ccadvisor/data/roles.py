@@ -29,18 +29,20 @@ from ccadvisor.study.forms import read_form
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
 _LARGEST_COUNT = 1e12
+_MOST_AUXILIARY = 20  # of the exposures, since each is tried in the imputation of every other
 
 
 @dataclass(frozen=True)
 class Opened:
     """The data, opened once for the main analysis and all its variations, and the forms that they share.
 
-    `data` is None once they are not to be opened again.
+    `data` is None once they are not to be opened again. `auxiliary` names the columns that may help an imputation.
     """
 
     data: Any
     table: Table
     codings: Codings = dataclasses.field(default_factory=Codings)
+    auxiliary: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,11 @@ def open_data(data: Any, advice: AdviceFacts) -> Opened:
     table = open_study_table(data, study, wanted, optional, exposures)
     for one in studies:
         _check_options(table, one, one.columns())
-    return Opened(data, table)
+    if not any(one.missing_data == "impute" for one in studies):
+        return Opened(data, table)
+    named = [*exposures_among(table.names, study)[:_MOST_AUXILIARY], *study.covariates, *study.model_columns]
+    named += [*study.describe, *study.subgroups, *study.matched_on]
+    return Opened(data, table, auxiliary=tuple(one for one in dict.fromkeys(named) if not is_since(one, study)))
 
 
 def _named(advice: AdviceFacts) -> dict[str, str]:
@@ -123,6 +129,9 @@ def read_roles(data: Any, advice: AdviceFacts) -> Read:
         subgroups=tuple(reader.factor(column, categorical=True) for column in study.subgroups),
         further=tuple(reader.factor(column) for column in further if column not in (study.exposure, *study.covariates)),
         described=tuple(_Reader(table, study).described(column) for column in study.describe if column not in own),
+        auxiliary=_Reader(table, study).auxiliary(
+            [column for column in opened.auxiliary if column not in {*own, *named.values(), *study.strata}]
+        ),
         subtype=reader.subtype(study.subtype) if study.subtype else None,
         sets=sets,
         strata=combine(*(codes + 1 for codes in strata)) if strata else None,
@@ -285,6 +294,14 @@ class _Reader:
         if self.table.resolve(column) in self.table.in_days and self.table.times(column)[1]:
             raise DataError(f"Column '{column}' (describe) holds dates. Describe the year, or a duration, instead.")
         return factor
+
+    def auxiliary(self, columns: list[str]) -> tuple[Factor, ...]:
+        """As they were recorded. One that cannot be read is left for its own analysis to refuse."""
+        found = []
+        for column in filter(self.table.has, columns) if self.study.missing_data == "impute" else ():
+            with suppress(DataError):
+                found.append(self.factor(column, shown=False))
+        return tuple(found)
 
     def matching_factor(self, column: str) -> Factor:
         """A matching factor never enters the model by itself, so it may have any number of levels."""

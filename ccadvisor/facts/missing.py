@@ -7,7 +7,7 @@ from ccadvisor.facts.estimates import Estimate
 from ccadvisor.wording import Count
 
 Owner = Literal["row", "person", "set"]
-Allowance = Literal["others", "intercepts", "hazard", "entry", "time", "periods", "subgroups"]
+Allowance = Literal["others", "intercepts", "hazard", "entry", "time", "periods", "subgroups", "added_terms"]
 
 
 class ImputedColumn(Record):
@@ -30,7 +30,12 @@ class Pooling(Record):
 
 
 class Imputation(Record):
-    """`allows_for` is what the models hold besides the outcome, the columns of the analysis and the `matching`."""
+    """`allows_for` is what the models hold besides the outcome, the `variables` and the `matching` factors.
+
+    Of the variables, the `ungrouped` also enter as the numbers behind their groups, and the `auxiliary` are there only
+    because being missing depends on them. It depends on the `unused` too, but the models could not hold them.
+    `never_known` pairs an imputed column with one at some level of which it has no known value.
+    """
 
     imputations: int
     cycles: int
@@ -38,6 +43,11 @@ class Imputation(Record):
     columns: tuple[ImputedColumn, ...]
     allows_for: tuple[Allowance, ...] = ()
     matching: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+    ungrouped: tuple[str, ...] = ()
+    auxiliary: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
+    never_known: tuple[tuple[str, str], ...] = ()
     pooling: tuple[Pooling, ...] = ()
 
 

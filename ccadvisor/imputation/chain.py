@@ -1,6 +1,7 @@
 """Chained equations: each incomplete column is drawn in turn, given the others as they then stand."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -9,8 +10,10 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.missing import Owner
+from ccadvisor.imputation.parts import Curve, Part, Term, product
 from ccadvisor.imputation.predictors import Predictors, Scale
 from ccadvisor.imputation.regression import Linear, Multinomial
+from ccadvisor.imputation.selection import select
 
 _CYCLES, _SETTLED, _MOST_TURNS = 10, 2, 6
 
@@ -42,11 +45,16 @@ class Units:
 
 
 class Incomplete:
-    """A column with missing values. One that never differs within a set or a person has one value for each."""
+    """A column with missing values. One that never differs within a set or a person has one value for each.
 
-    def __init__(self, factor: Factor, rows: Observations) -> None:
-        self.factor, self.scale = factor, Scale.of(factor)
+    The number that is `behind_groups` comes straight after them in a chain.
+    """
+
+    def __init__(self, factor: Factor, rows: Observations, behind_groups: bool = False) -> None:
+        self.factor, self.scale, self.behind_groups = factor, Scale.of(factor), behind_groups
         seen = ~np.isnan(factor.values)
+        self.curve = Curve.of(factor.values) if self.scale.support is None else None
+        self.limits = factor.values[seen].min(), factor.values[seen].max()
         self.owner, self.unit = _owner(factor.values, seen, rows)
         by_unit = np.full(self.unit.max() + 1, np.nan)
         by_unit[self.unit[seen]] = factor.values[seen]
@@ -103,60 +111,147 @@ class Chain:
             slice(own.start, rest.stop) if column.owner == "set" else own
             for column, own, rest in zip(columns, self.own, self.of_others, strict=True)
         ]
+        # Groups are drawn without the number behind them, which is drawn next, given the group.
+        self.unseen = [slice(0)] * len(columns)
+        for index, column in enumerate(columns):
+            if column.behind_groups:
+                self.unseen[index - 1] = slice(self.own[index].start, self.of_others[index].stop)
+        self.added: list[list[Term]] = [[] for _ in columns]
+        self.values = [column.values.copy() for column in columns]
+        self.drawn = {  # of groups and their number, the number stays
+            Part("column", column.factor.column, curved): index
+            for index, column in enumerate(columns)
+            for curved in (False, True)[: 1 + (column.curve is not None)]
+        }
+        self.parts: dict[Part, Floats] = dict(predictors.parts)
 
     def width(self, index: int) -> int:
-        """How many predictors a column's model has."""
+        """How many predictors a column's model has before any are added."""
         return len(self.x) + (self.columns[index].owner != "row")
 
-    def run(self, rng: np.random.Generator) -> list[Floats]:
-        """One completed copy of each column. A Bayesian bootstrap of sets, or of people, makes its models uncertain."""
-        weight = rng.exponential(size=self.resampled.max() + 1)[self.resampled]
-        values, models = [], []
-        for index, column in enumerate(self.columns):
-            values.append(column.values.copy())
-            for turn in self.turns[index]:
-                values[index][turn.rows] = column.values[rng.choice(column.known.first, len(turn.first))][turn.member]
-            self._write(index, values[index])
-            models.append(self._model(index, weight[column.known.first], rng))
-        for cycle in range(self.cycles):
-            for index, model in enumerate(models):
-                if model:
-                    self._step(index, model, values[index], cycle >= self.cycles - _SETTLED, rng)
-        return values
+    def add_terms(self, rooms: list[int], rng: np.random.Generator) -> None:
+        """Give each model the curves and products that its known values call for, as far as it has room.
 
-    def _model(self, index: int, weight: Floats, rng: np.random.Generator) -> Linear | Multinomial | None:
-        """None if there is nothing to draw, or only one value that could be drawn."""
+        They are judged in a trial copy. That is drawn without them and so weakens them: hence a second look.
+        """
+        for _ in range(1 if self.cycles == 1 else 2):
+            self.run(rng, min(self.cycles, _SETTLED))
+            self.added = [self._selected(index, room) for index, room in enumerate(rooms)]
+            if not any(self.added):
+                return
+
+    def _selected(self, index: int, room: int) -> list[Term]:
         column = self.columns[index]
-        scale, seen = column.scale, column.values[column.known.first]
-        if not self.turns[index] or not len(scale.centre):
-            return None
-        weight, width = weight / weight.mean(), self.width(index)
+        if not self._draws(index):
+            return []
+        known, own = column.known, ("column", column.factor.column)
+        parts = {
+            part: self._part(part).take(known.rows, axis=1)
+            for part in dict.fromkeys([*self.predictors.parts, *self.drawn])
+            if part[:2] != own
+        }
+
+        def values(term: Term) -> Floats:
+            found = product([parts[part] for part in sorted(term)])
+            return known.merged(found, np.full(len(found), _adds_up(term)))[: len(found)]
+
+        x, weight = self.x.take(known.rows, axis=1), np.ones(len(known.first))
+        x[self.hidden[index]] = x[self.unseen[index]] = 0
+        model = partial(self._model, index, weight, None)
+        return select(model, known.merged(x, self.add_up), parts, values, room)
+
+    def run(self, rng: np.random.Generator, cycles: int | None = None) -> list[Floats]:
+        """One completed copy of each column. A Bayesian bootstrap of sets, or of people, makes its models uncertain.
+
+        A column predicts others only once it has been drawn. Random starting values would linger for many cycles in
+        columns that are closely related and missing together.
+        """
+        weight = rng.exponential(size=self.resampled.max() + 1)[self.resampled]
+        cycles, models = cycles or self.cycles, {}
+        self.x[len(self.predictors.fixed) :] = 0
+        self.parts |= {part: np.zeros_like(self._part(part)) for part in self.drawn if self._needs(part)}
+        for cycle in range(cycles):
+            for index, column in enumerate(self.columns):
+                if not cycle:
+                    self._start(index, rng)
+                if not self._draws(index):
+                    continue
+                added, add_up = self._added(index)
+                if not cycle:
+                    models[index] = self._model(index, weight[column.known.first], rng, self.width(index) + len(added))
+                self._step(index, models[index], added, add_up, cycle >= cycles - _SETTLED, rng)
+        return self.values
+
+    def _needs(self, part: Part) -> bool:
+        return any(part in term for terms in self.added for term in terms)
+
+    def _draws(self, index: int) -> bool:
+        """Not if there is nothing to draw, or only one value that could be drawn."""
+        return bool(self.turns[index] and len(self.columns[index].scale.centre))
+
+    def _start(self, index: int, rng: np.random.Generator) -> None:
+        column = self.columns[index]
+        values = self.values[index] = column.values.copy()
+        for turn in self.turns[index]:
+            values[turn.rows] = column.values[rng.choice(column.known.first, len(turn.first))][turn.member]
+        self._write(index)
+
+    def _part(self, part: Part) -> Floats:
+        if part not in self.parts:
+            column = self.columns[self.drawn[part]]
+            # Products of values beyond any that were seen could feed each other without end.
+            values = np.nan_to_num(self.values[self.drawn[part]]).clip(*column.limits)
+            self.parts[part] = (column.curve if part.curved and column.curve else column.scale).terms(values)
+        return self.parts[part]
+
+    def _added(self, index: int) -> tuple[Floats, Flags]:
+        """The predictors that were added to a column's model, and which of all its predictors add up."""
+        if not (terms := self.added[index]):
+            return self.x[:0], self.add_up
+        found = [product([self._part(part) for part in sorted(term)]) for term in terms]
+        return np.vstack(found), np.append(self.add_up, np.repeat(list(map(_adds_up, terms)), list(map(len, found))))
+
+    def _model(self, index: int, weight: Floats, rng: np.random.Generator | None, width: int) -> Linear | Multinomial:
+        column = self.columns[index]
+        scale, seen, weight = column.scale, column.values[column.known.first], weight / weight.mean()
         if scale.support is None:
             return Linear(scale.terms(seen)[0], weight, column.known.case, width, rng)
         return Multinomial(np.searchsorted(scale.support, seen), weight, len(scale.support), width, rng)
 
     def _step(
-        self, index: int, model: Linear | Multinomial, values: Floats, settled: bool, rng: np.random.Generator
+        self,
+        index: int,
+        model: Linear | Multinomial,
+        added: Floats,
+        add_up: Flags,
+        settled: bool,
+        rng: np.random.Generator,
     ) -> None:
-        column, others, x = self.columns[index], self.predictors.others, self.x
-        before = x[self.own[index]].copy()
-        x[self.hidden[index]] = 0
-        model.fit(column.known.merged(x.take(column.known.rows, axis=1), self.add_up), settled)
+        column, others, values = self.columns[index], self.predictors.others, self.values[index]
+        before = self.x[self.own[index]].copy()
+        self.x[self.hidden[index]] = self.x[self.unseen[index]] = 0
+        x = np.vstack([self.x, added]) if len(added) else self.x
+        model.fit(column.known.merged(x.take(column.known.rows, axis=1), add_up), settled)
         moved = np.zeros((len(before), others.count if others else 0))  # each set's total, by the turns so far
         for turn in self.turns[index]:
             part = x.take(turn.rows, axis=1)
             if others and turn is not self.turns[index][0]:
                 by = moved.take(others.sets[turn.rows], axis=1)[:, None] * others.factors.take(turn.rows, axis=1)
                 part[self.of_others[index]] += by.reshape(-1, len(turn.rows))
-            drawn = column.scale.values(model.draw(turn.merged(part, self.add_up), turn.case, rng))[turn.member]
+            drawn = column.scale.values(model.draw(turn.merged(part, add_up), turn.case, rng))[turn.member]
             values[turn.rows] = drawn
             if others and turn is not self.turns[index][-1]:
                 change = self.predictors.own(column.scale.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
                 for total, term in zip(moved, change, strict=True):
                     total += np.bincount(others.sets[turn.rows], term, others.count)
-        self._write(index, values)
+        self._write(index)
 
-    def _write(self, index: int, values: Floats) -> None:
-        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].scale.terms(values))
+    def _write(self, index: int) -> None:
+        self.parts = {part: values for part, values in self.parts.items() if self.drawn.get(part) != index}
+        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].scale.terms(self.values[index]))
         if self.predictors.others and len(own):
             self.x[self.of_others[index]] = self.predictors.others.means(own)
+
+
+def _adds_up(term: Term) -> bool:
+    return any(part.role == "outcome" for part in term)

@@ -11,13 +11,16 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.errors import DataError
 from ccadvisor.facts.missing import Imputation, ImputedColumn
+from ccadvisor.imputation.auxiliary import foretelling
 from ccadvisor.imputation.chain import Chain, Incomplete
-from ccadvisor.imputation.predictors import predictors
+from ccadvisor.imputation.predictors import few_levels, predictors, recorded, subgroups_held
 
 FEWEST, MOST = 20, 100
 """Imputations, unless the study gives their number."""
 _MOST_CELLS = 100_000_000
 _MOST_COEFFICIENTS, _OBSERVED_PER_PREDICTOR = 600, 3
+_OBSERVED_PER_ADDED = 10
+_CLEAR, _FAIR_PART = 0.001, 0.05
 _OR_COMPLETE = "or leave missing_data out to analyse the complete rows"
 
 
@@ -61,27 +64,80 @@ def impute(
     lacking = [factor for factor in factors if np.isnan(factor.values).any()]
     for factor in lacking:
         _require_imputable(factor, rows, design)
-    columns = [Incomplete(factor, rows) for factor in lacking]
     complete = [factor for factor in factors if not np.isnan(factor.values).any()]
-    known = predictors(rows, design, complete, sum(len(one.scale.centre) for one in columns), period, cuts)
-    chain = Chain(columns, known, rows)
-    for index, column in enumerate(columns):
-        _refuse_unsuitable(column, chain.width(index), rows, design)
 
-    copies = np.empty((len(columns), size, len(rows)))
+    def chain_with(helpers: list[Factor]) -> Chain:
+        """Refused if the models cannot hold these further columns."""
+        columns, whole = [], [one for one in helpers if not np.isnan(one.values).any()]
+        gapped = [*lacking, *(one for one in helpers if np.isnan(one.values).any())]
+        for factor in gapped:
+            columns.append(Incomplete(factor, rows))
+            if len(gapped) > 1 and (number := recorded(factor)):
+                behind = Incomplete(number, rows, behind_groups=True)
+                columns += [behind] * (not _changes_in_follow_up(behind, rows, design))
+        width = sum(len(one.scale.centre) for one in columns)
+        chain = Chain(columns, predictors(rows, design, complete + whole, width, period, cuts), rows)
+        for index, column in enumerate(columns):
+            _require_imputable(column.factor, rows, design)
+            _refuse_unsuitable(column, chain.width(index), rows, design)
+        return chain
+
+    chain, auxiliary, unused = chain_with([]), list[Factor](), []
+    gaps = [np.isnan(one.values) for one in lacking]
+    for factor, p_value in foretelling(rows.auxiliary, gaps, chain.predictors.fixed):
+        try:
+            chain = chain_with([*auxiliary, factor])
+            auxiliary.append(factor)
+        except DataError:
+            unused += [factor.column] * (p_value < _CLEAR)
+    trial = np.random.SeedSequence([study.seed, 1])
+    chain.add_terms([_room(one, chain.width(at)) for at, one in enumerate(chain.columns)], np.random.default_rng(trial))
+
+    wanted = [index for index, one in enumerate(chain.columns) if any(one.factor is factor for factor in lacking)]
+    columns, copies = [chain.columns[index] for index in wanted], np.empty((len(lacking), size, len(rows)))
     for number, seed in enumerate(np.random.SeedSequence(study.seed).spawn(size)):
         progress.announce("Imputing missing values", number / size)
-        copies[:, number] = chain.run(np.random.default_rng(seed))
+        values = chain.run(np.random.default_rng(seed))
+        copies[:, number] = [values[index] for index in wanted]
     filled = {factor.column: replace(factor, copies=own) for factor, own in zip(lacking, copies, strict=True)}
+    ungrouped = [one.column for one in complete if recorded(one)]
     record = Imputation(
         imputations=size,
         cycles=chain.cycles,
         seed=study.seed,
         columns=[ImputedColumn(column=one.factor.column, model=one.model, per=one.owner) for one in columns],
-        allows_for=known.allows_for,
-        matching=known.matching,
+        allows_for=chain.predictors.allows_for + ("added_terms",) * any(chain.added),
+        matching=chain.predictors.matching,
+        variables=list(dict.fromkeys(one.column for one in (*factors, *subgroups_held(rows), *auxiliary))),
+        ungrouped=ungrouped + [one.factor.column for one in chain.columns if one.behind_groups],
+        auxiliary=[one.column for one in auxiliary],
+        unused=unused,
+        never_known=_never_known(lacking, rows),
     )
     return rows.with_factors(lambda factor: filled.get(factor.column, factor)), record
+
+
+def _never_known(lacking: list[Factor], rows: Observations) -> list[tuple[str, str]]:
+    """Each incomplete column with any column whose levels leave it wholly unknown in a fair part of the study."""
+    found = []
+    for other in (one for one in (*rows.modelled, *rows.matched_on) if one.kind != "continuous" and few_levels(one)):
+        codes = other.groups[0] + 1
+        for factor in lacking:
+            unknown = np.bincount(codes, ~np.isnan(factor.values))[codes] == 0
+            if np.mean(unknown & (codes > 0)) > _FAIR_PART:
+                found.append((factor.column, other.column))
+    return list(dict.fromkeys(found))
+
+
+def _changes_in_follow_up(column: Incomplete, rows: Observations, design: Design) -> bool:
+    return design.cohort and rows.repeats_people and column.owner == "row"
+
+
+def _room(column: Incomplete, width: int) -> int:
+    """How many predictors may be added to a model that has so many."""
+    known = len(column.known.first)
+    most = min(_MOST_COEFFICIENTS // max(len(column.scale.centre), 1), known // _OBSERVED_PER_PREDICTOR)
+    return min(most - width, known // _OBSERVED_PER_ADDED)
 
 
 def _require_imputable(factor: Factor, rows: Observations, design: Design) -> None:
@@ -112,7 +168,7 @@ def _require_imputable(factor: Factor, rows: Observations, design: Design) -> No
 
 def _refuse_unsuitable(column: Incomplete, width: int, rows: Observations, design: Design) -> None:
     name, study = column.factor.column, design.study
-    if design.cohort and rows.repeats_people and column.owner == "row":
+    if _changes_in_follow_up(column, rows, design):
         raise DataError(
             f"missing_data is 'impute', but column '{name}' has missing values and changes during a person's "
             "follow-up, and the imputation models do not allow for a person's course over time. Use its value at "

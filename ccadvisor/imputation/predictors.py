@@ -4,6 +4,7 @@ Predictors are the rows of a matrix, with a column for each observation.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ccadvisor.analysis.subgroups import MOST_SUBGROUPS
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.data.sets import varies
+from ccadvisor.imputation.parts import Curve, Part, centred
 
 _MOST_MATCHING_LEVELS = 50
 _SETS_PER_TERM, _LARGE_SET, _MOST_INTERCEPTS = 10, 8, 200
@@ -74,6 +76,7 @@ class Predictors:
     """`fixed` predictors never change. An incomplete column adds its terms, and those times each of the `modifiers`.
 
     When a person's rows are merged, the predictors that are flagged as adding up are summed and the rest averaged.
+    Further terms may be made of the `parts`.
     """
 
     fixed: Floats
@@ -83,6 +86,7 @@ class Predictors:
     others: Others | None
     allows_for: tuple[str, ...]
     matching: tuple[str, ...]
+    parts: dict[Part, Floats]
 
     def own(self, terms: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """A column's terms in these rows, and their products."""
@@ -101,7 +105,7 @@ def predictors(
     The outcome has a term in each `period` and subgroup, so that the ratio may differ between them.
     """
     size = len(rows)
-    groups = [one.groups[0] for one in rows.subgroups if len(one.levels or ()) <= MOST_SUBGROUPS]
+    groups = [one.groups[0] for one in subgroups_held(rows)]
     subgroups = _stack([_indicators(codes) for codes in groups], size)
     hazards = _hazards(rows, cuts) if _followed(rows, design) else np.empty((0, size))
     hazard = hazards.sum(axis=0, keepdims=True)[: len(hazards)]
@@ -111,7 +115,7 @@ def predictors(
 
     modifiers, add_up = np.vstack([subgroups, hazard]), np.arange(len(subgroups) + len(hazard)) >= len(subgroups)
     terms = _stack([_terms(one) for one in complete], size)
-    named = {one.column for one in rows.modelled}
+    named = {one.column for one in (*rows.modelled, *complete)}
     matched = [one for one in rows.matched_on if _usable(one) and one.column not in named]
     matching = [_terms(one) for one in matched]
     timing, spline = _timing(rows, design), rows.time_control == "spline"
@@ -132,6 +136,21 @@ def predictors(
             others = Others(sets, rows.people, count // (_SETS_PER_TERM * between))
             shared += [others.sizes[1:], others.means(changing)]
     fixed = np.vstack([personal, *shared])
+
+    parts = {Part("outcome", "case"): centred(case), Part("outcome", "hazard"): centred(hazard)}
+    for factor in (*filter(_usable, subgroups_held(rows)), *complete):
+        parts |= _parts(factor, "column")
+    for factor in matched:
+        parts |= _parts(factor, "design")
+    if len(timing) and rows.time is not None:
+        parts |= _parts(Factor("time", rows.set_time if rows.time_control == "sets" else rows.time, None), "design")
+        parts[Part("design", "time", curved=True)] = centred(timing)
+    if len(span):
+        parts |= _parts(Factor("entry", rows.began, None), "design")
+    # Few sets that were not made from times, such as centres, are strata by another name.
+    for name, codes in (("strata", rows.strata), ("sets", rows.matched_sets)):
+        if codes is not None and len(np.unique(codes)) <= _MOST_MATCHING_LEVELS:
+            parts[Part("design", name)] = centred(_indicators(codes))
     held = {"others": others, "intercepts": sets is not None and not others, "hazard": len(hazard)}
     held |= {"entry": len(span), "time": len(timing), "periods": len(by_period), "subgroups": len(subgroups)}
     return Predictors(
@@ -142,7 +161,13 @@ def predictors(
         others=others,
         allows_for=tuple(name for name, there in held.items() if there),
         matching=tuple(one.column for one in matched),
+        parts={part: values for part, values in parts.items() if len(values)},
     )
+
+
+def subgroups_held(rows: Observations) -> list[Factor]:
+    """The columns of subgroups that the models hold, which are those that get ratios."""
+    return [one for one in rows.subgroups if len(one.levels or ()) <= MOST_SUBGROUPS]
 
 
 def cumulative_hazard(rows: Observations, until: float = np.inf) -> Floats:
@@ -188,8 +213,7 @@ def _entry_and_exit(rows: Observations) -> Floats:
     last = np.full(rows.people.max() + 1, -np.inf)
     np.maximum.at(last, rows.people, rows.time)
     times = [time for time in (rows.began, last[rows.people]) if np.ptp(time) > 0]
-    basis = np.vstack([time_spline(rows, time, copies=4).T for time in times])
-    return basis - basis.mean(axis=1, keepdims=True)
+    return centred(np.vstack([time_spline(rows, time, copies=4).T for time in times]))
 
 
 def _timing(rows: Observations, design: Design) -> Floats:
@@ -205,15 +229,35 @@ def _timing(rows: Observations, design: Design) -> Floats:
 
 
 def _terms(factor: Factor) -> Floats:
-    """A complete column, as the analysis has it."""
-    if not factor.spline:
-        return Scale.of(factor).terms(factor.values)
-    basis = spline_columns(factor.values, factor.spline).T
-    return basis - basis.mean(axis=1, keepdims=True)
+    """A complete column as the analysis has it, and the number from which any groups were made."""
+    if factor.spline:
+        return centred(spline_columns(factor.values, factor.spline).T)
+    return np.vstack([Scale.of(one).terms(one.values) for one in (factor, recorded(factor)) if one])
+
+
+def recorded(factor: Factor) -> Factor | None:
+    """The numbers that a form put in groups, if they say more than the groups do."""
+    if factor.levels is None or factor.raw is None:
+        return None
+    more = len(np.unique(factor.raw[~np.isnan(factor.raw)])) > len(factor.levels)
+    return Factor(factor.column, factor.raw, None) if more else None
+
+
+def _parts(factor: Factor, role: Literal["column", "design"]) -> dict[Part, Floats]:
+    number = recorded(factor) or factor
+    scale = Scale.of(number)
+    parts = {Part(role, factor.column): scale.terms(number.values)}
+    if scale.support is None:
+        parts[Part(role, factor.column, curved=True)] = Curve.of(number.values).terms(number.values)
+    return parts
+
+
+def few_levels(factor: Factor) -> bool:
+    return len(factor.levels or ()) <= _MOST_MATCHING_LEVELS
 
 
 def _usable(factor: Factor) -> bool:
-    return len(factor.levels or ()) <= _MOST_MATCHING_LEVELS and not np.isnan(factor.values).any()
+    return few_levels(factor) and not np.isnan(factor.values).any()
 
 
 def _indicators(codes: Ints) -> Floats:

@@ -1,7 +1,8 @@
 """The regressions that values are drawn from. Predictors are the rows of `x`, on a scale of about 1.
 
 Each is fitted with bootstrap weights and a weak normal prior whose centre is itself drawn from that prior, so that
-its coefficients are a draw from their posterior, finite even where the data are separated.
+its coefficients are a draw from their posterior, finite even where the data are separated. Without `rng` the
+centre is zero.
 """
 
 from dataclasses import dataclass
@@ -11,9 +12,10 @@ import numpy as np
 from ccadvisor.arrays import Flags, Floats, Ints
 
 _PRIOR_SD = 3.0
-_PRECISION = _PRIOR_SD**-2
+PRECISION = _PRIOR_SD**-2
 _LONGEST_STEP, _MOST_STEPS, _CLOSE = 3.0, 40, 4.0
 _FEWEST_DONORS, _NEAREST = 40, 0.2
+_BEYOND_CHANCE, _NARROWEST = 3.0, 0.25  # bootstrap weights alone double what chance explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +42,16 @@ class Donors:
 
 
 class Linear:
-    """A prediction plus the residual of a similar row, which keeps the skew and the changing spread of a measurement.
+    """A prediction plus the residual of a similar row, which keeps the skew of a measurement.
 
+    The residual is rescaled by a second regression, of its size, since the spread may differ at the same prediction.
     Cases borrow from cases and others from others, where both have donors enough. For speed, the noise is normal
     until the chain has `settled`.
     """
 
-    def __init__(self, y: Floats, weight: Floats, case: Flags, width: int, rng: np.random.Generator) -> None:
+    def __init__(self, y: Floats, weight: Floats, case: Flags, width: int, rng: np.random.Generator | None) -> None:
         self.y, self.weight = y, weight
-        self.centre = rng.normal(0, _PRIOR_SD, width)
+        self.centre = rng.normal(0, _PRIOR_SD, width) if rng else np.zeros(width)
         apart = min(case.sum(), (~case).sum()) >= _FEWEST_DONORS
         self.sides = [np.flatnonzero(~case), np.flatnonzero(case)] if apart else [np.arange(len(y))]
         # A weighted fit shrinks its residuals about twice as much as an ordinary one.
@@ -56,42 +59,66 @@ class Linear:
         self.noise = 1.0
 
     def fit(self, x: Floats, settled: bool) -> None:
-        weighted, precision = x * self.weight, _PRECISION * self.noise
+        weighted, precision = x * self.weight, PRECISION * self.noise
         system = weighted @ x.T + precision * np.eye(len(x))
         self.coef = np.linalg.solve(system, weighted @ self.y + precision * self.centre)
         predicted = self.coef @ x
         residual = (self.y - predicted) * self.stretch
         self.noise = max(float(residual @ residual) / len(residual), 1e-4)
+        if settled:
+            self.spread = self._spread(x, system, np.abs(residual))
+            residual /= self._size(x)
         self.donors = [Donors.of(predicted[at], residual[at], self.weight[at]) for at in self.sides if settled]
+
+    def _spread(self, x: Floats, system: Floats, size: Floats) -> Floats:
+        """Coefficients for how far a residual's size is from the usual, shrunk to none where chance explains them."""
+        excess = size / max(float(size @ self.weight) / len(size), 1e-9) - 1
+        score = x @ (self.weight * excess)
+        coef = np.linalg.solve(system, score)
+        by_chance = _BEYOND_CHANCE * len(x) * excess.var()
+        return coef * max(1 - by_chance / max(coef @ score, 1e-9), 0)
+
+    def _size(self, x: Floats) -> Floats:
+        return np.maximum(1 + self.spread @ x, _NARROWEST)
+
+    def residuals(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each row's score for its prediction, and the variance of that."""
+        return (self.y - self.coef @ x)[None] / self.noise, np.full((1, 1, 1), 1 / self.noise)
 
     def draw(self, x: Floats, case: Flags, rng: np.random.Generator) -> Floats:
         values = self.coef @ x
         if not self.donors:
             return values + rng.normal(0, self.noise**0.5, len(values))
+        size = self._size(x)
         if len(self.donors) == 1:
-            return values + self.donors[0].lend(values, rng)
+            return values + size * self.donors[0].lend(values, rng)
         for donors, side in zip(self.donors, (~case, case), strict=True):
-            values[side] += donors.lend(values[side], rng)
+            values[side] += size[side] * donors.lend(values[side], rng)
         return values
 
 
 class Multinomial:
     """Logistic regression for two or more levels. Each fit starts from the one before."""
 
-    def __init__(self, y: Ints, weight: Floats, levels: int, width: int, rng: np.random.Generator) -> None:
+    def __init__(self, y: Ints, weight: Floats, levels: int, width: int, rng: np.random.Generator | None) -> None:
         self.chosen, self.weight = (np.arange(1, levels)[:, None] == y).astype(float), weight
-        self.centre = rng.normal(0, _PRIOR_SD, (levels - 1, width))
+        self.centre = rng.normal(0, _PRIOR_SD, (levels - 1, width)) if rng else np.zeros((levels - 1, width))
         self.coef = np.zeros_like(self.centre)
 
     def fit(self, x: Floats, settled: bool) -> None:
         for _ in range(_MOST_STEPS):
             chance = _chances(self.coef @ x)
-            score = ((self.chosen - chance) * self.weight) @ x.T - _PRECISION * (self.coef - self.centre)
+            score = ((self.chosen - chance) * self.weight) @ x.T - PRECISION * (self.coef - self.centre)
             step = np.linalg.solve(self._information(x, chance), score.ravel()).reshape(score.shape)
             longest = np.abs(step @ x).max()
             self.coef += step * _LONGEST_STEP / max(longest, _LONGEST_STEP)
             if longest < 1 and (step * score).sum() < _CLOSE:
                 return
+
+    def residuals(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each row's scores for its predictions, and their covariances."""
+        chance = _chances(self.coef @ x)
+        return self.chosen - chance, chance[:, None] * (np.eye(len(chance))[:, :, None] - chance)
 
     def draw(self, x: Floats, case: Flags, rng: np.random.Generator) -> Floats:
         beyond = np.cumsum(_chances(self.coef @ x)[::-1], axis=0)
@@ -103,7 +130,7 @@ class Multinomial:
         for a in range(size):
             for b in range(a + 1):
                 blocks[a, :, b] = blocks[b, :, a] = (x * (self.weight * chance[a] * ((a == b) - chance[b]))) @ x.T
-        return blocks.reshape(size * width, -1) + _PRECISION * np.eye(size * width)
+        return blocks.reshape(size * width, -1) + PRECISION * np.eye(size * width)
 
 
 def _chances(linear: Floats) -> Floats:

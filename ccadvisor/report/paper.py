@@ -13,6 +13,11 @@ from ccadvisor.study.paper import MOST_CHECKED
 _MOST_TOLD = 12
 _TOLD_ELSEWHERE = ("doubtful_reference", "imputed", "missing_category", "not_exact", "other_estimand")
 _NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "labels", "units")
+_MISSING = {
+    "complete": "only the complete records",
+    "category": "a separate category for missing values of categorical covariates",
+    "impute": "multiple imputation of missing values",
+}
 
 
 class Paper:
@@ -129,5 +134,6 @@ class Paper:
         if "covariates" in given:
             parts.append(f"adjustment for {wording.listed(map(study.label, study.covariates)) or 'nothing'}")
         parts += [f"{study.label(c)} as {wording.listed(study.forms[c])}" for c in given.get("forms", ())]
-        others = [field.replace("_", " ") for field in given if field not in _NAMED]
+        parts += [_MISSING[study.missing_data]] * ("missing_data" in given)
+        others = [field.replace("_", " ") for field in given if field not in (*_NAMED, "missing_data")]
         return "; ".join(parts + [f"another setting of {wording.listed(others)}"] * bool(others)) or "no change"

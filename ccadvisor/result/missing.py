@@ -75,7 +75,18 @@ def missing_facts(prepared: Prepared, estimated: Estimated) -> tuple[MissingData
     )
     message += " Over half of the information on the exposure's ratio is missing, so it leans on the imputation." * much
     message += " Another seed could move it noticeably: give more imputations." * noisy
-    finding = Finding(id="imputed", message=message, columns=record.columns, serious=much or noisy)
+    if unused := record.imputation.unused:
+        message += (
+            f" Being missing depends on {wording.quoted(unused)}, which the imputation models could not hold: too few "
+            "values are known, or they have gaps and change during follow-up or define subgroups."
+        )
+    for column, other in record.imputation.never_known:
+        message += (
+            f" Column '{column}' is known for no one at some level of '{other}', so the data cannot say what to impute "
+            "there. Compare with an analysis that leaves that level out with keep."
+        )
+    serious = much or noisy or bool(unused or record.imputation.never_known)
+    finding = Finding(id="imputed", message=message, columns=record.columns, serious=serious)
     imputation = record.imputation.model_copy(update={"pooling": pooling})
     return record.model_copy(update={"imputation": imputation}), [finding]
 
