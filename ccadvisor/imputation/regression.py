@@ -121,7 +121,8 @@ class Multinomial:
         return self.chosen - chance, chance[:, None] * (np.eye(len(chance))[:, :, None] - chance)
 
     def draw(self, x: Floats, case: Flags, rng: np.random.Generator) -> Floats:
-        beyond = np.cumsum(_chances(self.coef @ x)[::-1], axis=0)
+        chance = _chances(self.coef @ x)
+        beyond = np.cumsum(chance[::-1], axis=0) if len(chance) > 1 else chance
         return (rng.random(x.shape[1]) < beyond).sum(axis=0).astype(float)
 
     def _information(self, x: Floats, chance: Floats) -> Floats:
@@ -135,5 +136,5 @@ class Multinomial:
 
 def _chances(linear: Floats) -> Floats:
     """Of each level but the first."""
-    odds = np.exp(np.clip(linear, -200, 200))
+    odds = np.exp(np.minimum(linear, 200))
     return odds / (1 + odds.sum(axis=0))

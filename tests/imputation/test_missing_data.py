@@ -195,7 +195,7 @@ def test_forms_models_and_exposures_are_pooled(rng):
     data = full.assign(v=full.v.mask(rng.random(len(full)) < 0.1 + 0.3 * full.x * full.y))
     data["b"] = data.b.mask(rng.random(len(data)) < 0.2)
     forms = {"v": ["per doubling", "cut 0.5 2", "spline"], "w": "spline"}
-    paper = {"exposure": "v", "covariates": ["x", "w"], "forms": forms, "models": {"With b": ["b"]}, "imputations": 4}
+    paper = {"exposure": "v", "covariates": ["x", "w"], "forms": forms, "models": {"With b": ["b"]}, "imputations": 20}
     key = ["form", "level", "model"]
     found, whole = (analyse(one, sim.SETS, **paper).estimates().query("analysis == 'main'") for one in (data, full))
     assert "flattens the curve" in found.note[found.form == "spline"].item()
