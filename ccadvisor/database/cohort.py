@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from sqlglot import exp
+
 from ccadvisor.database.columns import LARGEST, Columns
 from ccadvisor.database.engines import Engine
-from ccadvisor.database.sql import Sql, column, first_true, select, sql
+from ccadvisor.database.sql import Sql, column, first_true, is_parquet, select, sql
 from ccadvisor.errors import DataError
 from ccadvisor.sampling.cohort import AFTER_DISEASE, NO_LENGTH, note_left_out, overlap_error, unmatchable
 from ccadvisor.sampling.notes import Notes
@@ -12,8 +14,10 @@ from ccadvisor.sampling.schemes import count_cases
 from ccadvisor.study.draw import Draw
 from ccadvisor.wording import counted
 
-_REPEATED = """
-SELECT person, MIN(CASE WHEN ill = 1 THEN ended END) AS onset FROM :everyone GROUP BY person HAVING COUNT(*) > 1
+_REPEATED = "SELECT person FROM :everyone GROUP BY person HAVING COUNT(*) > 1"
+_ONSETS = """
+SELECT e.person, MIN(ended) AS onset FROM :everyone AS e JOIN :repeated AS r ON e.person = r.person
+WHERE ill = 1 GROUP BY e.person
 """
 _OVERLAPPING = """
 SELECT COUNT(DISTINCT person) FROM (
@@ -48,7 +52,10 @@ def read_cohort(columns: Columns, draw: Draw, notes: Notes) -> Cohort:
     keys = {"person": columns.people(draw.person), "began": [*times, sql(":x", x=-LARGEST)][1], "ended": times[0]}
     matching = {f"level{i}": columns.levels(name) for i, name in enumerate(draw.match)}
     matching |= {f"near{i}": columns.times(name)[0][0] for i, name in enumerate(sorted(draw.caliper))}
-    everyone = engine.store(select(columns.rows, **keys, ill=sql("CAST(:x AS INT)", x=ill), **matching))
+    everyone = select(columns.rows, **keys, ill=sql("CAST(:x AS INT)", x=ill), **matching)
+    # A view may be slow or changing. Parquet is quicker to read again than a large copy, unless text must be tidied.
+    if not is_parquet(columns.source) or everyone.find(exp.Trim):
+        everyone = engine.store(everyone)
     _refuse_bad_rows(engine, everyone, draw)
 
     repeated = engine.store(sql(_REPEATED, everyone=everyone))
@@ -59,10 +66,10 @@ def read_cohort(columns: Columns, draw: Draw, notes: Notes) -> Cohort:
     for key, name in zip(matching, [*draw.match, *sorted(draw.caliper)], strict=True):
         reasons.append((sql(":x IS NULL", x=column(key)), *unmatchable(name)))
     judged = sql(
-        "SELECT e.*, :verdict AS verdict FROM :everyone AS e LEFT JOIN :repeated AS r ON e.person = r.person",
+        "SELECT e.*, :verdict AS verdict FROM :everyone AS e LEFT JOIN :onsets AS o ON e.person = o.person",
         verdict=first_true([(reason[0], i) for i, reason in enumerate(reasons)], -1),
         everyone=everyone,
-        repeated=repeated,
+        onsets=engine.store(sql(_ONSETS, everyone=everyone, repeated=repeated)),
     )
     tally = engine.fetch(sql("SELECT verdict, COUNT(*), SUM(ill) FROM :judged GROUP BY verdict", judged=judged))
     kept = (0, 0)

@@ -47,6 +47,33 @@ def parquet_files(path: Path) -> list[Path]:
     return sorted(file for file in found if not any(part[0] in "_." for part in file.relative_to(path).parts))
 
 
+@contextmanager
+def unchanged(files: list[Path]) -> Iterator[None]:
+    """A draw reads the files several times, and its counts and row numbers hold only if they stay as they were."""
+    before = list(map(_stamp, files))
+    try:
+        yield
+    except Exception:
+        _refuse_change(files, before)
+        raise
+    _refuse_change(files, before)
+
+
+def _refuse_change(files: list[Path], before: list[tuple[int, int] | None]) -> None:
+    for file, stamp in zip(files, before, strict=True):
+        if _stamp(file) != stamp:
+            raise DataError(
+                f"The file '{file}' changed while the sample was being drawn. Try again, or sample from a fixed copy."
+            ) from None
+
+
+def _stamp(file: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = file.stat()
+        return status.st_size, status.st_mtime_ns
+    return None
+
+
 def outgrows_memory(path: Path, *, at_a_pinch: bool) -> bool:
     """Whether this is a Parquet file with too many rows to read or, unless `at_a_pinch`, for half the memory."""
     with suppress(OSError, ValueError, CcadvisorError):  # The ordinary reader says what is wrong.

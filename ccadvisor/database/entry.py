@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ccadvisor import wording
-from ccadvisor.database.embedded import embedded_duckdb, outgrows_memory, parquet_files
+from ccadvisor.database.embedded import embedded_duckdb, outgrows_memory, parquet_files, unchanged
 from ccadvisor.database.urls import connected
 from ccadvisor.errors import DataError, StudyError
 from ccadvisor.extras import require
@@ -73,6 +73,7 @@ def draw_in_database(cohort: Any, connection: Any, draw: Draw) -> tuple[pd.DataF
             path = expanded(cohort, DataError)
             if not (files := parquet_files(path)):
                 raise DataError(f"The folder '{path}' has no .parquet file. Check the path.")
+            stack.enter_context(unchanged(files))
             source = parquet_source(files, partitioned=path.is_dir())
         else:
             source = table_named(name, lower=engine.dialect == "postgres")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.database.engines import Engine
-from ccadvisor.database.sql import Sql, column, first_true, select, sql
+from ccadvisor.database.sql import Sql, column, first_true, select, sql, stacked
 from ccadvisor.progress import announce
 from ccadvisor.sampling.cohort import rounding
 
@@ -21,23 +21,24 @@ _LENGTHS = 7  # classes of follow-up, each a quarter as long as the one before
 _TIME_BINS = 2 * 4 ** (_LENGTHS - 1) + 1
 _CALIPER_BINS = 512
 _GRID_CALIPERS = 2
-_BATCH = 2_000_000  # proposals sent at once
+_BATCH = 2_000_000  # proposals sent at once. Like the sizes above and that of a chunk, it decides what a seed draws.
 
+_SIZES = "SELECT slot, COUNT(*) FROM :filed GROUP BY slot"
+# The one sort of the cohort. A row's number stands for both its cell and its place there.
 _NUMBERED = """
-SELECT f.*, ROW_NUMBER() OVER (PARTITION BY f.cell ORDER BY person, ended) - 1 AS place
-FROM :filed AS f JOIN :wanted ON f.cell = wanted.cell
+SELECT person, began, ended, slot,
+    CAST(ROW_NUMBER() OVER (PARTITION BY slot ORDER BY person, ended) - 1 AS BIGINT) * :slots + slot AS row_no
+FROM :filed
 """
+_PROPOSED = "SELECT * FROM :numbered WHERE row_no IN (SELECT row_no FROM :proposals)"
 _ELIGIBLE = """
-SELECT p.set_no, p.turn, ROW_NUMBER() OVER (PARTITION BY p.set_no ORDER BY p.turn) AS nth
+SELECT p.set_no, turn, n.person, n.began, n.ended, ROW_NUMBER() OVER (PARTITION BY p.set_no ORDER BY turn) AS nth
 FROM :proposals AS p
-JOIN :numbered AS n ON n.cell = p.cell AND n.place = p.place
+JOIN :numbered AS n ON n.row_no = p.row_no
 JOIN :cases AS c ON c.set_no = p.set_no
 WHERE n.began < c.ended AND c.ended <= n.ended AND n.person <> c.person
 """
-_CHOSEN = """
-SELECT set_no, turn, person, began, ended FROM :drawn AS d JOIN :numbered AS n ON n.cell = d.cell AND n.place = d.place
-UNION ALL SELECT set_no, -1, person, began, ended FROM :cases
-"""
+_CHOSEN = "SELECT a.set_no, turn, person, began, ended FROM :accepted AS a JOIN :settled AS s ON a.set_no = s.set_no"
 
 
 class Cases(NamedTuple):
@@ -80,7 +81,7 @@ def _axis(low: Floats, high: Floats, width: float) -> _Axis:
 
 
 class _Grid:
-    """A cell's number, for a row in SQL and for a case in NumPy."""
+    """A cell's number, for a row in SQL and for a case in NumPy. Its slot is its place among those searched."""
 
     def __init__(self, cases: Cases) -> None:
         self.cases = cases
@@ -90,9 +91,12 @@ class _Grid:
             _axis(low, high, max((high - low).max() / 2, (high.max() - low.min()) / (_CALIPER_BINS - 2), 2.0**-30))
             for low, high in cases.bounds[:_GRID_CALIPERS]
         ]
+        self.near = {f"near{i}": column(f"near{i}") for i in range(len(cases.bounds))}
+        chunks = _chunks(np.arange(len(cases.times)))
+        self.cells = np.unique(np.concatenate([np.unique(self.searched(chunk)) for chunk in chunks]))
 
-    def filed(self, engine: Engine, spells: Sql) -> Sql:
-        """The spells that could be at risk for some case, each with its cell."""
+    def filed(self, engine: Engine, spells: Sql, slots: Ints) -> Sql:
+        """The spells in these cells that could be at risk for some case, each with its cell's slot."""
         time = self.lengths[0]
         query = sql(
             "SELECT s.*, :ended AS leaves, :ended - :began AS stays FROM :spells AS s "
@@ -115,8 +119,14 @@ class _Grid:
             query = query.where(sql(":x BETWEEN :low AND :high", x=near, low=axis.low, high=axis.high))
             place = axis.bin(engine, axis.clip(near))
             cell = sql(":cell * :size + :bin", cell=cell, size=_CALIPER_BINS, bin=place)
-        values = {f"near{i}": column(f"near{i}") for i in range(len(self.cases.bounds))}
-        return select(sql("SELECT person, began, ended FROM :spells", spells=query), cell=cell, **values)
+        filed = select(sql("SELECT person, began, ended FROM :spells", spells=query), cell=cell, **self.near)
+        # As an INT the slot keeps the sort's key short, which halves what DuckDB loses by sorting on disk.
+        template = "SELECT f.*, CAST(w.slot AS INT) AS slot FROM :filed AS f JOIN :wanted AS w ON f.cell = w.cell"
+        return sql(template, filed=filed, wanted=engine.upload(cell=self.cells[slots], slot=slots))
+
+    def numbered(self, filed: Sql) -> Sql:
+        """The filed spells, each with its row_no."""
+        return select(sql(_NUMBERED, filed=filed, slots=len(self.cells)), **self.near)
 
     def searched(self, chosen: Ints) -> Ints:
         """For each of these cases, the cells that may hold its controls, padded with -1."""
@@ -145,61 +155,69 @@ def draw_controls(
     """A query of the sample (set_no, turn, person, began, ended), and the number of controls in each set."""
     announce("Indexing the risk sets")
     grid, everyone = _Grid(cases), np.arange(len(cases.times))
-    wanted = np.unique(np.concatenate([np.unique(grid.searched(chunk)) for chunk in _chunks(everyone)]))
-    numbered = engine.store(sql(_NUMBERED, filed=grid.filed(engine, spells), wanted=engine.upload(cell=wanted)))
-    sizes = np.zeros(len(wanted), np.intp)
-    filled: Ints = np.array(engine.fetch(sql("SELECT cell, COUNT(*) FROM :numbered GROUP BY cell", numbered=numbered)))
-    sizes[np.searchsorted(wanted, filled[:, 0])] = filled[:, 1]
-    search = _Search(engine, numbered, grid, wanted, sizes, rng)
+    sizes = np.zeros(len(grid.cells), np.intp)
+    filed = grid.filed(engine, spells, np.arange(len(sizes)))
+    # Where the share at risk is known, one round settles nearly every set, so the numbered rows are not worth keeping.
+    kept = engine.store(grid.numbered(filed)) if at_risk is None else None
+    filled: Ints = np.array(engine.fetch(sql(_SIZES, filed=kept or filed)))
+    sizes[filled[:, 0]] = filled[:, 1]
+    search = _Search(engine, spells, kept, grid, sizes, rng)
 
     pool = np.concatenate([search.pools(chunk)[1].sum(axis=1) for chunk in _chunks(everyone)])
     needed = np.minimum(controls, (pool if at_risk is None else at_risk) - 1)
     share = 3.0 ** -(1 + len(cases.bounds)) if at_risk is None else at_risk / pool
     tries = np.ceil((needed + 4 * np.sqrt(needed) + 4) / share).astype(np.intp)
-    waiting, found = np.flatnonzero(needed), [np.empty((3, 0), np.intp)]
+    waiting, found = np.flatnonzero(needed), np.zeros(len(everyone), np.intp)
+    chosen = [sql("SELECT set_no, -1 AS turn, person, began, ended FROM :cases", cases=cases.table)]
     while len(waiting):  # A case that finds too few starts afresh with four times the tries.
         announce("Drawing controls", 1 - len(waiting) / len(everyone))
         listed = pool <= 2 * tries  # A small pool is read whole, which is also how a short risk set is recognised.
-        counts = np.where(listed, pool, tries)
-        batches = np.split(waiting, np.flatnonzero(np.diff(np.cumsum(counts[waiting]) // _BATCH)) + 1)
-        accepted = np.hstack([search.attempt(batch, counts, listed, controls) for batch in batches])
-        settled = listed | (np.bincount(accepted[0], minlength=len(everyone)) >= needed)
-        found.append(accepted[:, settled[accepted[0]]])
-        waiting, tries = waiting[~settled[waiting]], np.minimum(4 * tries, pool)
-    set_no, cell, place = np.hstack(found)
-    drawn = engine.upload(set_no=set_no, turn=np.arange(len(set_no)), cell=cell, place=place)
-    return sql(_CHOSEN, drawn=drawn, numbered=numbered, cases=cases.table), np.bincount(set_no, minlength=len(everyone))
+        accepted = search.attempt(waiting, np.where(listed, pool, tries), listed, controls)
+        for set_no, size in engine.fetch(sql("SELECT set_no, COUNT(*) FROM :a GROUP BY set_no", a=accepted)):
+            found[set_no] = size
+        settled = (listed | (found >= needed))[waiting]
+        if settled.any():
+            chosen.append(sql(_CHOSEN, accepted=accepted, settled=engine.upload(set_no=waiting[settled])))
+        waiting, tries = waiting[~settled], np.minimum(4 * tries, pool)
+        found[waiting] = 0
+    return stacked(chosen), found
 
 
 @dataclass(frozen=True)
 class _Search:
     engine: Engine
-    numbered: Sql
+    spells: Sql
+    kept: Sql | None
     grid: _Grid
-    cells: Ints
     sizes: Ints
     rng: np.random.Generator
 
     def pools(self, cases: Ints) -> tuple[Ints, Ints]:
-        """The cells that each case searches, and their sizes."""
-        cells = self.grid.searched(cases)
-        return cells, self.sizes[np.searchsorted(self.cells, cells)]
+        """The slots of the cells that each case searches, and their sizes."""
+        slots = np.searchsorted(self.grid.cells, self.grid.searched(cases))
+        return slots, self.sizes[slots]
 
-    def attempt(self, cases: Ints, counts: Ints, listed: np.ndarray, controls: int) -> Ints:
-        """Rows of case, cell and place: each case's first eligible proposals."""
-        proposals = np.hstack([self._propose(chunk, counts[chunk], listed[chunk]) for chunk in _chunks(cases)])
-        set_no, cell, place = proposals
-        sent = self.engine.upload(set_no=set_no, turn=np.arange(len(set_no)), cell=cell, place=place)
-        eligible = sql(_ELIGIBLE, proposals=sent, numbered=self.numbered, cases=self.grid.cases.table)
+    def attempt(self, cases: Ints, counts: Ints, listed: np.ndarray, controls: int) -> Sql:
+        """A table of each case's first eligible proposals. Unless all are `kept`, it numbers the cells proposed."""
+        engine, sent, touched = self.engine, [], np.zeros(len(self.sizes), bool)
+        for batch in np.split(cases, np.flatnonzero(np.diff(np.cumsum(counts[cases]) // _BATCH)) + 1):
+            set_no, slot, place = np.hstack([self._propose(c, counts[c], listed[c]) for c in _chunks(batch)])
+            table = engine.upload(set_no=set_no, turn=np.arange(len(slot)), row_no=place * len(self.sizes) + slot)
+            sent.append(sql("SELECT * FROM :batch", batch=table))
+            touched[slot] = True
+        numbered, proposals = self.kept, stacked(sent)
+        if numbered is None:
+            numbered = self.grid.numbered(self.grid.filed(engine, self.spells, np.flatnonzero(touched)))
+            numbered = engine.store(sql(_PROPOSED, numbered=numbered, proposals=proposals))
+        eligible = sql(_ELIGIBLE, proposals=proposals, numbered=numbered, cases=self.grid.cases.table)
         for i in range(len(self.grid.cases.bounds)):
             near, low, high = column(f"near{i}", "n"), column(f"low{i}", "c"), column(f"high{i}", "c")
             eligible = eligible.where(sql(":near BETWEEN :low AND :high", near=near, low=low, high=high))
-        turns = self.engine.fetch(sql("SELECT turn FROM :eligible WHERE nth <= :m", eligible=eligible, m=controls))
-        return proposals[:, np.sort(np.array(turns, dtype=np.intp).ravel())]
+        return engine.store(sql("SELECT * FROM :eligible WHERE nth <= :m", eligible=eligible, m=controls))
 
     def _propose(self, cases: Ints, counts: Ints, listed: np.ndarray) -> Ints:
         """Distinct rows of each case's pool, in random order."""
-        cells, sizes = self.pools(cases)
+        slots, sizes = self.pools(cases)
         pool, ends = sizes.sum(axis=1), np.cumsum(sizes)
         owner = np.arange(len(cases)).repeat(counts)
         in_turn = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
@@ -209,4 +227,4 @@ class _Search:
         number = number[np.diff(number, prepend=-1) > 0]
         run = np.searchsorted(ends, number, side="right")
         place = number - (ends - sizes.ravel())[run]
-        return self.rng.permutation(np.stack([cases[run // sizes.shape[1]], cells.ravel()[run], place]), axis=1)
+        return self.rng.permutation(np.stack([cases[run // sizes.shape[1]], slots.ravel()[run], place]), axis=1)

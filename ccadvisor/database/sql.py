@@ -67,6 +67,11 @@ def join(query: Sql, table: Sql, alias: str, on: Sql, how: str = "left") -> Sql:
     return query.join(exp.alias_(table, alias, table=True), on=on, join_type=how)
 
 
+def stacked(queries: list[Sql]) -> Sql:
+    """The rows of all the queries."""
+    return exp.union(*queries, distinct=False) if len(queries) > 1 else queries[0]
+
+
 def first_true(choices: list[tuple[Sql, Sql | float]], otherwise: Sql | float) -> Sql:
     """The value beside the first condition that holds."""
     case = exp.Case()
@@ -88,6 +93,11 @@ def table_named(name: str, *, lower: bool) -> Sql:
             part = part.lower()
         parts.append(exp.to_identifier(part, quoted=True))
     return exp.Table(**dict(zip(("this", "db", "catalog"), reversed(parts), strict=False)))
+
+
+def is_parquet(source: Sql) -> bool:
+    """Whether this is a `parquet_source`, and not a named table."""
+    return isinstance(source.this, exp.Anonymous)
 
 
 def parquet_source(files: list[Path], *, partitioned: bool) -> Sql:

@@ -100,6 +100,14 @@ def test_parquet_is_sampled_in_place(tmp_path, monkeypatch):
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.parametrize("other", [COHORT.assign(id=-COHORT.id), COHORT.assign(bmi=0.0), COHORT.head(0)])
+def test_a_file_that_changes_during_the_draw_is_refused(other, tmp_path):
+    COHORT.to_parquet(file := tmp_path / "part.parquet")
+    rewrite = progress.listening(lambda step, share: step.startswith("Indexing") and other.to_parquet(file))
+    with rewrite, pytest.raises(cc.DataError, match="part.parquet' changed while"):
+        draw(tmp_path)
+
+
 def test_a_sample_is_not_written_among_the_cohorts_files(tmp_path, capsys):
     COHORT.to_parquet(part := tmp_path / "part.parquet")
     status, said = run(capsys, "sample", tmp_path, *FLAGS, "-o", part, "--force")

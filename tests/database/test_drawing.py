@@ -1,5 +1,7 @@
 """A sample drawn inside DuckDB or SQLite is one that the sampler in memory could have drawn."""
 
+import zlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,6 +50,36 @@ def test_proposals_in_batches_and_rounds_fill_every_set(monkeypatch):
     monkeypatch.setattr(risk_sets, "_BATCH", 500)
     frame, options = make_cohort(4, 700), {"caliper": {"age": 20, "bmi": 20, "sex": 0, "start": 15}, "controls": 1}
     check_against_memory(draw("cohort", in_sqlite(frame), **options), frame, **options)
+
+
+@pytest.mark.parametrize(
+    "options, checksum",
+    [
+        ({"match": "sex"}, 1592388986),
+        ({"caliper": {"age": 2.1}}, 477425534),
+        ({"caliper": {"age": 20, "bmi": 20, "sex": 0, "start": 15}, "controls": 1}, 3839701654),
+    ],
+)
+def test_a_seed_gives_the_sample_that_it_gave_when_released(options, checksum, tmp_path, monkeypatch):
+    """The checksums are of samples drawn by the first release. Never update them."""
+    monkeypatch.setattr(risk_sets, "_BATCH", 5000)
+    (frame := make_cohort(4, 700)).to_parquet(tmp_path / "cohort.parquet")
+    for at in (("cohort", in_sqlite(frame)), (tmp_path,)):
+        assert zlib.crc32(str(draw(*at, **options).id.tolist()).encode()) == checksum
+
+
+def test_sets_that_fall_short_by_chance_are_drawn_again(monkeypatch):
+    """With a quarter of the proposals, many sets need a further round, which numbers only some of the cells."""
+    attempt, waiting = risk_sets._Search.attempt, []
+
+    def with_fewer(search, cases, counts, listed, controls):
+        waiting.append(len(cases))
+        return attempt(search, cases, np.where(listed, counts, counts // 4), listed, controls)
+
+    monkeypatch.setattr(risk_sets._Search, "attempt", with_fewer)
+    frame = make_cohort(4, 700)
+    check_against_memory(draw("cohort", in_duckdb(frame), match="sex"), frame, match="sex")
+    assert waiting[0] > waiting[1] > 10
 
 
 @pytest.mark.parametrize("options", [{"controls": 2}, {"controls": 40}, {"controls": 2, "caliper": {"age": 6}}])
