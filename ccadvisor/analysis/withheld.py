@@ -126,6 +126,7 @@ class Reason(Enum):
         "Exposure changed during a long time in which no controls were drawn, so that time cannot be shared out "
         "between the groups."
     )
+    LOST = "Over a fifth were not followed to the end, so the sample gives no ratio of risks or of their odds."
     WINDOWS = (
         "The cases of the matching strata span different times, and the controls do not show person-time outside them."
     )

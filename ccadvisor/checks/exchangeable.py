@@ -12,6 +12,7 @@ from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.checks.shift import TOLERANCE, shift, variance_added, with_terms, worst
 from ccadvisor.checks.varying import contrast_of
+from ccadvisor.checks.weekday import weekday_finding
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.data.referents import middles
@@ -31,6 +32,16 @@ def in_pairs(rows: Observations) -> bool:
 
 
 def assess_exchangeability(context: Context, estimated: Estimated) -> Checked[ReferentCheck]:
+    """A weekly pattern is a finding even in pairs, and rules out support."""
+    checked = _compared(context, estimated)
+    if finding := weekday_finding(context, estimated.solution):
+        verdict = "inconclusive" if checked.verdict == "supported" else checked.verdict
+        text = f"{checked.evidence} The day of the week confounds the ratio.".strip()
+        return replace(checked, verdict=verdict, evidence=text, findings=(finding,))
+    return checked
+
+
+def _compared(context: Context, estimated: Estimated) -> Checked[ReferentCheck]:
     """Spells of exposure matter unless windows were fixed beforehand. A trend shows unless onset is always last."""
     rows, main, placing = context.rows, estimated.solution, context.placing
     if not context.design.self_matched or in_pairs(rows):

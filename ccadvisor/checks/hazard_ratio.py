@@ -49,9 +49,9 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
 
 
 def _freed(timed: Timed, estimated: Estimated, changing: list[str]) -> tuple[Timed | None, Shift | None]:
-    """In sets, the model in which those covariates follow splines of time, if that clearly moves the exposure's ratio.
+    """In sets, the model in which those covariates follow splines of time, and any clear move of the overall ratio.
 
-    Groups with waves of their own confound within periods too.
+    Groups with waves of their own confound within periods too, even where that cancels overall.
     """
     model, rows, main = timed.model, timed.rows, estimated.solution
     if timed.follow_up or model is not main.model:
@@ -65,9 +65,9 @@ def _freed(timed: Timed, estimated: Estimated, changing: list[str]) -> tuple[Tim
     except DataError:
         return None, None
     moved = shift(main, other, variance_added(main, other), contrast_of(rows, 0), tolerance=_MOVED)
-    if moved is None or moved.verdict != "violated":
+    if moved is None:
         return None, None
-    return replace(timed, model=other.model, start=other.fit.coef), moved
+    return replace(timed, model=other.model, start=other.fit.coef), moved if moved.verdict == "violated" else None
 
 
 def _not_proportional(changing: list[str], moved: Shift | None, study: Study) -> Finding:

@@ -8,6 +8,7 @@ from ccadvisor.analysis.at_risk import VERY_TIED, prentice_ties
 from ccadvisor.analysis.model import build_model
 from ccadvisor.analysis.solve import solve
 from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.checks.losses import check_losses
 from ccadvisor.facts.advice import Estimator
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.measures.basis import Basis
@@ -33,6 +34,8 @@ def side_by_side(basis: Basis) -> SideBySide:
         raise Withheld(Reason.ENTRY)
     if basis.study.method != "lin_ying" and prentice_ties(timed) > VERY_TIED:
         raise Withheld(Reason.TIED)
+    if _many_lost(basis):
+        raise Withheld(Reason.LOST)
     solutions = {
         estimator: basis.estimated.solution
         if estimator == design.estimator
@@ -43,3 +46,10 @@ def side_by_side(basis: Basis) -> SideBySide:
     }
     penalised = any(solution.fit.firth for solution in solutions.values())
     return SideBySide({name: one.estimates() for name, one in solutions.items()}, penalised, len(timed) < len(rows))
+
+
+def _many_lost(basis: Basis) -> bool:
+    try:
+        return check_losses(basis.rows, basis.design).heavy
+    except Withheld:
+        return False

@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from checking import analyse
+from checking import analyse, found
 from simulation_assumptions import series, spells
 
 import ccadvisor as cc
@@ -43,3 +44,18 @@ def test_periods_keep_each_window_whole(periods):
     data = data.assign(deaths=40, x=data.x + data.t.dt.dayofyear / 5)
     found = cc.analyze(data, cc.Study(case="case", exposure="x", **fields, **periods)).by_period()
     assert list(found.ratio) == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize(("weekend", "lags"), [(3, range(7)), (3, (0, 3)), (1, range(7)), (3, (0, 7, 14))])
+def test_a_weekly_pattern_in_both_exposure_and_onset_is_found(weekend, lags):
+    rng, n = np.random.default_rng(1), 20_000
+    day = rng.integers(20, 720, (n, 1)) - np.array(lags)
+    off = day % 7 > 4
+    x = rng.random(day.shape) < np.where(off, 0.5, 0.15)
+    onset = rng.random(n) < 0.03 * 2.0 ** x[:, 0] * weekend ** off[:, 0]
+    data = pd.DataFrame({"t": day[onset].ravel(), "x": x[onset].ravel()})
+    data = data.assign(set=data.index // len(lags), case=data.index % len(lags) == 0)
+    result = analyse(data, sampling="case_crossover", matched_set="set", time="t", units={"t": "days"})
+    confounded = weekend > 1 and lags[1] != 7
+    assert ("weekday_confounding" in found(result)) == confounded == (result.terms[0].lower > 2)
+    assert not confounded or all(a.verdict != "supported" for a in result.assumptions if a.id == EXCHANGEABLE)

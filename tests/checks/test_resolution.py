@@ -180,3 +180,14 @@ def test_many_missing_subgroups_are_serious():
     data, fields = risk_sets(np.linspace(0, 1, 300), lambda t: 0.4 + 0 * t)
     data["g"] = (data.set % 2).mask((data.case == 1) & data.x & (data.set % 3 == 0))
     assert found(analyse(data, **fields, subgroups="g"))["missing_subgroups"].serious
+
+
+def test_the_periods_allow_for_staggered_waves_even_where_the_overall_ratio_hardly_moves():
+    rng, n = np.random.default_rng(1), 100_000
+    site, t = rng.integers(0, 4, n), rng.integers(1, 240, n)
+    x = rng.logistic(size=n) < (t - 25 * site) / 35 - 2.5
+    case = rng.logistic(size=n) < 2.5 * np.exp(-(((t - 60 - 40 * site) / 35) ** 2)) - 2 + np.log(0.3) * x
+    cells = pd.DataFrame({"t": t, "site": site, "x": x, "case": case}).value_counts().reset_index()
+    result = analyse(cells, **TESTED, covariates="site", categorical="site", count="count")
+    assert not found(result)["covariate_not_proportional"].serious
+    assert [one.ratio for one in result.checks.hazard_ratio.series[0].by_period] == pytest.approx([0.3] * 3, rel=0.08)
