@@ -27,7 +27,7 @@ from ccadvisor.facts.characteristics import (
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.rows import Cell, Described
 from ccadvisor.files.limits import MOST_VALUES_QUOTED
-from ccadvisor.models.likelihood import blocks
+from ccadvisor.models.likelihood import BLOCK, blocks
 
 _SKEWED = 1.0
 _FEW = 5
@@ -181,10 +181,10 @@ def _skewness(values: Sequence[Floats], sides: Sequence[Side], cells: Sequence[C
     """About each side's own mean, since a difference between them is no skew."""
     size, second, third = sum(side.total for side in sides), 0.0, 0.0
     for own, side, cell in zip(values, sides, cells, strict=True):
-        for part in blocks(len(own)):
+        second += (cell.sd or 0.0) ** 2 * (side.total - 1)
+        for part in blocks(len(own), 4 * BLOCK):
             gaps = own[part] - (cell.mean or 0.0)
-            weighted = side.weight[part] * gaps * gaps  # a power would be far slower
-            second, third = second + weighted.sum(), third + float(weighted @ gaps)
+            third += float(gaps * gaps * gaps @ side.weight[part])  # a power would be far slower
     return float(third / size / (second / size) ** 1.5) if second else 0.0
 
 

@@ -12,7 +12,7 @@ from ccadvisor.analysis.model import build_model
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.analysis.spline import spline_columns
 from ccadvisor.arrays import Flags, Floats
-from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.data.observations import Factor, Observations, by_level
 from ccadvisor.data.quantiles import interpolated
 from ccadvisor.data.shared_values import shared_values
 from ccadvisor.facts.estimates import Estimate
@@ -64,7 +64,7 @@ def level_rows(
     counts: list[dict[str, Any]]
     if exposure.kind != "continuous":
         codes, levels = exposure.groups
-        cases, controls = (np.bincount(codes + 1, side, len(levels) + 1)[1:].round().tolist() for side in sides)
+        cases, controls = (by_level(codes, side, len(levels)).round().tolist() for side in sides)
         counts = [{"cases": int(a), "controls": int(b)} for a, b in zip(cases, controls, strict=True)]
     elif coding and coding.knots:
         levels, counts = coding.names, [{}] * len(coding.names)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccadvisor.arrays import Floats, Ints
-from ccadvisor.data.observations import Factor, Observations, count_people, people_or_rows
+from ccadvisor.data.observations import Factor, Observations, by_level, count_people, people_or_rows
 from ccadvisor.data.prepare import Prepared
 from ccadvisor.facts.rows import Cell, Counts, Described
 from ccadvisor.files.table import Table
@@ -96,7 +96,7 @@ def cells_of(factor: Factor, side: Side) -> list[Cell]:
     codes, names = factor.groups
     return [
         Cell(n=round(n), share=n / side.total if side.total else None)
-        for n in np.bincount(codes[side.rows], side.weight, len(names)).tolist()
+        for n in by_level(codes[side.rows], side.weight, len(names)).tolist()
     ]
 
 

@@ -307,3 +307,10 @@ def combine(*codes: Ints) -> Ints:
         else:
             joint = np.unique(joint, return_inverse=True)[1]
     return joint
+
+
+def by_level(codes: Ints, weight: Floats, levels: int) -> Floats:
+    """The weight at each level, without the rows coded -1. With two levels, products are quicker than a tally."""
+    if levels == 2:
+        return np.array([(codes == level) @ weight for level in range(levels)])
+    return np.bincount(codes + 1, weight, levels + 1)[1:].astype(float)

@@ -16,7 +16,7 @@ from ccadvisor.analysis.late_entry import late_entry
 from ccadvisor.analysis.model import people_recur
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.observations import Observations, by_level
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.study.study import Study
@@ -81,7 +81,7 @@ class Basis:
         rows = self.rows
         codes, names = rows.groups
         others = ~rows.case if rows.subcohort is None else rows.subcohort
-        return np.array([np.bincount(codes, rows.weight * side, len(names)) for side in (rows.case, others)])
+        return np.array([by_level(codes, rows.weight * side, len(names)) for side in (rows.case, others)])
 
     def once(self, make: Callable[["Basis"], _Made]) -> _Made:
         """What several measures share, made the first time."""
