@@ -48,7 +48,8 @@ class Joint:
         )
         matrix = unit[own] - unit[base]
         cov = matrix @ solution.fit.cov[:size, :size] @ matrix.T
-        return heterogeneity(ByPart(matrix @ solution.fit.coef[:size], cov, known[own] & known[base]), len(self.groups))
+        values, runs_off = matrix @ solution.fit.coef[:size], matrix @ solution.runs_off[:size]
+        return heterogeneity(ByPart(values, cov, known[own] & known[base], runs_off=runs_off), len(self.groups))
 
 
 def joint_model(rows: Observations, design: Design, column: str) -> Joint:

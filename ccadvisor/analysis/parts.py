@@ -18,7 +18,7 @@ class ByPart:
     """A log ratio or log odds in each part, and which parts hold information on it.
 
     `df` is finite when the covariance is a sandwich, and so is itself uncertain. After imputation it is total, and
-    the values are the mean of the `draws`.
+    the values are the mean of the `draws`. `runs_off` is as in a `Solution`.
     """
 
     values: Floats
@@ -26,6 +26,20 @@ class ByPart:
     known: Flags
     df: float = np.inf
     draws: Draws | None = None
+    runs_off: Floats | None = None
+
+    def comparable(self, parts: int) -> "ByPart":
+        """Without the penalised values that lie on the wrong side of the other parts'.
+
+        With no exposed case, Firth's ratio is about a half over the number expected, and so is huge where hardly anyone
+        was exposed. Such a part shows only that its ratio is not much higher than the others.
+        """
+        if self.runs_off is None:
+            return self
+        values, known, signs = (one.reshape(-1, parts) for one in (self.values, self.known, self.runs_off))
+        weight = known * (signs == 0) / np.maximum(self.cov.diagonal().reshape(-1, parts), 1e-300)
+        others = (weight * values).sum(axis=1, keepdims=True) / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+        return replace(self, known=(known & (signs * (values - others) >= 0)).ravel())
 
     def times(self, contrast: float) -> "ByPart":
         """The log ratios across so many units."""
@@ -59,7 +73,7 @@ def across(solutions: Sequence[Solution], layout: Layout, columns: Sequence[int]
         )
         cov += draws.between * (part[:, None] != part)
     values, known = np.array([one.fit.coef[j] for one, j in pairs]), np.array([one.known[j] for one, j in pairs])
-    return ByPart(values, cov, known, df, draws)
+    return ByPart(values, cov, known, df, draws, np.array([one.runs_off[j] for one, j in pairs]))
 
 
 def within(solution: Solution, block: slice) -> ByPart:
@@ -68,13 +82,14 @@ def within(solution: Solution, block: slice) -> ByPart:
     cov, df = fitted.cov[block, block], np.inf
     if fitted.influence is not None:
         df = _sandwich_df(solution.model.layout, fitted.influence[:, block], cov)
-    return ByPart(fitted.coef[block], cov, solution.known[block], df, solution.draws and solution.draws.part(block))
+    draws = solution.draws and solution.draws.part(block)
+    return ByPart(fitted.coef[block], cov, solution.known[block], df, draws, solution.runs_off[block])
 
 
 def heterogeneity(found: ByPart, parts: int) -> float | None:
     """The Wald test that each column's ratio is the same in all the parts where it is known."""
     unit, contrasts = np.eye(len(found.values)), []
-    for term, known in enumerate(found.known.reshape(-1, parts)):
+    for term, known in enumerate(found.comparable(parts).known.reshape(-1, parts)):
         at = term * parts + np.flatnonzero(known)
         contrasts += [unit[other] - unit[at[0]] for other in at[1:]]
     if not contrasts:

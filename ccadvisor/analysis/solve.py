@@ -25,16 +25,21 @@ from ccadvisor.study.study import Study
 class Solution:
     """`fit` holds the covariance behind the intervals, and `usual` that of the standard errors.
 
-    `separated` flags the columns whose ordinary estimates are infinite, whether or not the fit was then penalised.
+    `runs_off` is the sign of each ordinary estimate that is infinite, even if the fit was then penalised, and else 0.
     After imputation `fit` is pooled over the `draws`, and has no likelihood.
     """
 
     model: Model
     fit: Fit
     usual: Floats
-    separated: Flags
+    runs_off: Floats
     study: Study
     draws: Draws | None = None
+
+    @property
+    def separated(self) -> Flags:
+        """Which columns' ordinary estimates are infinite."""
+        return self.runs_off != 0
 
     @cached_property
     def known(self) -> Flags:
@@ -140,14 +145,14 @@ def solve(
         return _pooled(model, study, watched, firth, start)
     layout, x = model.layout, model.x
     fitted = fit(layout, x, start=start)
-    separated = fitted.separated
+    separated, runs_off = fitted.separated, np.copysign(fitted.separated, fitted.coef)
     if firth or study.firth or separated[: model.exposure_width if watched is None else watched].any():
         fitted = fit(layout, x, firth=True)
     elif glm and isinstance(layout, Rows) and not separated.any():
         fitted = fit_glm(layout, x, fitted)
     with np.errstate(all="ignore"):
         usual, wide = allow_for_dependence(model, fitted)
-    return Solution(model, wide, usual, separated, study)
+    return Solution(model, wide, usual, runs_off, study)
 
 
 def _pooled(model: Model, study: Study, watched: int | None, firth: bool, start: Floats | None) -> Solution:
@@ -161,4 +166,5 @@ def _pooled(model: Model, study: Study, watched: int | None, firth: bool, start:
     fitted, draws = pool([one.fit for one in solutions], model.layout)
     fitted = replace(fitted, identified=fitted.identified & ~duplicated(model, fitted.aliased))
     usual = np.mean([one.usual for one in solutions], axis=0) + draws.between
-    return Solution(model, fitted, usual, np.any([one.separated for one in solutions], axis=0), study, draws)
+    signs = np.array([one.runs_off for one in solutions])
+    return Solution(model, fitted, usual, np.copysign(signs.any(axis=0), signs.sum(axis=0)), study, draws)

@@ -69,11 +69,11 @@ def subtype_heterogeneity(rows: Observations, subtypes: list[Subtype]) -> float 
             shared = min(len(other), len(influences[j]))
             own = solution.fit.cov[:width, :width]
             cov[:, j, :, k] = own if j == k else influences[j][:shared].T @ other[:shared]
-    values, known = (
+    values, known, runs_off = (
         np.array(parts).T.ravel()
-        for parts in zip(*((s.fit.coef[:width], s.known[:width]) for _, s in fits), strict=True)
+        for parts in zip(*((s.fit.coef[:width], s.known[:width], s.runs_off[:width]) for _, s in fits), strict=True)
     )
-    return heterogeneity(ByPart(values, cov.reshape(len(values), -1), known), size)
+    return heterogeneity(ByPart(values, cov.reshape(len(values), -1), known, runs_off=runs_off), size)
 
 
 def _influence(rows: Observations, subtype: Subtype, solution: Solution) -> Floats:

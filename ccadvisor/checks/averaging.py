@@ -49,7 +49,7 @@ _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
 
 
 class _UnevenError(Exception):
-    """The ratio may move with exposure in a way that one line in time cannot follow."""
+    """One line in time cannot be fitted to the ratio, or cannot be trusted to follow it."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | Non
         return None
     changing = [one.column for one in ratio.covariates if one.departure and one.departure.verdict == "violated"]
     varying = np.array([at < width or column.name in changing for at, column in enumerate(main.model.columns)])
-    if moved_by_modification(main, rows, standardising=True) > TOLERANCE:
+    if (modified := moved_by_modification(main, rows, standardising=True)) > TOLERANCE:
         raise _UnevenError
     found = _levels(main, timed, varying, 2 + int(np.searchsorted(_MORE_KNOTS, fewest, side="right")))
     if not found:
@@ -134,9 +134,10 @@ def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | Non
     verdict = worst(verdicts)
     at = max(range(width), key=lambda at: (verdicts[at] == verdict, abs(found[at].gap)))
     shown, reach = found[at], found[at].reach(ALPHA)
+    variance = shown.standardised_variance + np.log(modified) ** 2
     return AveragingCheck(
         level=main.model.columns[at].level if width > 1 else None,
-        standardised=wald(shown.standardised, shown.standardised_variance, context.study.confidence),
+        standardised=wald(shown.standardised, variance, context.study.confidence),
         gap=Estimate(ratio=exp(shown.gap), lower=exp_lower(shown.gap - reach), upper=exp(shown.gap + reach)),
         tolerance=TOLERANCE,
         verdict=verdict,
@@ -144,7 +145,7 @@ def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | Non
 
 
 def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_Level]:
-    """Each level's figures; none if the data do not give the line."""
+    """Each level's figures; none if all cases share one time."""
     if timed.model.x.size > _MANY_CELLS:
         timed, varying = with_score(timed, varying)
     pieces, line = _broken_line(timed, knots)
@@ -161,7 +162,7 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
     )
     coef, model = free.fit.coef, free.model
     if not free.known[: width * size].all() or np.abs(coef[: width * size]).max() > _STEEPEST:
-        return []
+        raise _UnevenError
     # The fitted total of 1 / ratio among the exposed is the expected number of their cases.
     heights, fitted = coef[: width * size].reshape(width, size), free.fit
     model = model.adding(np.column_stack([pieces.x[:, at] / line.ratios(heights[at]) for at in range(width)]))

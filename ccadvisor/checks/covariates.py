@@ -50,6 +50,7 @@ def check_covariates(timed: Timed, fits: list[Solution], layout: Layout, toleran
     found, fitted = [], fits[0].model.columns if fits else ()
     for position, name in checked:
         contrast = contrast_of(rows, position)
-        series = [across(fits, layout, [i]).times(contrast) for i, c in enumerate(fitted) if c.name == name]
+        own = [at for at, column in enumerate(fitted) if column.name == name]
+        series = [across(fits, layout, [at]).comparable(len(fits)).times(contrast) for at in own]
         found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
     return found

@@ -142,4 +142,4 @@ def _together(
     except DataError:
         return [], False
     blocks = (slice(term * size, (term + 1) * size) for term in range(timed.model.exposure_width))
-    return [within(solution, block) for block in blocks], solution.fit.firth
+    return [within(solution, block).comparable(size) for block in blocks], solution.fit.firth

@@ -198,7 +198,7 @@ class ReferentCheck(Record):
 class Checks(Record):
     """`unmatched` holds the exposure's odds ratios when time matching is ignored.
 
-    With `uneven_ratio`, `averaging` is withheld because the ratio may move with exposure as no line in time can.
+    With `uneven_ratio`, `averaging` is withheld because no one line in time could be trusted to follow the ratio.
     """
 
     hazard_ratio: HazardRatioCheck | None = None

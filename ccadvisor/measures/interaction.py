@@ -66,7 +66,7 @@ def excesses(joint: Joint) -> list[Excess]:
 def change_since(basis: Basis) -> tuple[Departure | None, Waning]:
     """How far the bands' ratios differ, held against the hazard ratio's tolerance; and the slopes."""
     main, exposure = basis.estimated.solution, basis.rows.exposure
-    bands = within(main, slice(main.model.exposure_width))
+    bands = within(main, slice(main.model.exposure_width)).comparable(main.model.exposure_width)
     unexposed = exposure.groups[1][0] == "unexposed"
     apart = departure([bands], basis.study.hazard_ratio_tolerance) if unexposed else None
     return apart, waning(basis.rows, basis.design)

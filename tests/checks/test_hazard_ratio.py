@@ -157,3 +157,17 @@ def test_a_covariate_with_very_many_levels_and_few_cases_is_not_checked_but_the_
     by_site, by_age = result.to_dict()["checks"]["hazard_ratio"]["covariates"]
     assert by_site["departure"] is None and by_age["departure"]["verdict"] == "violated"
     assert by_age["departure"]["ratio"] == pytest.approx(np.exp(2), rel=0.5)
+
+
+def test_a_part_in_which_hardly_anyone_was_exposed_shows_no_change():
+    rng, n = np.random.default_rng(0), 6000
+    x, late = rng.random(n) < 0.5, np.arange(n) >= 2000
+    x[:2000] = np.arange(2000) < 2
+    onset = rng.exponential(1 / (0.02 * 0.4**x))
+    data = pd.DataFrame(
+        {"x": x, "case": onset < 1, "start": late * 1.0, "t": late + np.minimum(onset, 1), "late": late}
+    )
+    fields = {"sampling": "full_cohort", "time": "t", "entry": "start", "period_breaks": [1, 1.5], "subgroups": "late"}
+    result = cc.analyze(data, cc.Study(population="fixed", case="case", exposure="x", **fields))
+    assert result.to_dict()["checks"]["hazard_ratio"]["series"][0]["by_period"][0] is None
+    assert not (result.estimates().p_heterogeneity < 0.05).any()

@@ -80,3 +80,18 @@ def test_a_masked_ratio_is_not_given_away():
     assert point("rare_disease", TABLE.assign(n=[60, 3, 40, 80]), **fields) is None
     near = [point("rare_disease", TABLE.assign(n=[n, 40, 40, 80]), **fields) for n in (59, 61)]
     assert near[0] == near[1] is not None
+
+
+def test_an_adjusted_odds_ratio_tips_at_the_risk_of_people_like_the_cases():
+    rng, n = np.random.default_rng(1), 20_000
+    z, x = rng.normal(size=n), rng.random(n) < 0.3
+    data = pd.DataFrame({"z": z, "x": x, "case": rng.logistic(size=n) < 1.3 * z + np.log(3) * x - 2})
+    fields = {"population": "fixed", "sampling": "cumulative", "target": "risk_ratio", "covariates": "z"}
+    result = cc.analyze(data, cc.Study(case="case", exposure="x", **fields))
+    (point,) = [one["tipping_point"] for one in result.to_dict()["assumptions"] if one["id"] == "rare_disease"]
+    exposed, unexposed = (
+        1 / (1 + np.exp(np.linspace(7, 2, 200)[:, None] - 1.3 * z[:2000] - b)) for b in (np.log(3), 0)
+    )
+    at = np.argmax(np.average(exposed, weights=exposed, axis=1) > point)
+    assert 3 * unexposed[at].sum() / exposed[at].sum() == pytest.approx(1.1, abs=0.02)
+    assert "among people like the cases" in result.limitations_text()
