@@ -106,9 +106,14 @@ def _fewer_kinds(sets: Sets, log_ratio: float) -> Sets:
 
 
 def _penalised_excludes(exposed: Floats, counts: Floats, log_odds: Floats, z: float, side: float) -> Flags:
-    """Firth's profile test for each row of `counts` by kind of set, with the maximum sought on a grid."""
+    """Firth's profile test for each row of `counts` by kind of set, with the maximum sought on a grid.
+
+    Where the weights make exposed cases very unlikely, the penalty alone lifts the interval above 1 though no case is
+    exposed. That detects nothing, so the cases themselves must lean to the `side` in question.
+    """
     grid = np.append(0.0, side * np.geomspace(0.1, 25, 80))
     linear = log_odds[:, None] + grid
     information = counts @ (expit(linear) * expit(-linear))
     height = exposed[:, None] * grid - counts @ np.logaddexp(0, linear) + np.log(np.maximum(information, 1e-300)) / 2
-    return 2 * (height.max(axis=1) - height[:, 0]) > z**2
+    leaning = side * (exposed - counts @ expit(log_odds)) > 0
+    return leaning & (2 * (height.max(axis=1) - height[:, 0]) > z**2)
