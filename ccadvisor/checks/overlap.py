@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccadvisor.advice.design import Design
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.referents import placing
 from ccadvisor.data.sets import varies
@@ -12,6 +13,7 @@ from ccadvisor.facts.estimates import Finding
 
 _FEWEST_DAYS = 10
 _SLIGHT = 0.05  # share of the days that lie in sets which overlap without being the same
+_BEYOND = 1.5  # the widest set may fall short of its stratum, but two sets end to end span twice as much
 
 
 def overlap_bias(rows: Observations, design: Design) -> Iterator[Finding]:
@@ -30,6 +32,8 @@ def overlap_bias(rows: Observations, design: Design) -> Iterator[Finding]:
         ends = [np.bincount(rows.sets, values).astype(np.intp) for values in (moment, np.ones(len(rows)))]
         if not shared or varies(combine(*ends)[rows.sets], moment).mean() <= _SLIGHT:
             return
+        if _chained(rows.sets, moment, rows.time).mean() <= _SLIGHT:
+            return
     elif placed == "one_side" and not shared:
         return
     message = (
@@ -39,3 +43,23 @@ def overlap_bias(rows: Observations, design: Design) -> Iterator[Finding]:
         "days of the same weekday in the month; for a daily series, give case_count."
     )
     yield Finding(id="overlap_bias", message=message, serious=shared)
+
+
+def _chained(sets: Ints, moment: Ints, time: Floats) -> Flags:
+    """The rows whose sets, linked by the days that they share, reach well beyond the span of any one set.
+
+    Days drawn at random from a fixed stratum make sets that overlap, but no chain of them leaves the stratum.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    def spans(group: Ints) -> Floats:
+        first, last = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
+        np.minimum.at(first, group, time)
+        np.maximum.at(last, group, time)
+        return (last - first)[group]
+
+    node = moment.max() + 1 + sets
+    size = int(node.max()) + 1
+    links = coo_array((np.ones(len(sets)), (moment.astype(np.int32), node.astype(np.int32))), shape=(size, size))
+    return spans(connected_components(links, directed=False)[1][moment]) > _BEYOND * spans(sets).max()
