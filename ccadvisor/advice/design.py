@@ -77,6 +77,12 @@ class Design(SourcePopulation):
         return self.weighting == "counter_matching"
 
     @property
+    def in_every_model(self) -> tuple[str, ...]:
+        """A surrogate among the covariates. If it is a risk factor, no model without it gives the cohort's ratio."""
+        study = self.study
+        return tuple(name for name in study.covariates if name == study.counter_matched_on != study.exposure)
+
+    @property
     def series(self) -> bool:
         """Whether the data are numbers of cases by day."""
         return self.rule.estimator == "conditional_poisson"

@@ -15,6 +15,7 @@ def unused_fields(design: Design, assumptions: Collection[str]) -> list[str]:
     used = {
         **dict.fromkeys(("cohort_size", "control_fraction", "case_fraction"), not by_design),
         "never_eligible": design.weighting == "given",
+        "never_eligible_for": design.weighting == "given",
         "person": not design.series,
         "matched_on": not design.series,
         "entry": cohort and study.time is not None,

@@ -10,7 +10,7 @@ from ccadvisor.analysis import cautions
 from ccadvisor.analysis.model import Model, build_model
 from ccadvisor.analysis.pooling import duplicated
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.analysis.weight_cautions import series_scale, weight_facts, weight_findings
+from ccadvisor.analysis.weight_cautions import lacks_surrogate, series_scale, weight_facts, weight_findings
 from ccadvisor.data.coding import Coding
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
@@ -56,9 +56,11 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     if aliased.any():
         model = model.keeping(~aliased)
         main = solve(model, study, start=main.fit.coef[~aliased], glm=True)
-    crude_model = model.crude()
+    crude_model = model.crude(design.in_every_model)
     crude = main if crude_model is model else solve(crude_model, study, firth=main.fit.firth)
     terms = _terms(main, crude)
+    if crude is not main and lacks_surrogate(crude, rows):
+        terms = [term.model_copy(update={"crude": None}) for term in terms]
 
     findings += cautions.separation(main) + cautions.inexact(main, crude)
     findings += cautions.dependence(model, main.widened, rows, design)

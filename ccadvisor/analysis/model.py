@@ -87,9 +87,9 @@ class Model:
         leading = columns[: len(kept)].all()  # which need no copy
         return replace(self, x=self.x[:, : len(kept)] if leading else self.x[:, columns], columns=kept)
 
-    def crude(self) -> "Model":
-        """The model without covariates; matching and the control of time stay."""
-        kept = np.array([column.name in (self.columns[0].name, None) for column in self.columns])
+    def crude(self, staying: tuple[str, ...] = ()) -> "Model":
+        """The model without covariates; matching, the control of time and any `staying` columns stay."""
+        kept = np.array([column.name in (self.columns[0].name, None, *staying) for column in self.columns])
         return self if kept.all() else self.keeping(kept)
 
     @_to_each_copy

@@ -93,14 +93,21 @@ def _fine_strata(main: Solution, rows: Observations) -> list[Finding]:
 
 def _never_eligible(design: Design) -> list[Finding]:
     """Weights cannot stand for people who had no chance of being drawn."""
-    share = design.study.never_eligible or 0.0
+    study = design.study
+    for_other = study.never_eligible_for.get(str(study.case))
+    share = for_other or study.never_eligible or 0.0
     if share < MANY_UNREACHED:
         return []
     message = (
         f"Of the cohort at risk, {wording.percent(share)} had no chance of being drawn, so no weight stands for them. "
-        "The crude ratio and the ratio for anything that controls were matched on are biased, as is any ratio that is "
-        "not adjusted for it. Analyse the matched sets conditionally, with sampling 'risk_set', or draw again with a "
-        "wider caliper."
+    )
+    message += (
+        f"The controls were drawn for another outcome, so any ratio for '{study.case}' may be biased. Draw controls "
+        "for this outcome, or a subcohort."
+        if for_other
+        else "The crude ratio and the ratio for anything that controls were matched on are biased, as is any ratio "
+        "that is not adjusted for it. Analyse the matched sets conditionally, with sampling 'risk_set', or draw again "
+        "with a wider caliper."
     )
     return [Finding(id="never_eligible", message=message)]
 
@@ -227,19 +234,27 @@ def _behind_slope(rows: Observations, study: Study) -> float:
     return float(variance**2 / max(added @ (np.square(near * risk * x) * (near != 1)), 1e-100))
 
 
-def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
+def lacks_surrogate(solution: Solution, rows: Observations) -> bool:
     """Counter-matching needs a surrogate that is in the model, or that says nothing more of the outcome."""
+    study, model = solution.study, solution.model
+    if not study.counter_matched_on or study.counter_matched_on in (study.exposure, *study.covariates):
+        return False
     assert rows.sampling_stratum is not None
-    study, levels, size = main.study, np.unique(rows.sampling_stratum), len(main.model.columns)
-    if study.counter_matched_on in (study.exposure, *study.covariates) or not 2 <= len(levels) <= _MOST_LEVELS:
-        return []
+    levels, size = np.unique(rows.sampling_stratum), len(model.columns)
+    if any(column.name == study.counter_matched_on for column in model.columns) or not 2 <= len(levels) <= _MOST_LEVELS:
+        return False
     try:
-        other = solve(main.model.adding(1.0 * (rows.sampling_stratum[:, None] == levels[1:])), study)
+        other = solve(model.adding(1.0 * (rows.sampling_stratum[:, None] == levels[1:])), study)
     except DataError:
-        return []
+        return False
     added = size + np.flatnonzero(other.known[size:])
-    if not len(added) or wald_test(other.fit.coef[added], other.fit.cov[np.ix_(added, added)]) >= _CLEAR:
+    return bool(len(added) and wald_test(other.fit.coef[added], other.fit.cov[np.ix_(added, added)]) < _CLEAR)
+
+
+def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
+    if not lacks_surrogate(main, rows):
         return []
+    study = main.study
     message = (
         f"The sets were counter-matched on '{study.counter_matched_on}', which predicts the outcome beyond the terms "
         f"in the model of '{study.exposure}'. The ratio then need not be the one that the whole cohort would give. Add "

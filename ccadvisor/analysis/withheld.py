@@ -26,6 +26,10 @@ class Reason(Enum):
     ONE_MOMENT = "The controls were drawn at one moment, so they do not show the population's person-time."
     MATCHED = "The controls were matched, or may have been drawn by stratum, so they do not represent the population."
     WEIGHTED = "People had unequal chances of being drawn, and this is worked out only for samples without weights."
+    SURROGATE = (
+        "The sets were counter-matched on '{counter_matched_on}', which predicts the outcome beyond this model's "
+        "terms, so its ratio need not be the whole cohort's. Add that column to covariates, and every model keeps it."
+    )
     SERIES = "A daily series shows its cases by day, and neither people nor the population at risk."
     DOUBTED = (
         "The data suggest that people had unequal chances of being drawn, so they may not represent the population."

@@ -141,6 +141,8 @@ class _Association:
         notes = []
         for name, columns in self.held.items():
             start = f"{name}: adjusted" if name in named else "Adjusted model: adjusted" if named else "Adjusted"
+            if name == CRUDE and w.always_adjusted:
+                start = "Because of the counter-matching, the crude model too is adjusted"
             notes += [f"{start} for {wording.listed(w.labels(columns))}."] * bool(columns)
         if both and result.estimator == "conditional_logistic":
             sets = "matched sets" if w.study.matched_set else "sets"

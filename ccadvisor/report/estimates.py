@@ -107,6 +107,7 @@ def forest_figure(result: ResultFacts, w: Words) -> Figure | None:
     caption = f"{wording.capitalised(w.fitted)}s for {w.exposure}{contrast}, with {w.level} confidence intervals."
     adjusted = f" and are adjusted for {wording.listed(w.covariates)}" * bool(w.covariates)
     caption += f" Estimates by period refer to {w.time_scale}{adjusted}." * (len(entries) > len(main))
+    caption += f" The crude ratio is adjusted for {w.always_adjusted}." * bool(w.always_adjusted)
     caption += " Firth-penalised." * result.model.penalised
     return Figure(Forest(rows, wording.capitalised(w.fitted)), caption) if len(rows) >= _FEWEST_DRAWN else None
 

@@ -201,6 +201,12 @@ class Words:
         return self.labels(self.study.covariates)
 
     @property
+    def always_adjusted(self) -> str:
+        """The label of the covariate that the design keeps in every model, if there is one."""
+        labels = self.labels(self.design.in_every_model if self.design else ())
+        return next((label for label in labels if label in self.covariates), "")
+
+    @property
     def sources(self) -> list[Source]:
         """The publications behind the rule and the recommendation."""
         return [*(self.design.rule.sources if self.design else ()), *[RODRIGUES] * bool(self.facts.recommendation)]

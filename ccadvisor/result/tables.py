@@ -10,6 +10,7 @@ from ccadvisor.analysis.since import as_curve
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.analysis.subgroups import subgroups_of
 from ccadvisor.analysis.subtypes import subtype_fits, subtype_heterogeneity
+from ccadvisor.analysis.weight_cautions import lacks_surrogate
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.data.observations import Factor
 from ccadvisor.data.prepare import Prepared
@@ -48,10 +49,13 @@ def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[l
     terms, coding = estimated.terms[: main.model.exposure_width], rows.exposure.coding
     table, curves = [], []
     for name, columns in models_of(study).items():
-        own = replace(rows, covariates=tuple(factors[column] for column in columns if column != rows.exposure.column))
+        held = dict.fromkeys((*columns, *design.in_every_model))
+        own = replace(rows, covariates=tuple(factors[column] for column in held if column != rows.exposure.column))
         try:
             solution = main if name == _last(study) else estimated.crude if name == CRUDE else None
             solution = solution or solved(own, design, main.fit.firth)
+            if solution is not main and lacks_surrogate(solution, rows):
+                raise Withheld(Reason.SURROGATE)
             found = [(term, term.p_value) for term in terms] if solution is main else None
             table += model_rows(own, design, solution, found, analysis=analysis, model=name)
             if (

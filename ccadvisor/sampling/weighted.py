@@ -107,13 +107,14 @@ def weigh(
 
     `design` is the strata, cases, calipers, numbers drawn and numbers at risk, as `inclusion_chances` takes them.
     """
-    certain = _of_people(cohort, cohort.case | _other_cases(cohort, table, draw))
+    others = _other_cases(cohort, table, draw)
+    certain = _of_people(cohort, np.any([cohort.case, *others.values()], axis=0))
     listed = np.zeros(len(certain), dtype=bool)
     listed[in_sets] = True
     sampled = certain | _of_people(cohort, listed)
     chance = np.where(certain, 1.0, inclusion_chances(cohort, *design))
     stratum, cases = design[:2]
-    study = weighted_study(draw) | _note_unreached(cohort, stratum, cases, chance == 0, draw, notes)
+    study = weighted_study(draw) | _note_unreached(cohort, stratum, cases, others, chance == 0, draw, notes)
     if stratum.any():
         _note_fine_strata(cohort.take(np.flatnonzero(sampled)), stratum[sampled], 1 / chance[sampled], draw, notes)
     further = np.flatnonzero(sampled & ~listed)
@@ -135,32 +136,38 @@ def weigh(
 
 
 def _note_unreached(
-    cohort: Cohort, stratum: Ints, cases: Ints, unreached: Flags, draw: Draw, notes: Notes
-) -> dict[str, float]:
-    """Count those with no chance of being drawn. If the analysis would miss many, give the Study field that says so."""
+    cohort: Cohort, stratum: Ints, cases: Ints, others: Mapping[str, Flags], unreached: Flags, draw: Draw, notes: Notes
+) -> dict[str, Any]:
+    """Count those with no chance of being drawn. If the analysis would miss many, give Study fields that say so."""
     first = cohort.starts_person()
     if not (people := int(np.count_nonzero(first & unreached))):
         return {}
     notes.counts["never_eligible"] = people
-    lost = f"No set could have drawn {wording.counted(people, 'person', 'people')}, so no one stands for them."
-    if draw.other_cases:
-        notes.cautions.append(
-            f"{lost} The ratio for another outcome is biased if they were at risk when its cases occurred. Match less "
-            "closely."
-        )
-    spans = number_moments(stratum, cohort.entry, cohort.end, stratum[cases], cohort.end[cases])[1]
-    needed = first & _of_people(cohort, spans.first < spans.stop)
-    share = float(unreached[needed].mean())
-    if share >= MANY_UNREACHED:
+
+    def share_at(events: Ints) -> float:
+        spans = number_moments(stratum, cohort.entry, cohort.end, stratum[events], cohort.end[events])[1]
+        return float(unreached[first & _of_people(cohort, spans.first < spans.stop)].mean())
+
+    study: dict[str, Any] = {}
+    for name, flags in others.items():
+        if flags.any() and (share := share_at(np.flatnonzero(flags))) >= MANY_UNREACHED:
+            notes.cautions.append(
+                f"Of those at risk when cases of '{name}' occurred, {wording.percent(share)} could not have been drawn "
+                "for any set, so the ratios for that outcome may be biased. Draw controls for it, or a subcohort."
+                + " Matching less closely may also help."
+                * bool(draw.match or draw.caliper)
+            )
+            study.setdefault("never_eligible_for", {})[name] = round(share, 4)
+    if (share := share_at(cases)) >= MANY_UNREACHED:
         notes.cautions.append(
             f"Of those at risk, {wording.percent(share)} lie in no case's caliper, so no weight stands for them. The "
             f"weighted analysis then gives a biased ratio for {wording.quoted(draw.caliper)}, and for anything not "
             "adjusted for it, as in the crude model. Widen the caliper, or draw without weights and analyse the sets."
         )
-        return {"never_eligible": round(share, 4)}
-    if not draw.other_cases:
-        notes.steps.append(lost + " Keep the matching columns as strata." * bool(draw.match))
-    return {}
+        return study | {"never_eligible": round(share, 4)}
+    lost = f"No set could have drawn {wording.counted(people, 'person', 'people')}, so no one stands for them."
+    notes.steps.append(lost + " Keep the matching columns as strata." * bool(draw.match))
+    return study
 
 
 def _note_fine_strata(sample: Cohort, stratum: Ints, weight: Floats, draw: Draw, notes: Notes) -> None:
@@ -178,14 +185,14 @@ def _of_people(cohort: Cohort, flagged: Flags) -> Flags:
     return np.bincount(cohort.person, flagged)[cohort.person] > 0
 
 
-def _other_cases(cohort: Cohort, table: Table, draw: Draw) -> Flags:
-    found = np.zeros(len(cohort.row), dtype=bool)
+def _other_cases(cohort: Cohort, table: Table, draw: Draw) -> dict[str, Flags]:
+    found = {}
     for name in draw.other_cases:
         flags = table.flags(name)[cohort.row]
         if np.isnan(flags).any():
             row = cohort.row[np.isnan(flags)].min() + 1
             raise DataError(f"Column '{name}' (other_cases) is empty in data row {row}. Fill in the outcome.")
-        found |= flags == 1
+        found[name] = flags == 1
     return found
 
 

@@ -126,6 +126,10 @@ class Study(PaperFields, LayoutFields, DesignFields):
     never_eligible: Fraction | None = Field(
         None, description="Share of the cohort at risk that had no chance of being drawn, with sampling 'weighted'."
     )
+    never_eligible_for: Annotated[Mapping[str, Fraction], AfterValidator(FrozenDict)] = Field(
+        default_factory=FrozenDict,
+        description="That share for other outcomes, by their columns. It applies when `case` is one of them.",
+    )
 
     missing_data: Literal["complete", "category", "impute"] = Field(
         "complete", description="Leave out rows that lack a value, give a covariate a level for them, or impute."

@@ -285,3 +285,45 @@ def test_a_variation_of_a_series_may_count_other_cases():
     data = rows("series").assign(other=lambda days: days.y.to_numpy()[::-1])
     found = table(data, FIELDS["series"] | {"analyses": {"B": {"case_count": "other"}}}, analysis="B", kind="overall")
     assert list(found.ratio) == pytest.approx(limits(facts(data, **FIELDS["series"] | {"case_count": "other"}))[:1])
+
+
+def _counter_matched_on_a_risk_factor():
+    rng, n = np.random.default_rng(1), 30_000
+    x = (rng.random(n) < 0.2) * 1
+    z = (rng.random(n) < 0.1 + 0.7 * x) * 1
+    t = rng.exponential(1 / (0.004 * 2.0**x * 3.0**z))
+    columns = {"x": x, "z": z, "twin": z, "age": rng.normal(size=n), "t": t.clip(max=5), "y": (t < 5) * 1}
+    cohort = pd.DataFrame({"id": range(n), **columns})
+    sample = cc.sample_risk_sets(cohort, person="id", time="t", case="y", counter_match="z", controls=1, seed=1)
+    return sample, sample.attrs["study"] | {"population": "fixed", "exposure": "x", "models": {"Basic": ["age"]}}
+
+
+def test_every_model_keeps_a_surrogate_that_is_among_the_covariates():
+    sample, fields = _counter_matched_on_a_risk_factor()
+    result = cc.analyze(sample, cc.Study(**fields, covariates=["age", "z"]))
+    ratios = result.estimates().query("kind == 'overall' and level == '1'")
+    assert len(ratios) == 3 and (ratios.lower < 2).all() and (ratios.upper > 2).all()
+    assert "Adjusted only for z," in result.results_text() and "Without adjustment" not in result.results_text()
+    assert "Basic was adjusted for age and z." in result.methods_text()
+    assert "the crude one included, was adjusted for z" in result.methods_text()
+
+
+def test_a_lesser_model_that_an_unlisted_surrogate_would_bias_is_withheld():
+    sample, fields = _counter_matched_on_a_risk_factor()
+    result = cc.analyze(sample, cc.Study(**fields, covariates=["age", "twin"]))
+    ratios = result.estimates().query("kind == 'overall' and model != 'adjusted'")
+    assert len(ratios) == 2 and ratios.ratio.isna().all() and ratios.note.str.contains("counter-matched").all()
+    assert result.to_dict()["terms"][0]["crude"] is None and "Without adjustment" not in result.results_text()
+
+
+@pytest.mark.parametrize("weeks, in_month, biased", [(4, True, False), (1, False, True), (4, False, True)])
+def test_one_referent_drawn_from_a_fixed_stratum_gives_no_overlap_bias(weeks, in_month, biased):
+    rng, dates = np.random.default_rng(1), pd.date_range("2020-01-01", periods=400)
+    ozone, listed = rng.normal(size=400), []
+    for number, day in enumerate(rng.integers(31, 366, 600)):
+        near = range(day - 7 * weeks, day + 7 * weeks + 1, 7)
+        other = rng.choice([d for d in near if d != day and (not in_month or dates[d].month == dates[day].month)])
+        listed += [(number, int(d == day), dates[d], ozone[d]) for d in (day, other)]
+    data = pd.DataFrame(listed, columns=["set", "y", "date", "ozone"])
+    fields = {"population": "dynamic", "sampling": "case_crossover", "case": "y", "matched_set": "set", "time": "date"}
+    assert bool(found(facts(data, **fields, exposure="ozone"), "overlap_bias")) == biased

@@ -53,3 +53,25 @@ def test_people_in_no_caliper_are_counted_and_reach_the_analysis(width, many):
     assert sample.attrs["study"].get("never_eligible", 0) == pytest.approx(outside.mean(), abs=1e-4)
     assert any("no case's caliper" in warning for warning in sample.attrs["warnings"]) == many
     assert bool(found(facts(sample, **sample.attrs["study"], **SHARED), "never_eligible")) == many
+
+
+@pytest.mark.parametrize("start, many", [(2.5, True), (0, False)])
+def test_people_at_risk_only_of_another_outcome_reach_its_analysis_alone(start, many):
+    rng, n = np.random.default_rng(1), 6000
+    first, second, lost = start + rng.exponential(60, n), rng.exponential(60, n), rng.exponential(8, n).clip(max=5)
+    t = np.min([first, second, lost], axis=0)
+    data = pd.DataFrame({"id": range(n), "x": rng.integers(0, 2, n), "t": t, "d": first == t, "e": second == t})
+    sample = cc.sample_risk_sets(data, **ROLES, weights=True, other_cases="e")
+    study, warned = sample.attrs["study"], " ".join(sample.attrs["warnings"])
+    at_risk = data[data.t >= data.t[data.e].min()]
+    share = ((at_risk.t < data.t[data.d].min()) & ~at_risk.e).mean()
+    assert study.get("never_eligible_for") == ({"e": round(share, 4)} if many else None)
+    assert ("cases of 'e'" in warned) == many and "less closely" not in warned
+    assert bool(found(facts(sample, **study | {"case": "e"}, **SHARED), "never_eligible")) == many
+    assert not found(facts(sample, **study, **SHARED), "never_eligible")
+
+
+def test_a_crude_ratio_within_the_matching_strata_is_not_called_unadjusted():
+    sample = cc.sample_risk_sets(cohort(3), **ROLES, match="gp", controls=1, weights=True)
+    text = cc.analyze(sample, cc.Study(**sample.attrs["study"], **SHARED, covariates=["z"])).results_text()
+    assert "Allowing for the strata alone" in text and "Without adjustment" not in text
