@@ -77,9 +77,18 @@ def separation(main: Solution) -> list[Finding]:
         message += " Rely on the exact confidence limit nearer 1."
         return [Finding(id="empty_cell", message=message, columns=columns)]
     if main.fit.firth:
+        message += " All estimates are Firth-penalised."
+        width = main.model.exposure_width
+        if len(turned := np.flatnonzero(main.runs_off[:width] * main.fit.coef[:width] < 0)):
+            reversal = (
+                f"The penalty alone put the ratio for {_named(main.model, turned)} on the other side of 1 from the "
+                "data, because one group is so small. Report its counts, and neither that ratio nor its interval."
+            )
+            reversed_ = Finding(id="reversed_by_penalty", message=reversal, columns=columns[:1])
+            return [Finding(id="separation", message=message, columns=columns), reversed_]
         message += (
-            " All estimates are Firth-penalised. For a separated term, rely on the confidence limit nearer 1; the "
-            "estimate itself owes much to the penalty."
+            " For a separated term, rely on the confidence limit nearer 1; the estimate itself owes much to the "
+            "penalty."
         )
         return [Finding(id="separation", message=message, columns=columns)]
     message += (

@@ -99,3 +99,12 @@ def test_limits_beyond_floating_point_stay_on_their_side_of_one(unit, words):
     result = cc.analyze(table, study)
     assert f"CI {words} to {words}" in result.results_text() and "withheld" not in str(result)
     assert result.summary().lower[0] > 1 if unit > 0 else result.summary().upper[0] < 1
+
+
+@pytest.mark.parametrize(("exposed", "reversed_"), [(3, True), (400, False)])
+def test_a_ratio_that_only_the_penalty_lifts_above_one_is_flagged(exposed, reversed_):
+    table = pd.DataFrame({"case": [1, 0, 0], "x": [0, 0, 1], "n": [20, 2000, exposed]})
+    study = cc.Study(population="fixed", sampling="cumulative", case="case", exposure="x", count="n")
+    result = cc.analyze(table, study).to_dict()
+    assert ("reversed_by_penalty" in [one["id"] for one in result["findings"]]) == reversed_
+    assert (result["terms"][0]["ratio"] > 1) == reversed_
