@@ -15,7 +15,7 @@ from ccadvisor.cli.output import say
 from ccadvisor.cli.study_text import essential, study_text
 from ccadvisor.study.layouts import made_columns
 from ccadvisor.study.reading import ReadOptions
-from ccadvisor.study.study import COLUMN_FIELDS, Study
+from ccadvisor.study.study import Study
 from ccadvisor.writing import write_files
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def init(
     """
     from ccadvisor.cli.questions import interview
     from ccadvisor.data.layouts import open_study_table
+    from ccadvisor.data.roles import wanted_columns
     from ccadvisor.files.table import open_table
 
     check_destination(output, Path(data), force)
@@ -51,8 +52,7 @@ def init(
         say()
     else:
         study = _validated(fields)
-        further = {column: field for column, field in study.further_columns().items() if "*" not in column}
-        table = open_study_table(data, study, further | _columns(study))
+        table = open_study_table(data, study, wanted_columns(study))
         if study.case and not study.daily_series:
             table.flags(study.case, study.case_value, option="case_value")
     given = {name: getattr(study, name) for name in fields}
@@ -79,20 +79,11 @@ def _validated(fields: dict[str, Any]) -> Study:
     return study
 
 
-def _columns(study: Study) -> dict[str, str]:
-    """The columns that the study names, each with its field."""
-    several = {
-        column: field
-        for field in ("covariates", "strata", "sampling_strata", "subgroups")
-        for column in getattr(study, field)
-    }
-    return several | {getattr(study, f): f for f in COLUMN_FIELDS if getattr(study, f)}
-
-
 def _proposals(table: "Table", study: Study) -> dict[str, str]:
     from ccadvisor.data.proposals import propose
+    from ccadvisor.data.roles import role_columns
 
-    taken = {table.resolve(column) for column in _columns(study)}
+    taken = {table.resolve(column) for column in role_columns(study)}
     proposed = {}
     for field in _ROLES:
         if getattr(study, field) is None and (column := propose(table, field, taken)):

@@ -57,11 +57,11 @@ class Read:
 
 def open_data(data: Any, advice: AdviceFacts) -> Opened:
     """Open the columns of the study and of all its variations."""
-    study, wanted = advice.study, _wanted(advice)
+    study, wanted = advice.study, wanted_columns(advice.study, advice.unused_fields)
     studies = [study, *map(study.variation, study.analyses)]
     for one in studies[1:]:
         with suppress(StudyError):  # its row will say so
-            wanted = dict.fromkeys(_wanted(advice_for(one)), "analyses") | wanted
+            wanted = dict.fromkeys(wanted_columns(one, advice_for(one).unused_fields), "analyses") | wanted
 
     def exposures(names: Sequence[str]) -> dict[str, str]:
         return {column: "exposures" for one in studies for column in exposures_among(names, one)}
@@ -78,26 +78,28 @@ def open_data(data: Any, advice: AdviceFacts) -> Opened:
     return Opened(data, table, auxiliary=tuple(one for one in dict.fromkeys(named) if not is_since(one, study)))
 
 
-def _named(advice: AdviceFacts) -> dict[str, str]:
-    named = {field: getattr(advice.study, field) for field in COLUMN_FIELDS if field not in advice.unused_fields}
-    return {field: column for field, column in named.items() if column}
+def _named(study: Study, unused: Collection[str]) -> dict[str, str]:
+    return {field: column for field in COLUMN_FIELDS if field not in unused and (column := getattr(study, field))}
 
 
-def _wanted(advice: AdviceFacts) -> dict[str, str]:
-    study, named = advice.study, _named(advice)
-    wanted = {column: field for field in ("covariates", "strata", "subgroups") for column in getattr(study, field)}
-    wanted |= dict.fromkeys(study.sampling_strata, "sampling_strata")
-    wanted |= {column: field for field, column in named.items()}
-    if study.daily_series:
-        wanted[named["case"]] = "case_count"
+def role_columns(study: Study, unused: Collection[str] = ()) -> dict[str, str]:
+    """The columns of the main analysis, each with the field that names it. The `unused` fields are passed over."""
+    several = ("covariates", "strata", "subgroups", "sampling_strata")
+    columns = {column: field for field in several for column in getattr(study, field)}
+    columns |= {column: field for field, column in _named(study, unused).items()}
+    return columns | ({str(study.case): "case_count"} if study.daily_series else {})
+
+
+def wanted_columns(study: Study, unused: Collection[str] = ()) -> dict[str, str]:
+    """Those, and the columns of further estimates that are named in full."""
     further = {column: field for column, field in study.further_columns().items() if "*" not in column}
-    return further | wanted
+    return further | role_columns(study, unused)
 
 
 def read_roles(data: Any, advice: AdviceFacts) -> Read:
     """Open the data and read each column that the analysis uses."""
     study = advice.study
-    named = _named(advice)
+    named = _named(study, advice.unused_fields)
     opened = data if isinstance(data, Opened) else open_data(data, advice)
     table = opened.table
     reader = _Reader(table, study)

@@ -79,6 +79,7 @@ def test_a_file_is_replaced_only_on_request():
         ("--exposure stag", "'stage'"),
         ("--case status", "case_value"),
         ("--population dynamic --target risk_ratio", "no risk"),
+        ("--sampling case_crossover --time index_date --case-count deaths", r"'deaths' \(given in case_count"),
     ],
 )
 def test_a_study_that_cannot_run_is_not_written(flags, message):
