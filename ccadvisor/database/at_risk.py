@@ -5,6 +5,7 @@ import numpy as np
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.database.engines import Engine
 from ccadvisor.database.sql import Sql, sql
+from ccadvisor.sampling.risk_sets import places
 
 _BASE = 16
 
@@ -38,8 +39,8 @@ def count_at_risk_within(engine: Engine, spells: Sql, strata: Ints, times: Float
 
     Values are ranked among the calipers' edges, and a range of ranks is a few aligned blocks of 1, 16, 256... ranks.
     """
-    edges, places = np.unique(np.concatenate([low, np.nextafter(high, np.inf)]), return_inverse=True)
-    start, stop = places.reshape(2, -1) + 1
+    edges, edge_of = np.unique(np.concatenate([low, np.nextafter(high, np.inf)]), return_inverse=True)
+    start, stop = edge_of.reshape(2, -1) + 1
     ranks = engine.store(sql(_RANKS, spells=spells, edges=engine.upload(amount=edges)))
     ranked = sql("SELECT s.*, passed FROM :spells AS s JOIN :ranks ON s.near0 = amount", spells=spells, ranks=ranks)
     total, stride, size = np.zeros(len(times), np.intp), len(edges) + 1, 1
@@ -51,7 +52,7 @@ def count_at_risk_within(engine: Engine, spells: Sql, strata: Ints, times: Float
             [np.where(last, stop, inner_start * _BASE) - start, np.where(last, 0, stop - inner_stop * _BASE)]
         )
         case = np.tile(np.arange(len(times)), 2).repeat(lengths)
-        blocks = np.arange(lengths.sum()) + (firsts - np.cumsum(lengths) + lengths).repeat(lengths)
+        blocks = firsts.repeat(lengths) + places(lengths)
         block = engine.apply("down", sql("CAST(passed AS DOUBLE) / :size", size=size))
         part = sql("stratum * :stride + CAST(:block AS BIGINT)", stride=stride, block=block)
         if len(case):

@@ -8,12 +8,19 @@ from ccadvisor.database.columns import LARGEST, Columns
 from ccadvisor.database.engines import Engine
 from ccadvisor.database.sql import Sql, column, first_true, is_parquet, select, sql
 from ccadvisor.errors import DataError
-from ccadvisor.sampling.cohort import AFTER_DISEASE, NO_LENGTH, note_left_out, overlap_error, unmatchable
+from ccadvisor.sampling.cohort import AFTER_DISEASE, NO_LENGTH, note_left_out, overlap_error, row_faults, unmatchable
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.schemes import count_cases
 from ccadvisor.study.draw import Draw
 from ccadvisor.wording import counted
 
+_FAULTS = {
+    "person": "person IS NULL",
+    "case": "ill IS NULL",
+    "time": "ended IS NULL",
+    "entry": "began IS NULL",
+    "backwards": "began > ended",
+}
 _REPEATED = "SELECT person FROM :everyone GROUP BY person HAVING COUNT(*) > 1"
 _ONSETS = """
 SELECT e.person, MIN(ended) AS onset FROM :everyone AS e JOIN :repeated AS r ON e.person = r.person
@@ -85,21 +92,8 @@ def read_cohort(columns: Columns, draw: Draw, notes: Notes) -> Cohort:
 
 def _refuse_bad_rows(engine: Engine, everyone: Sql, draw: Draw) -> None:
     """A table's rows have no order and ids stay out of errors, so these give a count and no example."""
-    fill = "Fill in when follow-up {}, or remove those rows."
-    faults = {
-        "person IS NULL": (f"Column '{draw.person}' (person) is empty", "Give each row its person's id."),
-        "ill IS NULL": (f"Column '{draw.case}' (case) is empty", "Fill in the outcome, or remove those rows."),
-        "ended IS NULL": (
-            f"Column '{draw.time}' (time) is empty",
-            fill.format("ended, also for people who stayed to the end"),
-        ),
-        "began IS NULL": (f"Column '{draw.entry}' (entry) is empty", fill.format("began")),
-        "began > ended": (
-            f"Column '{draw.entry}' (entry) is later than '{draw.time}' (time)",
-            "Correct or remove them.",
-        ),
-    }
-    counts = {f"n{i}": sql("COUNT(CASE WHEN :x THEN 1 END)", x=sql(fault)) for i, fault in enumerate(faults)}
+    faults = row_faults(draw)
+    counts = {f"n_{fault}": sql("COUNT(CASE WHEN :x THEN 1 END)", x=sql(_FAULTS[fault])) for fault in faults}
     _, *found = engine.fetch(select(sql("SELECT COUNT(*) FROM :everyone", everyone=everyone), **counts))[0]
     for rows, (problem, remedy) in zip(found, faults.values(), strict=True):
         if rows:

@@ -74,8 +74,8 @@ def _stamp(file: Path) -> tuple[int, int] | None:
     return None
 
 
-def outgrows_memory(path: Path, *, at_a_pinch: bool) -> bool:
-    """Whether this is a Parquet file with too many rows to read or, unless `at_a_pinch`, for half the memory."""
+def outgrows_memory(path: Path, *, can_stay_on_disk: bool) -> bool:
+    """Whether this is a Parquet file with too many rows to read or, if it `can_stay_on_disk`, for half the memory."""
     with suppress(OSError, ValueError, CcadvisorError):  # The ordinary reader says what is wrong.
         if path.is_file():
             with path.open("rb") as stream:
@@ -83,7 +83,7 @@ def outgrows_memory(path: Path, *, at_a_pinch: bool) -> bool:
                     return False
                 size = require("pyarrow.parquet", "Reading Parquet files").read_metadata(stream)
             needed = size.num_rows * (_BYTES_A_ROW + _BYTES_A_CELL * size.num_columns)
-            return size.num_rows > MAX_ROWS or (not at_a_pinch and needed > _memory() / 2)
+            return size.num_rows > MAX_ROWS or (can_stay_on_disk and needed > _memory() / 2)
     return False
 
 

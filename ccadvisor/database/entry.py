@@ -41,7 +41,8 @@ def in_database(cohort: Any, connection: Any, draw: Draw) -> bool:
     path = expanded(cohort, DataError)
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         return bool(parquet_files(path))
-    return outgrows_memory(path, at_a_pinch=bool(_refused(draw)) or not (find_spec("duckdb") and find_spec("sqlglot")))
+    installed = all(map(find_spec, ("duckdb", "sqlglot")))
+    return outgrows_memory(path, can_stay_on_disk=installed and not _refused(draw))
 
 
 def draw_in_database(cohort: Any, connection: Any, draw: Draw) -> tuple[pd.DataFrame, bool]:

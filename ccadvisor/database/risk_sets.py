@@ -16,6 +16,7 @@ from ccadvisor.database.engines import Engine
 from ccadvisor.database.sql import Sql, column, first_true, select, sql, stacked
 from ccadvisor.progress import announce
 from ccadvisor.sampling.cohort import rounding
+from ccadvisor.sampling.risk_sets import places
 
 _LENGTHS = 7  # classes of follow-up, each a quarter as long as the one before
 _TIME_BINS = 2 * 4 ** (_LENGTHS - 1) + 1
@@ -158,10 +159,10 @@ def draw_controls(
     sizes = np.zeros(len(grid.cells), np.intp)
     filed = grid.filed(engine, spells, np.arange(len(sizes)))
     # Where the share at risk is known, one round settles nearly every set, so the numbered rows are not worth keeping.
-    kept = engine.store(grid.numbered(filed)) if at_risk is None else None
-    filled: Ints = np.array(engine.fetch(sql(_SIZES, filed=kept or filed)))
+    stored = engine.store(grid.numbered(filed)) if at_risk is None else None
+    filled: Ints = np.array(engine.fetch(sql(_SIZES, filed=stored or filed)))
     sizes[filled[:, 0]] = filled[:, 1]
-    search = _Search(engine, spells, kept, grid, sizes, rng)
+    search = _Search(engine, spells, stored, grid, sizes, rng)
 
     pool = np.concatenate([search.pools(chunk)[1].sum(axis=1) for chunk in _chunks(everyone)])
     needed = np.minimum(controls, (pool if at_risk is None else at_risk) - 1)
@@ -187,7 +188,7 @@ def draw_controls(
 class _Search:
     engine: Engine
     spells: Sql
-    kept: Sql | None
+    stored: Sql | None
     grid: _Grid
     sizes: Ints
     rng: np.random.Generator
@@ -198,14 +199,14 @@ class _Search:
         return slots, self.sizes[slots]
 
     def attempt(self, cases: Ints, counts: Ints, listed: np.ndarray, controls: int) -> Sql:
-        """A table of each case's first eligible proposals. Unless all are `kept`, it numbers the cells proposed."""
+        """A table of each case's first eligible proposals. Unless all are `stored`, it numbers the cells proposed."""
         engine, sent, touched = self.engine, [], np.zeros(len(self.sizes), bool)
         for batch in np.split(cases, np.flatnonzero(np.diff(np.cumsum(counts[cases]) // _BATCH)) + 1):
             set_no, slot, place = np.hstack([self._propose(c, counts[c], listed[c]) for c in _chunks(batch)])
             table = engine.upload(set_no=set_no, turn=np.arange(len(slot)), row_no=place * len(self.sizes) + slot)
             sent.append(sql("SELECT * FROM :batch", batch=table))
             touched[slot] = True
-        numbered, proposals = self.kept, stacked(sent)
+        numbered, proposals = self.stored, stacked(sent)
         if numbered is None:
             numbered = self.grid.numbered(self.grid.filed(engine, self.spells, np.flatnonzero(touched)))
             numbered = engine.store(sql(_PROPOSED, numbered=numbered, proposals=proposals))
@@ -220,9 +221,10 @@ class _Search:
         slots, sizes = self.pools(cases)
         pool, ends = sizes.sum(axis=1), np.cumsum(sizes)
         owner = np.arange(len(cases)).repeat(counts)
-        in_turn = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
         # With the pools laid end to end, one number names a case, a cell and a place in it.
-        number = np.where(listed[owner], in_turn, self.rng.integers(pool[owner])) + (np.cumsum(pool) - pool)[owner]
+        number = (
+            np.where(listed[owner], places(counts), self.rng.integers(pool[owner])) + (np.cumsum(pool) - pool)[owner]
+        )
         number.sort()
         number = number[np.diff(number, prepend=-1) > 0]
         run = np.searchsorted(ends, number, side="right")

@@ -77,8 +77,7 @@ def first_true(choices: list[tuple[Sql, Sql | float]], otherwise: Sql | float) -
     case = exp.Case()
     for condition, value in choices:
         case = case.when(condition, sql(":value", value=value))
-    default = sql(":value", value=otherwise)
-    return case.else_(default) if choices else default
+    return case.else_(sql(":value", value=otherwise))
 
 
 def table_named(name: str, *, lower: bool) -> Sql:

@@ -72,6 +72,20 @@ def unmatchable(name: str) -> tuple[str, str]:
     return "missing_matching_values", f"with no value in the matching column '{name}'. To keep them, fill it in."
 
 
+def row_faults(draw: Draw) -> dict[str, tuple[str, str]]:
+    """The problem and the remedy of a row that is refused, by the role that it lacks or as 'backwards'."""
+    fill = "Fill in when follow-up {}, or remove those rows."
+    remedies = {
+        "person": "Give each row its person's id.",
+        "case": "Fill in the outcome, or remove those rows.",
+        "time": fill.format("ended, also for people who stayed to the end"),
+        "entry": fill.format("began"),
+    }
+    empty = {role: (f"Column '{getattr(draw, role)}' ({role}) is empty", remedy) for role, remedy in remedies.items()}
+    backwards = f"Column '{draw.entry}' (entry) is later than '{draw.time}' (time)"
+    return empty | {"backwards": (backwards, "Correct or remove them.")}
+
+
 def read_cohort(table: Table, draw: Draw, notes: Notes) -> Cohort:
     """Everyone's time at risk. No two rows of one person overlap."""
     cohort = _in_order(_read(table, draw))
@@ -100,15 +114,15 @@ def rounding(times: Floats) -> Floats:
 
 def _read(table: Table, draw: Draw) -> Cohort:
     person, case = table.ids(draw.person), table.flags(draw.case, draw.case_value, option="case_value")
-    _refuse(person < 0, f"Column '{draw.person}' (person) is empty", "Give each row its person's id.")
-    _refuse(np.isnan(case), f"Column '{draw.case}' (case) is empty", "Fill in the outcome, or remove those rows.")
+    faults = row_faults(draw)
+    _refuse(person < 0, *faults["person"])
+    _refuse(np.isnan(case), *faults["case"])
     columns = {role: name for role in ("time", "entry", "first_exposed") if (name := getattr(draw, role))}
     values, dates = table.times(*columns.values()) if columns else ([], False)
     times = dict(zip(columns, values, strict=True))
-    for role, moment in (("time", "ended, also for people who stayed to the end"), ("entry", "began")):
+    for role in ("time", "entry"):
         if role in times:
-            remedy = f"Fill in when follow-up {moment}, or remove those rows."
-            _refuse(np.isnan(times[role]), f"Column '{columns[role]}' ({role}) is empty", remedy)
+            _refuse(np.isnan(times[role]), *faults[role])
     if draw.first_exposed:
         first = times["first_exposed"]
         times["first_exposed"] = np.where(np.isnan(first) & ~table.blank(draw.first_exposed), -np.inf, first)
@@ -129,7 +143,7 @@ def _read(table: Table, draw: Draw) -> Cohort:
         start = 0.0
     entry = times.get("entry", np.broadcast_to(start, len(person)))
     end = times.get("time", np.broadcast_to(0.0, len(person)))
-    _refuse(entry > end, f"Column '{draw.entry}' (entry) is later than '{draw.time}' (time)", "Correct or remove them.")
+    _refuse(entry > end, *faults["backwards"])
     return Cohort(
         np.arange(len(person)), person.astype(np.intp), case == 1, entry, end, times.get("first_exposed"), dates
     )

@@ -15,9 +15,10 @@ from ccadvisor.sampling.cohort import Cohort, unmatchable
 from ccadvisor.sampling.counter_matching import CounterMatched, draw_counter_matched, share_places
 from ccadvisor.sampling.notes import Notes
 from ccadvisor.sampling.risk_sets import RiskSets, check_sample_size, draw_risk_sets
+from ccadvisor.sampling.stratified import draw_by_stratum
 from ccadvisor.sampling.ties import note_coarse_times
 from ccadvisor.sampling.unmatched import draw_moments, draw_people
-from ccadvisor.sampling.weighted import draw_by_stratum, weigh
+from ccadvisor.sampling.weighted import weigh
 from ccadvisor.study.draw import DEFAULT_CONTROLS, Draw
 from ccadvisor.wording import counted
 
