@@ -1,7 +1,7 @@
 """Gives numeric columns their forms. Steps, limits and knots are found once, and every variation shares them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -53,9 +53,7 @@ def with_forms(rows: Observations, design: Design, ledger: Ledger, codings: Codi
             ledger.findings.append(tied)
         return _coded(factor, coding, form, study)
 
-    roles = ("covariates", "further", "subgroups", "described")
-    groups = {name: tuple(map(formed, getattr(rows, name))) for name in roles}
-    return replace(rows, exposure=formed(rows.exposure), **groups)  # type: ignore[arg-type]
+    return rows.with_shown_factors(formed)
 
 
 def _controls(rows: Observations, design: Design, kept: Flags) -> Floats:

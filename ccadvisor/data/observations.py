@@ -191,6 +191,12 @@ class Observations:
         covariates, further = (tuple(map(change, some)) for some in (self.covariates, self.further))
         return replace(self, exposure=change(self.exposure), covariates=covariates, further=further)
 
+    def with_shown_factors(self, change: Callable[[Factor], Factor]) -> "Observations":
+        """The same, and to the subgroups and the columns that are only described."""
+        changed = self.with_factors(change)
+        subgroups, described = (tuple(map(change, some)) for some in (self.subgroups, self.described))
+        return replace(changed, subgroups=subgroups, described=described)
+
     @property
     def imputations(self) -> int:
         """How many completed copies there are; 0 if nothing was imputed."""

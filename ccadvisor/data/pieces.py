@@ -94,8 +94,7 @@ def _cut(rows: Observations, number: Ints, cuts: Floats) -> Observations:
         )
         return replace(factor, raw=since, values=codes[np.searchsorted(factor.coding.cuts, since, side="right")] * 1.0)
 
-    pieces = replace(pieces, subgroups=tuple(map(then, pieces.subgroups)), described=tuple(map(then, pieces.described)))
-    return replace(pieces.with_factors(then), case=pieces.case & last, time=time, entry=entry)
+    return replace(pieces.with_shown_factors(then), case=pieces.case & last, time=time, entry=entry)
 
 
 def _require_spells(rows: Observations, design: Design) -> None:

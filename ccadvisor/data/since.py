@@ -62,9 +62,7 @@ def with_time_since(rows: Observations, design: Design, noted: Callable[[str, Fl
         passed = np.where(np.isnan(passed), np.nan, np.where(passed > 0, passed, UNEXPOSED))
         return Factor(factor.column, noted(factor.column, passed), None)
 
-    roles = ("covariates", "further", "subgroups", "described")
-    groups = {name: tuple(map(elapsed, getattr(rows, name))) for name in roles}
-    return replace(rows, exposure=elapsed(rows.exposure), **groups)  # type: ignore[arg-type]
+    return rows.with_shown_factors(elapsed)
 
 
 def _index_time(rows: Observations, design: Design) -> Floats:

@@ -12,7 +12,9 @@ from ccadvisor.imputation.selection import ScoreTest, level_for
 _FEWEST_KNOWN = 5
 
 
-def foretelling(candidates: tuple[Factor, ...], gaps: list[Flags], known: Floats) -> list[tuple[Factor, float]]:
+def predictors_of_missingness(
+    candidates: tuple[Factor, ...], gaps: list[Flags], known: Floats
+) -> list[tuple[Factor, float]]:
     """Those that say more than the `known` predictors do of who has one of the `gaps`, with p-values, best first."""
     usable = [one for factor in candidates if few_levels(factor) and (one := _confined(factor, gaps))]
     tests = [_test(gap, known) for gap in gaps if usable]

@@ -11,11 +11,11 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Factor, Observations, combine
 from ccadvisor.errors import DataError
 from ccadvisor.facts.missing import Imputation, ImputedColumn
-from ccadvisor.imputation.auxiliary import foretelling
+from ccadvisor.imputation.auxiliary import predictors_of_missingness
 from ccadvisor.imputation.chain import Chain, Incomplete
 from ccadvisor.imputation.predictors import few_levels, predictors, recorded, subgroups_held
 
-FEWEST, MOST = 20, 100
+_FEWEST, _MOST = 20, 100
 """Imputations, unless the study gives their number."""
 _MOST_CELLS = 100_000_000
 _MOST_COEFFICIENTS, _OBSERVED_PER_PREDICTOR = 600, 3
@@ -27,7 +27,8 @@ _OR_COMPLETE = "or leave missing_data out to analyse the complete rows"
 def imputations_for(rows: Observations, design: Design) -> int:
     """As many as the study gives; or else the percentage of people who lack a value, kept within limits."""
     lacking = np.any([np.isnan(factor.values) for factor in rows.modelled], axis=0)
-    size = design.study.imputations or min(max(math.ceil(100 * np.average(lacking, weights=rows.weight)), FEWEST), MOST)
+    percentage = math.ceil(100 * np.average(lacking, weights=rows.weight))
+    size = design.study.imputations or min(max(percentage, _FEWEST), _MOST)
     terms = sum(len(factor.term_levels) for factor in rows.modelled)
     if rows.weight.sum() * terms * size > _MOST_CELLS:
         raise DataError(
@@ -37,7 +38,7 @@ def imputations_for(rows: Observations, design: Design) -> int:
     return size
 
 
-def one_by_one(rows: Observations, design: Design) -> Observations:
+def expand_counts(rows: Observations, design: Design) -> Observations:
     """A row for each person and a set for each copy of a set, as people who share a row need not share a value."""
     if rows.count is None and rows.set_count is None:
         return rows
@@ -66,10 +67,10 @@ def impute(
         _require_imputable(factor, rows, design)
     complete = [factor for factor in factors if not np.isnan(factor.values).any()]
 
-    def chain_with(helpers: list[Factor]) -> Chain:
+    def chain_with(auxiliary: list[Factor]) -> Chain:
         """Refused if the models cannot hold these further columns."""
-        columns, whole = [], [one for one in helpers if not np.isnan(one.values).any()]
-        gapped = [*lacking, *(one for one in helpers if np.isnan(one.values).any())]
+        columns, whole = [], [one for one in auxiliary if not np.isnan(one.values).any()]
+        gapped = [*lacking, *(one for one in auxiliary if np.isnan(one.values).any())]
         for factor in gapped:
             columns.append(Incomplete(factor, rows))
             if len(gapped) > 1 and (number := recorded(factor)):
@@ -84,7 +85,7 @@ def impute(
 
     chain, auxiliary, unused = chain_with([]), list[Factor](), []
     gaps = [np.isnan(one.values) for one in lacking]
-    for factor, p_value in foretelling(rows.auxiliary, gaps, chain.predictors.fixed):
+    for factor, p_value in predictors_of_missingness(rows.auxiliary, gaps, chain.predictors.fixed):
         try:
             chain = chain_with([*auxiliary, factor])
             auxiliary.append(factor)

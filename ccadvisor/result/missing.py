@@ -13,7 +13,7 @@ from ccadvisor.errors import DataError
 from ccadvisor.facts.advice import AdviceFacts
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.facts.missing import CompleteRows, Imputation, MissingData, Pooling, Tested
-from ccadvisor.imputation.impute import imputations_for, impute, one_by_one
+from ccadvisor.imputation.impute import expand_counts, imputations_for, impute
 
 _MUCH_MISSING = 0.5  # fraction of missing information
 _NOISY = 0.2  # Monte Carlo error, in standard errors
@@ -27,7 +27,7 @@ def with_imputations(prepared: Prepared, advice: AdviceFacts) -> Prepared:
     size = imputations_for(prepared.rows, design)
 
     def completed(rows: Observations) -> tuple[Observations, Imputation]:
-        rows = one_by_one(rows, design)
+        rows = expand_counts(rows, design)
         context = Context(rows, rows, design, advice)
         periods = context.periods if design.shows_time else None
         period = np.where(np.isnan(context.time), len(periods), periods.of(context.time)) if periods else None

@@ -40,7 +40,6 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
     study = study.model_copy(update={"exposure": exposures_among(opened.table.names, study)[0]})
     advice = advice.model_copy(update={"study": study})
     prepared = prepare(opened, advice)
-    rows = prepared.rows
     with np.errstate(all="ignore"):  # empty groups divide by zero; the records refuse what is not finite
         prepared = with_imputations(prepared, advice)
         rows = prepared.rows
