@@ -30,7 +30,7 @@ _UNCOVERED = "the imputation models do not allow for it, so the imputed values c
 _UNEQUAL = "people had unequal chances of being drawn, which the imputation models do not allow for"
 _WHY = dict.fromkeys(("sampling_strata", "stratum_size", "counter_matched_on", "weight"), _UNEQUAL) | {
     "subtype": "the imputation models take all cases as alike, which would pull the subtypes' ratios together",
-    "joint": "the imputation models hold no product of the two columns, which would hide an interaction",
+    "joint": "the imputation models need not hold the product of the two columns, and so could hide an interaction",
 }
 
 
