@@ -100,6 +100,22 @@ def test_parquet_is_sampled_in_place(tmp_path, monkeypatch):
     assert not list(scratch.iterdir())
 
 
+def test_ctrl_c_removes_the_working_folder_of_the_embedded_duckdb(tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    COHORT.to_parquet(file := tmp_path / "cohort.parquet")
+    during = []
+
+    def interrupt(step, share):
+        if step == "Drawing controls":
+            during.extend(scratch.iterdir())
+            signal.raise_signal(signal.SIGINT)
+
+    with progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
+        draw(file, "duckdb://")
+    assert during and not list(scratch.iterdir())
+
+
 @pytest.mark.parametrize("other", [COHORT.assign(id=-COHORT.id), COHORT.assign(bmi=0.0), COHORT.head(0)])
 def test_a_file_that_changes_during_the_draw_is_refused(other, tmp_path):
     COHORT.to_parquet(file := tmp_path / "part.parquet")
