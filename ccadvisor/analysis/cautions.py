@@ -112,7 +112,7 @@ def inexact(main: Solution, crude: Solution) -> list[Finding]:
 
 def of_regular_fit(model: Model, rows: Observations, design: Design) -> list[Finding]:
     """All that there is to say of an unweighted model with Wald intervals, in which every ratio is finite."""
-    findings = dependence(model, False, rows, design) + thin_data(model, False, rows, design)
+    findings = dependence(model, False, rows, design) + thin_data(model.columns, False, rows, design)
     return findings + awkward_units(_columns(model.columns), rows) + unused_units(design.study)
 
 
@@ -154,12 +154,7 @@ def dependence(model: Model, widened: bool, rows: Observations, design: Design) 
         )
         findings.append(Finding(id="possible_shared_series", message=message, serious=_sets_repeat(rows)))
     if rows.person is not None:
-        if design.recurrent and rows.weight[rows.case][_first(rows.person[rows.case])].sum() < FEW_CLUSTERS:
-            message = (
-                f"Fewer than {FEW_CLUSTERS} people had an episode. With so few, intervals clustered by person tend "
-                "to be too narrow."
-            )
-            findings.append(Finding(id="few_clusters", message=message))
+        findings += few_clusters(rows, design)
     elif design.recurrent and design.estimand == "rate_ratio":
         message = (
             "The outcome recurs but no person column is given, so episodes of one person count as independent and "
@@ -171,6 +166,19 @@ def dependence(model: Model, widened: bool, rows: Observations, design: Design) 
         message = f"In this design {who} more than once makes the interval too narrow. If any was, give person."
         findings.append(Finding(id="possible_reuse", message=message, serious=False))
     return findings
+
+
+def few_clusters(rows: Observations, design: Design) -> list[Finding]:
+    """A variance that is clustered by person needs enough people with an episode."""
+    if rows.person is None or not design.recurrent:
+        return []
+    if rows.weight[rows.case][_first(rows.person[rows.case])].sum() >= FEW_CLUSTERS:
+        return []
+    message = (
+        f"Fewer than {FEW_CLUSTERS} people had an episode. With so few, intervals clustered by person tend "
+        "to be too narrow."
+    )
+    return [Finding(id="few_clusters", message=message)]
 
 
 def _first(codes: Ints) -> Ints:
@@ -192,12 +200,12 @@ def _sets_repeat(rows: Observations) -> bool:
     return bool(len(np.unique(own[cases].round(9))) < len(np.unique(by_chance.round(9))) / 2)
 
 
-def thin_data(model: Model, penalised: bool, rows: Observations, design: Design) -> list[Finding]:
+def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, design: Design) -> list[Finding]:
     """Warnings that large-sample estimates and intervals may mislead."""
     study, findings = design.study, []
     cases, others = rows.weight * rows.case, rows.weight * ~rows.case
     sides = [cases] if design.whole else [cases, others]
-    modelled = {column.name for column in model.columns}
+    modelled = {column.name for column in columns}
     thin = [
         factor.column
         for factor in (rows.exposure, *rows.covariates)
@@ -208,7 +216,7 @@ def thin_data(model: Model, penalised: bool, rows: Observations, design: Design)
     few = max(FEW_IN_CELL, study.mask_below or 0)
     counted = "cases" if design.whole else "cases or controls"
     signs = [f"a level of {wording.quoted(thin)} has fewer than {few} {counted}"] if thin else []
-    few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(model.columns)
+    few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(columns)
     if few_cases:
         signs.append(f"there are fewer than {FEW_CASES_PER_TERM} {counted} for each coefficient")
     few_sets = False

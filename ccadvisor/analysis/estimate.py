@@ -64,7 +64,7 @@ def estimate(rows: Observations, design: Design) -> Estimated:
 
     findings += cautions.separation(main) + cautions.inexact(main, crude)
     findings += cautions.dependence(model, main.widened, rows, design)
-    findings += cautions.thin_data(model, main.fit.firth and not main.exact, rows, design)
+    findings += cautions.thin_data(model.columns, main.fit.firth and not main.exact, rows, design)
     findings += cautions.awkward_units([term.column for term in terms], rows)
     ordinary = not (main.fit.firth or main.separated.any() or main.exact)
     findings += cautions.unused_units(study) + weight_findings(main, rows, design)

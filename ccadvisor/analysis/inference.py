@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
+from scipy.special import chdtrc, fdtrc, stdtrit
 
 from ccadvisor.arrays import Floats
 from ccadvisor.facts.estimates import Estimate
@@ -38,11 +38,12 @@ def profiled(layout: Layout, x: Floats, fitted: Fit, index: int, level: float) -
     return Estimate(ratio=exp(fitted.coef[index]), lower=exp_lower(lower), upper=exp(upper))
 
 
-def wald_test(values: Floats, cov: Floats) -> float:
-    """The p-value for all the values being zero."""
+def wald_test(values: Floats, cov: Floats, df: float = math.inf) -> float:
+    """The p-value for all the values being zero, from the F distribution if the covariance has degrees of freedom."""
     scale = np.sqrt(np.maximum(cov.diagonal(), 1e-300))
     spread, axes = np.linalg.eigh(cov / np.outer(scale, scale))
     real = spread > 1e-10
     if not real.any():
         return 1.0
-    return float(chdtrc(real.sum(), (((values / scale) @ axes[:, real]) ** 2 / spread[real]).sum()))
+    size, statistic = real.sum(), (((values / scale) @ axes[:, real]) ** 2 / spread[real]).sum()
+    return float(fdtrc(size, df, statistic / size) if df < math.inf else chdtrc(size, statistic))

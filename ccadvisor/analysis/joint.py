@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ccadvisor.advice.design import Design
+from ccadvisor.analysis.model import build_model
+from ccadvisor.analysis.part_cautions import cautions_of
 from ccadvisor.analysis.parts import ByPart, heterogeneity
 from ccadvisor.analysis.ratios import Found, found_in, solved
 from ccadvisor.analysis.solve import Solution
+from ccadvisor.analysis.whole_sets import Modifier, in_whole_sets
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
@@ -24,6 +27,8 @@ class Joint:
     solution: Solution
     levels: tuple[str, ...]
     groups: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
+    modifiers: tuple[Modifier, ...] = ()
 
     @cached_property
     def found(self) -> list[Found]:
@@ -71,4 +76,11 @@ def joint_model(rows: Observations, design: Design, column: str) -> Joint:
     cells = Factor(rows.exposure.column, (group * len(levels) + level).astype(float), names)
     covariates = tuple(factor for factor in rows.covariates if factor.column != column)
     rows = replace(rows, exposure=cells, covariates=covariates).take(known)
-    return Joint(rows, solved(rows, design), levels, groups)
+    modifiers: tuple[Modifier, ...] = ()
+    if rows.sets is None:
+        solution = solved(rows, design)
+    else:
+        member, exposure = group[known, None] == np.arange(len(groups)), level[known, None] == np.arange(1, len(levels))
+        held = member[:, member.any(axis=0)]
+        solution, modifiers = in_whole_sets(build_model(rows, design), rows, design, held, 1.0 * exposure)
+    return Joint(rows, solution, levels, groups, cautions_of(solution, rows, design), modifiers)

@@ -47,11 +47,11 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
 
 def matching_groups(rows: Observations, without: str | None) -> list[Ints]:
     """Each row's group by each matching factor but one, and by the strata."""
-    matched = [_strata_of(factor) for factor in rows.matched_on if factor.column != without]
+    matched = [strata_of(factor) for factor in rows.matched_on if factor.column != without]
     return matched + ([] if rows.strata is None else [rows.strata])
 
 
-def _strata_of(factor: Factor) -> Ints:
+def strata_of(factor: Factor) -> Ints:
     """Its values, or ranges of a number that has many. Missing values are a stratum of their own."""
     values, codes = np.unique(factor.values, return_inverse=True)
     if factor.levels is None and len(values) > _MOST_VALUES:

@@ -86,7 +86,7 @@ def within(solution: Solution, block: slice) -> ByPart:
     return ByPart(fitted.coef[block], cov, solution.known[block], df, draws, solution.runs_off[block])
 
 
-def heterogeneity(found: ByPart, parts: int) -> float | None:
+def heterogeneity(found: ByPart, parts: int, df: float = np.inf) -> float | None:
     """The Wald test that each column's ratio is the same in all the parts where it is known."""
     unit, contrasts = np.eye(len(found.values)), []
     for term, known in enumerate(found.comparable(parts).known.reshape(-1, parts)):
@@ -97,7 +97,7 @@ def heterogeneity(found: ByPart, parts: int) -> float | None:
     matrix = np.array(contrasts)
     if found.draws is not None:
         return found.draws.of(matrix).p_value(matrix @ found.cov @ matrix.T)
-    return wald_test(matrix @ found.values, matrix @ found.cov @ matrix.T)
+    return wald_test(matrix @ found.values, matrix @ found.cov @ matrix.T, df)
 
 
 def degrees_of_freedom(influence: Floats, copies: Floats | float, cov: Floats) -> float:

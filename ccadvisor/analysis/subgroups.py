@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.estimate import Estimated
-from ccadvisor.analysis.model import Model, build_model, time_spline
+from ccadvisor.analysis.model import build_model
+from ccadvisor.analysis.part_cautions import cautions_for, cautions_of
 from ccadvisor.analysis.parts import ByPart, across, heterogeneity, within
 from ccadvisor.analysis.ratios import described
 from ccadvisor.analysis.solve import Solution, solve
+from ccadvisor.analysis.whole_sets import Modifier, in_whole_sets
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Ints
 from ccadvisor.data.observations import Factor, Observations
@@ -22,15 +23,14 @@ from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.models.normal import normal_quantile
 
 MOST_SUBGROUPS = 20
-_DOUBTED, _CONTRADICTED = 0.05, 0.01  # p-values
-_MOVED = 0.3  # standard errors: a bias that costs an interval a point of its coverage
+_CONTRADICTED = 0.01  # a p-value
 
 
 @dataclass(frozen=True, eq=False)
 class Subgroups:
     """`estimates` has a row for each of the exposure's terms and a column for each of the `codes` that could be fitted.
 
-    They were fitted `apart`; or in `whole_sets`, with each subgroup's rate free to follow its own course if `by_time`;
+    They were fitted `apart`; or in `whole_sets`, with each subgroup's own ratio free to follow the `modifiers`;
     or in sets that were `split` because the data contradicted the model of whole ones.
     """
 
@@ -40,13 +40,14 @@ class Subgroups:
     penalised: bool
     how: Literal["apart", "whole_sets", "split"]
     p_values: list[list[float | None]]
-    fitted: list[dict[str, Any]]  # for each code, the kind of interval and whether it is penalised
-    by_time: bool = False
+    fitted: list[dict[str, Any]]  # for each code, the kind of interval, whether it is penalised, and its cautions
+    modifiers: tuple[Modifier, ...] = ()
+    weighted: bool = False  # so that a few people may lie behind the variance
 
     @property
     def p_value(self) -> float | None:
         """For no difference between the subgroups."""
-        return heterogeneity(self.found, len(self.codes))
+        return heterogeneity(self.found, len(self.codes), self.found.df if self.weighted else np.inf)
 
 
 def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgroups:
@@ -58,7 +59,8 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         raise Withheld(Reason.SUBGROUP_LEVELS, column=factor.column, levels=len(names), most=MOST_SUBGROUPS)
     if design.self_matched and _follows_onset(rows, factor.groups[0]):
         raise Withheld(Reason.SUBGROUP_CUTS_WINDOWS, column=factor.column)
-    model = build_model(condition(rows, design, factor.groups[0]), design)
+    rows = condition(rows, design, factor.groups[0])
+    model = build_model(rows, design)
     part, case = model.of_rows(factor.groups[0]), model.layout.case
     cases, others = (np.bincount(part + 1, side, len(names) + 1)[1:] for side in (case, ~case))
     codes = np.flatnonzero((cases > 0) & ((others > 0) | design.whole))
@@ -66,28 +68,42 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         raise Withheld(Reason.ONE_SUBGROUP, column=factor.column)
     width = model.exposure_width
     fits = [solve(model.take(np.flatnonzero(part == code)), study) for code in codes]
+
+    def own(code: int) -> Observations:
+        return rows.take(np.flatnonzero(factor.groups[0] == code))
+
     apart = Subgroups(
         codes=codes,
         estimates=[[one.estimate(term) for one in fits] for term in range(width)],
         found=across(fits, model.layout, range(width)),
         penalised=any(one.penalised for one in fits),
         how="apart",
+        weighted=bool(design.weighting) and not rows.imputations,
         p_values=[[_p_value(one, term) for one in fits] for term in range(width)],
-        fitted=[described(one) for one in fits],
+        fitted=[
+            described(one) | {"cautions": cautions_of(one, own(int(code)), design)}
+            for one, code in zip(fits, codes, strict=True)
+        ],
     )
     used = np.flatnonzero(np.isin(part, codes))
     if rows.sets is None or rows.time_control == "strata" or not varies(part[used], rows.sets[used]).any():
         return apart
     if len(codes) * (len(model.columns) + 1) > MAX_MODEL_COLUMNS:
         raise Withheld(Reason.SUBGROUP_TERMS, column=factor.column)
-    whole, by_time = _in_whole_sets(rows, design, model.take(used), part[used, None] == codes)
+    kept, member = model.take(used), part[used, None] == codes
+    exposure = np.mean([one.x[:, :width] for one in kept.completed()], axis=0)
+    crossed = kept.crossed(member, np.ones(len(model.columns), dtype=bool), mains=True)
+    whole, modifiers = in_whole_sets(crossed, rows, design, member, exposure)
     found = within(whole, slice(width * len(codes)))
     if _contradict(apart.found, found):
         return replace(apart, how="split")
     estimates = [[whole.estimate(term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
     p_values = [[_p_value(whole, term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
-    fitted = [described(whole)] * len(codes)
-    return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", p_values, fitted, by_time)
+    # The members of other subgroups are compared too, so they count towards a set's differing in exposure.
+    columns = [column for column, lost in zip(model.columns, fits[0].fit.aliased, strict=True) if not lost]
+    shares = (replace(rows, count=rows.weight * (factor.groups[0] == code), set_count=None) for code in codes)
+    fitted = [described(whole) | {"cautions": cautions_for(one, design, model.layout, columns)} for one in shares]
+    return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", p_values, fitted, modifiers)
 
 
 def subgroups_of(estimated: Estimated, rows: Observations, design: Design, factor: Factor) -> Subgroups:
@@ -103,33 +119,6 @@ def _follows_onset(rows: Observations, group: Ints) -> bool:
 
 def _p_value(solution: Solution, index: int) -> float | None:
     return solution.p_of(index) if solution.known[index] else None
-
-
-def _in_whole_sets(rows: Observations, design: Design, model: Model, member: np.ndarray) -> tuple[Solution, bool]:
-    """One model with every term crossed with the subgroup, so that no matched set is broken up."""
-    crossed = model.crossed(member, np.ones(len(model.columns), dtype=bool), mains=True)
-    steady = solve(crossed, design.study)
-    if rows.time is None or rows.time_control == "spline" or not design.shows_time:
-        return steady, False
-    time = rows.set_time
-    if np.isnan(time).any() or np.ptp(time) == 0:
-        return steady, False
-    # Sets matched on time hold only one course of the rate constant. Each subgroup may have had its own waves.
-    basis = model.of_rows(time_spline(rows, time, member.shape[1]))
-    courses = (member[:, 1:, None] * basis[:, None, :]).reshape(len(member), -1)
-    free = solve(crossed.adding(courses), design.study)
-    own = np.flatnonzero(steady.known[: crossed.exposure_width] & free.known[: crossed.exposure_width])
-    moved = np.abs(free.fit.coef[own] - steady.fit.coef[own]) > _MOVED * np.sqrt(steady.fit.cov[own, own])
-    return (free, True) if moved.any() and _p_value_of_more(steady, free) < _DOUBTED else (steady, False)
-
-
-def _p_value_of_more(smaller: Solution, larger: Solution) -> float:
-    """For the terms that were added: by likelihood ratio, which pooled fits do not have."""
-    added = slice(len(smaller.model.columns), None)
-    if larger.draws is not None:
-        return larger.p_value(added)
-    df = np.count_nonzero(~larger.fit.aliased[added])
-    return float(chdtrc(df, max(2 * (larger.fit.loglik - smaller.fit.loglik), 0))) if df else 1.0
 
 
 def _contradict(split: ByPart, whole: ByPart) -> bool:

@@ -12,7 +12,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
-from ccadvisor.models.layouts import CaseCohort, Rows, Series
+from ccadvisor.models.layouts import CaseCohort, Layout, Rows, Series
 from ccadvisor.models.series import ConditionalPoisson, dispersion
 from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
 from ccadvisor.sampling.inclusion import MANY_UNREACHED
@@ -59,16 +59,31 @@ def series_scale(main: Solution) -> float | None:
 def weight_findings(main: Solution, rows: Observations, design: Design) -> list[Finding]:
     """Warnings that the design's model or variance may not hold."""
     if design.series:
-        return _serial_correlation(main, rows)
+        return serial_correlation(main, rows)
     if design.counter_matched:
         return _surrogate(main, rows)
-    findings = _fine_strata(main, rows)
-    return findings + _heavy_weights(rows, main.study) + _never_eligible(design) if design.weighting else findings
+    findings = of_weights(main.model.layout, largest_z(main), rows, design)
+    return findings + _never_eligible(design) if design.weighting else findings
 
 
-def _fine_strata(main: Solution, rows: Observations) -> list[Finding]:
+def of_weights(layout: Layout, z: float, rows: Observations, design: Design) -> list[Finding]:
+    """Warnings that too few of these rows were sampled, for a log ratio that is `z` standard errors from 0."""
+    if design.series or design.counter_matched:
+        return []
+    findings = _fine_strata(layout, z, rows, design.study)
+    return findings + _heavy_weights(rows, design.study) if design.weighting else findings
+
+
+def largest_z(solution: Solution) -> float:
+    """By how many standard errors the exposure's clearest log ratio is from 0."""
+    terms = np.flatnonzero(solution.known[: solution.model.exposure_width])
+    with np.errstate(all="ignore"):
+        return float(np.max(np.abs(solution.fit.coef[terms]) / np.sqrt(solution.fit.cov[terms, terms]), initial=0))
+
+
+def _fine_strata(layout: Layout, z: float, rows: Observations, study: Study) -> list[Finding]:
     """A case at its own weight among a few heavily weighted non-cases biases a stratified Cox model away from 1."""
-    layout, weight = main.model.layout, rows.sampling_weight
+    weight = rows.sampling_weight
     if rows.strata is None or rows.time is None or not np.ptp(rows.strata):
         return []
     if isinstance(layout, CaseCohort) and layout.method == "lin_ying":
@@ -77,18 +92,16 @@ def _fine_strata(main: Solution, rows: Observations) -> list[Finding]:
         return []
     entry = np.full(len(rows), -np.inf) if rows.entry is None else rows.entry
     effective = effective_at_risk(rows.strata, entry, rows.time, rows.case, weight, rows.weight)
-    terms = np.flatnonzero(main.known[: main.model.exposure_width])
-    z = np.abs(main.fit.coef[terms]) / np.sqrt(main.fit.cov.diagonal()[terms])
-    if effective >= max(FEW_COMPARED, _COMPARED_PER_Z * z.max(initial=0)):
+    if effective >= max(FEW_COMPARED, _COMPARED_PER_Z * z):
         return []
     message = (
-        f"The strata of {wording.quoted(main.study.strata)} are too fine for a weighted Cox model: each case is "
+        f"The strata of {wording.quoted(study.strata)} are too fine for a weighted Cox model: each case is "
         "compared with few sampled non-cases, who carry large weights. That biases the ratio away from 1, by several "
         "times if they are very few, and the interval does not allow for it. If controls were drawn in matched sets, "
         "analyse the sets conditionally, with sampling 'risk_set'. Otherwise use coarser strata, or give the columns "
         "as covariates."
     )
-    return [Finding(id="fine_strata", message=message, columns=main.study.strata)]
+    return [Finding(id="fine_strata", message=message, columns=study.strata)]
 
 
 def _never_eligible(design: Design) -> list[Finding]:
@@ -157,8 +170,10 @@ def _behind_variance(rows: Observations) -> float:
         cells = np.bincount(stratum[chosen] * len(names) + level[chosen], rows.weight[chosen], len(kinds) * len(names))
         return cells.reshape(len(kinds), -1).astype(float)
 
-    drawn, weight = table(one), np.ones(len(kinds))
-    weight[stratum[one]] = rows.sampling_weight[one]
+    weight = np.zeros(len(kinds))
+    np.maximum.at(weight, stratum[one], rows.sampling_weight[one])
+    # The cases of another period or subtype are non-cases here, but were not drawn.
+    drawn = table(one[(rows.sampling_weight[one] != 1) | (weight[stratum[one]] == 1)])
     held = drawn.any(axis=1)
     drawn, weight = drawn[held], weight[held]
     if rows.sampling_stratum is not None:
@@ -263,7 +278,7 @@ def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
     return [Finding(id="surrogate_predicts_outcome", message=message, columns=[study.counter_matched_on])]
 
 
-def _serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
+def serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
     """The interval's variance takes days to be independent. This one lets neighbouring days covary."""
     layout, width = main.model.layout, main.model.exposure_width
     assert isinstance(layout, Series) and rows.time is not None

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.model import Model, time_spline
+from ccadvisor.analysis.part_cautions import cautions_for
 from ccadvisor.analysis.parts import ByPart, across, within
-from ccadvisor.arrays import Flags, Ints
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.covariates import check_covariates, fit_periods, with_wide_held
@@ -126,7 +128,26 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
         penalised=penalised,
         covariates=covariates,
         varying=[one.column for one in covariates] if apart else changing[1:],
+        cautions=_cautions(timed, context, periods.cuts, by_level, len(model.columns) if apart else width),
     )
+
+
+def _cautions(timed: Timed, context: Context, cuts: Floats, by_level: list[ByPart], own: int) -> list[tuple[str, ...]]:
+    """Those of each period's rows, which have the first `own` columns of the model to themselves."""
+    rows, model, edges, found = timed.rows, timed.model, [-np.inf, *cuts, np.inf], []
+    rows = replace(rows, covariates=(), matched_on=(), subgroups=(), further=(), described=()).copy(0)
+    for at, (start, end) in enumerate(pairwise(edges)):
+        inside = timed.time > start
+        if not timed.follow_up:
+            inside &= timed.time <= end
+        elif rows.entry is not None:
+            inside &= rows.entry < end
+        part = replace(rows, case=rows.case & (timed.time <= end)).take(np.flatnonzero(inside))
+        z = [
+            abs(one.values[at]) / np.sqrt(one.cov[at, at]) for one in by_level if one.known[at] and one.cov[at, at] > 0
+        ]
+        found.append(cautions_for(part, context.design, model.layout, model.columns[:own], max(z, default=0)))
+    return found
 
 
 def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:

@@ -75,6 +75,7 @@ class HazardRatioCheck(Record):
     """For a continuous exposure the departure is that of the ratio across `contrast` units: two standard deviations.
 
     `varying` names the covariates whose ratios were free to change too when the exposure's were taken by period.
+    `cautions` has, for each period, the ids of the serious findings that its rows would have as a main analysis.
     """
 
     periods: tuple[Period, ...]
@@ -84,6 +85,11 @@ class HazardRatioCheck(Record):
     penalised: bool = False
     covariates: tuple[CovariateCheck, ...] = ()
     varying: tuple[str, ...] = ()
+    cautions: tuple[tuple[str, ...], ...] = ()
+
+    def cautions_in(self, period: int) -> tuple[str, ...]:
+        """None in a result that was stored without them."""
+        return self.cautions[period] if self.cautions else ()
 
 
 class AveragingCheck(Record):

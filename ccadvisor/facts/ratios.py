@@ -9,6 +9,13 @@ from ccadvisor.wording import Count
 
 MAIN, CRUDE, ADJUSTED = "main", "crude", "adjusted"
 Kind = Literal["overall", "period", "subgroup", "subtype", "joint"]
+CAUTIONS = {
+    "sparse_data": "The data were sparse, which can bias the ratio away from 1.",
+    "few_clusters": "Few people had an episode, so the confidence interval may be too narrow.",
+    "heavy_weights": "A few people carried much of the weight, so the confidence interval may be too narrow.",
+    "fine_strata": "The strata held few sampled non-cases each, which can bias a weighted ratio away from 1.",
+    "serial_correlation": "The numbers of cases were correlated between days, so the interval is probably too narrow.",
+}
 
 
 class Ratio(Estimate):
@@ -17,6 +24,7 @@ class Ratio(Estimate):
     `by` is the column that divides the rows, and `group` its level. `level` is None for a number, whose ratio is `per`
     so much of it; the levels of a spline are points on its curve. `controls` are the subcohort where there is one.
     A row without a ratio says why in its `note`, unless `mask_below` withheld it.
+    `cautions` are the ids of the serious findings that its rows would have as a main analysis.
     """
 
     analysis: str = MAIN
@@ -41,6 +49,7 @@ class Ratio(Estimate):
     interval: Literal["wald", "profile", "exact"] = "wald"
     penalised: bool = False
     note: str = ""
+    cautions: tuple[str, ...] = ()
 
     @property
     def fit(self) -> tuple[str | None, ...]:

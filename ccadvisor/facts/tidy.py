@@ -80,6 +80,7 @@ def _periods(facts: "ResultFacts") -> list[Ratio]:
             p_value=_p_value(series.by_period[at], facts),
             p_heterogeneity=check.departure.p_value,
             penalised=check.penalised,
+            cautions=check.cautions_in(at),
         )
         for at, period in enumerate(check.periods)
         for term, series in zip(terms, check.series, strict=False)

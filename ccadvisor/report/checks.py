@@ -7,7 +7,7 @@ from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Line, Panel, Step, Trend
 from ccadvisor.report.checklist import badge, verdict_badge
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
-from ccadvisor.report.estimates import period_ratio, period_table, time_label
+from ccadvisor.report.estimates import period_cautions, period_ratio, period_table, time_label
 from ccadvisor.report.words import NOT_SHOWN, Words
 
 _AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort at risk", "cases": "cases"}
@@ -64,7 +64,7 @@ def ratio_figure(result: ResultFacts, w: Words) -> Figure:
         "The time axis covers the middle 95% of cases."
     )
     caption += f" The first {_MOST_PANELS} levels are drawn." * (len(terms) > _MOST_PANELS)
-    return Figure(chart, caption)
+    return Figure(chart, caption + period_cautions(check))
 
 
 def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> list[Block]:

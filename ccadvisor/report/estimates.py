@@ -3,8 +3,10 @@
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CATALOGUE, VALIDITY
 from ccadvisor.facts.advice import fitted_name
+from ccadvisor.facts.checks import HazardRatioCheck
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.measures import Measure, Value
+from ccadvisor.facts.ratios import CAUTIONS
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.charts import Forest, ForestRow, drawable
 from ccadvisor.report.document import Block, Figure, Heading, Paragraph, Table, Text
@@ -12,6 +14,20 @@ from ccadvisor.report.fits import INTERVALS
 from ccadvisor.report.words import Words
 
 _FEWEST_DRAWN = 3
+
+
+def period_cautions(check: HazardRatioCheck) -> str:
+    """A sentence for each caution, with the periods that have it. Each starts with a space."""
+    told = ""
+    for key, text in CAUTIONS.items():
+        own = [period.label for at, period in enumerate(check.periods) if key in check.cautions_in(at)]
+        where = (
+            "every period"
+            if len(own) == len(check.periods)
+            else f"the period{'s' * (len(own) > 1)} {wording.listed(own)}"
+        )
+        told += f" In {where}, {text[0].lower()}{text[1:]}" * bool(own)
+    return told
 
 
 def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
@@ -37,6 +53,7 @@ def period_table(result: ResultFacts, w: Words, caption: bool = True) -> Table:
     note = f"{wording.capitalised(w.exposure)}{'' if several else ', ' + w.contrast(terms[0])}"
     note += f"; adjusted for {wording.listed(w.covariates)}." if w.covariates else "."
     note += " Firth-penalised, with Wald intervals." * check.penalised
+    note += period_cautions(check)
     return Table(
         (*header, f"{wording.capitalised(name)} ({w.level} CI)"),
         tuple(rows),

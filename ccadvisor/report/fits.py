@@ -8,7 +8,7 @@ from string import ascii_lowercase
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import CATALOGUE
-from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio
+from ccadvisor.facts.ratios import ADJUSTED, CAUTIONS, CRUDE, MAIN, Ratio
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.rows import sides
 from ccadvisor.report.words import YES_OR_NO, Words
@@ -22,8 +22,7 @@ MOST_LISTED, LEADING = 40, 20
 
 OF_TOTAL = "A fraction is the number exposed, over all with a value."
 INTERVALS = {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}
-_WARNINGS = {
-    "sparse_data": "The data were sparse, which can bias the ratio away from 1.",
+_WARNINGS = CAUTIONS | {
     "matching_factor_ignored": "A matching factor was left out, which biases the ratio.",
     "missing_values": "Records with missing values were excluded.",
 }
@@ -108,10 +107,11 @@ class Notes:
             return "not given" + self.mark(row.note)
         if row.withheld:
             return "withheld" + self.mark(f"It could give away a count below {self._w.study.mask_below}.")
+        cell = self._w.cell(row) + "".join(self.mark(CAUTIONS[key]) for key in row.cautions)
         if (row.penalised, row.interval) == self._usual:
-            return self._w.cell(row)
+            return cell
         fitted = "Firth-penalised, with" if row.penalised else "Not penalised, with" if self._usual[0] else "With"
-        return self._w.cell(row) + self.mark(f"{fitted} {INTERVALS[row.interval]} limits.")
+        return cell + self.mark(f"{fitted} {INTERVALS[row.interval]} limits.")
 
     def cautions(self, row: Ratio, beside_others: bool = False) -> str:
         """The marks for what is known against a further exposure, a variation, or the main ratio beside them."""

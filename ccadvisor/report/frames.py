@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ccadvisor.facts.estimates import Estimate
+from ccadvisor.facts.ratios import CAUTIONS
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.document import Document
 from ccadvisor.report.formats.layout import arrange
@@ -61,13 +62,21 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
             period.label,
             period.cases,
             *_parts(value),
-            "; ".join(filter(None, (_period_note(result), "Firth-penalised" * check.penalised))),
+            "; ".join(
+                filter(
+                    None, (_period_note(result), "Firth-penalised" * check.penalised, _cautions(check.cautions_in(at)))
+                )
+            ),
         )
         for check in filter(None, [result.checks.hazard_ratio])
         for series in check.series
-        for period, value in zip(check.periods, series.by_period, strict=True)
+        for at, (period, value) in enumerate(zip(check.periods, series.by_period, strict=True))
     ]
     return pd.DataFrame(rows, columns=["level", "period", "cases", *_LIMITS, "note"])
+
+
+def _cautions(ids: tuple[str, ...]) -> str:
+    return " ".join(CAUTIONS[key] for key in ids)
 
 
 def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
@@ -78,6 +87,8 @@ def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
     for ratio in result.ratios:
         limits = [1.0, float("nan"), float("nan")] if ratio.reference else _parts(ratio)
         note = ratio.note or "withheld" * ratio.withheld or _period_note(result) * (ratio.kind == "period")
+        if not (ratio.reference or ratio.withheld):
+            note = "; ".join(filter(None, (note, _cautions(ratio.cautions))))
         more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
         rows.append(vars(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
     return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))

@@ -54,6 +54,21 @@ class Paper:
             if any(finding.serious and finding.id not in covered for finding in one.findings)
         ]
 
+    @property
+    def cautioned(self) -> dict[str, list[str]]:
+        """For each caution, the further ratios that have it, unless a finding on the main analysis covers them."""
+        if not self._w.result:
+            return {}
+        covered = {one.id for one in self._w.result.findings if one.serious}
+        found: dict[str, dict[str, None]] = {}
+        for row in self._w.result.ratios:
+            by = self._study.label(row.by or "")
+            where = {"overall": f"in {row.model}", "period": "by period", "joint": f"joint with {by}"}
+            for key in () if row.reference or row.withheld else row.cautions:
+                if key not in covered or row.analysis != MAIN:
+                    found.setdefault(key, {})[where.get(row.kind, f"by {by}")] = None
+        return {key: list(places) for key, places in found.items()}
+
     def failed(self, analysis: str) -> bool:
         """Whether a variation was tried, and nothing in it could be fitted."""
         own = [row for row in self.rows if row.analysis == analysis]

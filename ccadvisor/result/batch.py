@@ -151,10 +151,12 @@ class _Batch:
         values = np.array([exposure.values for exposure in exposures.values()])
         coef, variance, statistic = np.stack([many.fit(values) for _, many in self.models.values()], axis=2)
         found = np.stack([coef, variance, chdtrc(1, coef**2 / variance), chdtrc(1, statistic)], axis=2)
-        whole = compared(self.rows)
+        whole, widths = compared(self.rows), [1 + len(many.span) for _, many in self.models.values()]
+        # A named model with more terms than the last may be sparse by itself, which the ordinary path will say.
+        needed = cautions.FEW_CASES_PER_TERM * max(widths) * (max(widths) > widths[-1])
         for (at, exposure), fits, fitted in zip(exposures.items(), found.tolist(), ~np.isnan(coef), strict=True):
-            if fitted.all():
-                sides = whole if exposure.rows is None else compared(exposure.rows)
+            sides = whole if exposure.rows is None else compared(exposure.rows)
+            if fitted.all() and min(side.sum() for side in sides) >= needed:
                 with suppress(*FAILURES):
                     results[at] = Batched(
                         self.design.estimand, self._estimates(exposure, sides, fits), exposure.findings

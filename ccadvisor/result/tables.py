@@ -5,6 +5,7 @@ from typing import Any
 
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.joint import joint_model
+from ccadvisor.analysis.part_cautions import cautions_of
 from ccadvisor.analysis.ratios import compared, described, dose_curve, level_rows, model_rows, solved
 from ccadvisor.analysis.since import as_curve
 from ccadvisor.analysis.solve import Solution
@@ -47,7 +48,7 @@ def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[l
     rows, design, main = prepared.rows, prepared.design, estimated.solution
     study, factors = design.study, {factor.column: factor for factor in (*rows.further, *rows.covariates)}
     terms, coding = estimated.terms[: main.model.exposure_width], rows.exposure.coding
-    table, curves = [], []
+    table, curves, told = [], [], {finding.id for finding in estimated.findings if finding.serious}
     for name, columns in models_of(study).items():
         held = dict.fromkeys((*columns, *design.in_every_model))
         own = replace(rows, covariates=tuple(factors[column] for column in held if column != rows.exposure.column))
@@ -57,7 +58,9 @@ def by_model(prepared: Prepared, estimated: Estimated, analysis: str) -> tuple[l
             if solution is not main and lacks_surrogate(solution, rows):
                 raise Withheld(Reason.SURROGATE)
             found = [(term, term.p_value) for term in terms] if solution is main else None
-            table += model_rows(own, design, solution, found, analysis=analysis, model=name)
+            named = cautions_of(solution, own, design) if name in study.models else ()
+            cautions = [one for one in named if one not in told]
+            table += model_rows(own, design, solution, found, analysis=analysis, model=name, cautions=cautions)
             if (
                 coding
                 and coding.since
@@ -118,7 +121,8 @@ def _subtypes(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) -
     p_value = subtype_heterogeneity(rows, fits)
     for one in fits:
         if isinstance(one.solution, Solution):
-            table += model_rows(one.rows, design, one.solution, group=one.name, p_heterogeneity=p_value, **where)
+            own: dict[str, Any] = {"group": one.name, "cautions": cautions_of(one.solution, one.rows, design)}
+            table += model_rows(one.rows, design, one.solution, p_heterogeneity=p_value, **own, **where)
         else:
             table.append(not_given(one.solution, design.study, group=one.name, **where))
     return table
@@ -127,7 +131,7 @@ def _subtypes(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) -
 def _joint(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) -> list[Ratio]:
     joint, exposure = joint_model(prepared.rows, prepared.design, where["by"]), prepared.rows.exposure
     shared = described(joint.solution) | {"p_heterogeneity": joint.p_value, "form": _form(exposure)} | where
-    cells = level_rows(joint.rows.exposure, compared(joint.rows), joint.found, None, **shared)
+    cells = level_rows(joint.rows.exposure, compared(joint.rows), joint.found, None, cautions=joint.cautions, **shared)
     names = [{"group": group, "level": level} for group in joint.groups for level in joint.levels]
     return [cell.model_copy(update=name) for cell, name in zip(cells, names, strict=True)]
 

@@ -40,8 +40,8 @@ def test_a_crude_ratio_that_rests_on_a_masked_count_is_withheld():
     ("sampling", "changes", "words"),
     [
         ("density", {}, "repeated the analysis"),
-        ("risk_set", {}, "with a spline of"),
-        ("risk_set", {"time": None}, "contradicted a model that kept the sets whole"),
+        ("risk_set", {}, "itself vary between sets"),
+        ("risk_set", {"time": None}, "with each set's mean exposure"),
     ],
 )
 def test_regions_with_their_own_waves_keep_one_ratio(sampling, changes, words):

@@ -1,14 +1,18 @@
 """Words for the main analysis repeated with one thing changed: in subgroups, by episodes, or under another model."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE
 from ccadvisor.analysis.subgroups import Subgroups
+from ccadvisor.analysis.whole_sets import Modifier
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Factor, combine
 from ccadvisor.facts.measures import Measure
+from ccadvisor.facts.ratios import CAUTIONS
 from ccadvisor.measures.episodes import EpisodeRatios
 from ccadvisor.measures.side_by_side import SideBySide
 from ccadvisor.measures.text.phrases import PENALISED, Phrases, finite, joined, sentences, value_of
@@ -45,6 +49,9 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
         and f"This analysis left out {say.counted(counts[0].sum(), 'observation')} with no value of {name}."
     )
     test = found.p_value is not None and f"The test of interaction with {name} gave {wording.p_value(found.p_value)}."
+    given = [c for k, c in enumerate(found.codes) if c not in masked and any(finite(t[k]) for t in found.estimates)]
+    small = ", referred to an F distribution with Satterthwaite's degrees of freedom" * found.weighted
+    cautions = _cautions(found, name, names, given)
     return Measure(
         id="subgroups",
         title=say.titled(f"{wording.capitalised(say.name)} by {name}"),
@@ -53,12 +60,13 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
         p_value=found.p_value,
         method=sentences(
             _how(say, found, name),
-            test and "We compared the ratios with a Wald test.",
+            test and f"We compared the ratios with a Wald test{small}.",
             found.penalised and "Estimates from sparse subgroups were Firth-penalised.",
         ),
-        finding=sentences(*(told if len(values) <= _MOST_TOLD else ()), test, left_out),
+        finding=sentences(*(told if len(values) <= _MOST_TOLD else ()), test, *cautions, left_out),
         note=sentences(
             "The test compares ratios, not differences in risk, and a large p-value does not show that they are alike.",
+            *cautions,
             left_out,
             lost
             and f"Not every ratio could be estimated for {wording.quoted(lost)}: a ratio needs people at its level "
@@ -79,11 +87,35 @@ def _how(say: Phrases, found: Subgroups, name: str) -> str:
             f"We repeated the analysis within each level of {name}, comparing cases only with the members of their set "
             "at the same level, because the data contradicted a model that kept the sets whole."
         )
-    course = f" and with a spline of {say.design.time_name}" * found.by_time
-    return (
+    return sentences(
         f"We estimated the {say.name} within levels of {name} by adding {name} to the model, with its interactions "
-        f"with every term{course}, so that matched sets stayed whole."
+        "with every term, so that matched sets stayed whole.",
+        modified(say, found.modifiers, name),
     )
+
+
+def modified(say: Phrases, modifiers: Sequence[Modifier], name: str) -> str:
+    """What a column's own association was free to vary with."""
+    words = [
+        f"with a spline of {say.design.time_name}"
+        if one.time
+        else f"with the mean exposure by {say.study.label(one.column)}"
+        if one.column
+        else "with each set's mean exposure"
+        for one in modifiers
+    ]
+    return f"We let the association of {name} itself vary between sets {wording.listed(words)}." * bool(words)
+
+
+def _cautions(found: Subgroups, name: str, names: Sequence[str], shown: Collection[int]) -> list[str]:
+    """A sentence for each caution, with the subgroups that have it."""
+    told = []
+    for key, text in CAUTIONS.items():
+        own = [
+            names[c] for c, one in zip(found.codes, found.fitted, strict=True) if key in one["cautions"] and c in shown
+        ]
+        told += [f"Where {name} was {wording.listed(own, 'or')}, {text[0].lower()}{text[1:]}"] * bool(own)
+    return told
 
 
 def _masked(say: Phrases, factor: Factor) -> set[int]:

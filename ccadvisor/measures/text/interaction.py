@@ -9,7 +9,9 @@ from ccadvisor.analysis.since import Waning
 from ccadvisor.data.observations import Factor
 from ccadvisor.facts.checks import Departure
 from ccadvisor.facts.measures import Measure, Value
+from ccadvisor.facts.ratios import CAUTIONS
 from ccadvisor.measures.interaction import Excess
+from ccadvisor.measures.text.comparisons import modified
 from ccadvisor.measures.text.phrases import PENALISED, Phrases, finite, joined, sentences, value_of
 
 _BLURRED = 2.0  # times as wide
@@ -38,6 +40,7 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
             f"For {say.exposure} and {name}, we estimated the relative excess risk due to interaction (RERI) from the "
             f"joint {say.name}s, with limits by the method of variance estimates recovery (MOVER).",
             odds and "It takes the odds ratios to stand in for risk ratios, as the outcome was rare.",
+            modified(say, joint.modifiers, name),
         ),
         finding=sentences(
             f"The RERI was {told}.",
@@ -46,6 +49,7 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
         ),
         note=sentences(
             "The RERI is 0 if the two excess risks add up. The p-value is of the product term, not of the RERI.",
+            *(CAUTIONS[key] for key in joint.cautions),
             f"Reading it as an interaction of causes needs no confounding of {name} either.",
             any(one.protective for one in excesses)
             and "One factor alone has a ratio below 1, which makes the RERI hard to read: in reference, give the "
