@@ -75,15 +75,17 @@ class _Level:
     df: float
 
     def doubting(self, missed: Floats, variance: Floats) -> "_Level":
-        """Allowing for the shares of the expected number that the line `missed`, by set and by each group."""
+        """Allowing for the shares of the expected number that the line `missed`, by set and then by periods."""
         if (np.abs(missed) > np.maximum(_CLEAR * np.sqrt(variance), _MATERIAL)).any():
             raise _UnevenError
         # Small sets differ much by chance, even where exposure is the same throughout and nothing could matter.
-        chance = np.append(_DOUBTFUL**2 * variance[0], variance[1:])
+        beyond_chance = missed[0] ** 2 - _DOUBTFUL**2 * variance[0]
+        # Where exposure is uneven, a change of the ratio could hide in the periods even if none is seen.
+        by_periods = max(np.max(missed[1:] ** 2), np.max(variance[1:]))
         return replace(
             self,
-            standardised_variance=self.standardised_variance + np.max(missed**2),
-            gap_variance=self.gap_variance + np.max(missed**2 - chance, initial=0.0),
+            standardised_variance=self.standardised_variance + max(missed[0] ** 2, by_periods),
+            gap_variance=self.gap_variance + max(beyond_chance, by_periods),
         )
 
     def reach(self, tail: float) -> float:

@@ -15,6 +15,7 @@ from ccadvisor.models.likelihood import totals
 _CASES_PER_BIN, _MOST_BINS = 30, 24
 _CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
 _UNEVEN = 0.01  # a p-value
+_CASES_PER_PERIOD, _MOST_PERIODS = 8, 50
 _NOTHING = 1e-9
 
 
@@ -23,8 +24,8 @@ def missed_cases(
 ) -> list[tuple[float, float]]:
     """How far the expected number moves if ratios may leave the line, and the variance of that if they do not.
 
-    First each set has a ratio of its own, which shows a spike; then each period of each of the `groups`, which also
-    speaks for the sets that are wholly exposed. In a cohort the sets are a stratum's slices of follow-up.
+    First each set has a ratio of its own; then each short period; then each period of each of the `groups`. Periods
+    also speak for their sets that are wholly exposed. In a cohort the sets are a stratum's slices of follow-up.
     `fitted` and `errors` are each row's cases, over its copies.
     """
     place = line.place()
@@ -40,10 +41,11 @@ def missed_cases(
     parts = [information, totals(sets, x * errors, size), totals(sets, exposed / ratio, size), cases]
     parts.append(totals(sets, exposed * place, size))
     moves, when = [_move(line.size, *parts)], parts[-1] / np.maximum(cases, _NOTHING) / (line.size - 1)
-    for of_rows in groups:
-        group = np.zeros(size, dtype=np.intp)
-        group[sets] = of_rows
-        periods = int(np.clip(fitted.sum() / (group.max() + 1) // _CASES_PER_BIN, 1, _MOST_BINS))
+    for of_rows in (None, *groups):
+        group, each = np.zeros(size, dtype=np.intp), _CASES_PER_PERIOD
+        if of_rows is not None:
+            group[sets], each = of_rows, _CASES_PER_BIN
+        periods = int(np.clip(fitted.sum() / (group.max() + 1) // each, 1, _MOST_PERIODS))
         cell = group * periods + np.minimum(when * periods, periods - 1).astype(np.intp)
         moves.append(_move(line.size, *(totals(cell, part, cell.max() + 1) for part in parts)))
     return moves
@@ -81,7 +83,8 @@ def cycles(timed: Timed, stretches: int) -> bool:
     """
     rows = timed.rows
     time, cases = timed.time[rows.case_rows], rows.weight[rows.case_rows]
-    each = int(np.clip(cases.sum() / stretches // _CASES_PER_BIN, 3, _MOST_BINS))
+    apart = _CASES_PER_PERIOD if timed.follow_up else _CASES_PER_BIN  # a cohort shows its exposure at any moment
+    each = int(np.clip(cases.sum() / stretches // apart, 3, _MOST_BINS))
     bins, sides = stretches * each, (rows.groups[0] > 0, rows.groups[0] == 0)
     alike = 1.0
     if timed.follow_up:

@@ -171,23 +171,24 @@ def season_bias(factor: float, log_ratio: float, share: float) -> float:
 def averaging_bias(factor: float, log_ratio: float, share: float, controls: int) -> float:
     """A matched odds ratio's gap, when the odds of exposure and the ratio both differ between halves of the cases.
 
-    The two ratios lie evenly about the estimate, and this is the larger of the two directions.
+    The two ratios are those that yield the estimate, and this is the larger of the two directions.
     """
     among, exposed = _halves(share, factor)[:, None], np.arange(controls + 1)
     others = np.array([math.comb(controls, k) for k in exposed]) * among**exposed * (1 - among) ** (controls - exposed)
+    estimate = math.exp(log_ratio)
+    # The chance, at the estimate, that the case is exposed in a set whose case is exposed, and in one whose is not.
+    with_case, without = (
+        (others * k * estimate / (k * estimate + controls + 1 - k)).sum(axis=1) for k in (exposed + 1, exposed)
+    )
 
-    def gap(ratios: np.ndarray) -> float:
-        cases = expit(logit(among) + np.log(ratios))
+    def gap(apart: np.ndarray) -> float:
+        def excess(middle: float) -> float:
+            """The exposed cases that there are, less those that conditional logistic regression expects."""
+            cases = expit(logit(among[:, 0]) + middle + apart)
+            return float(cases @ (1 - with_case) - (1 - cases) @ without)
 
-        def excess(coef: float) -> float:
-            """The exposed cases that conditional logistic regression expects, less those that there are."""
-            with_case, without = (
-                (k * math.exp(coef)) / (k * math.exp(coef) + controls + 1 - k) for k in (exposed + 1, exposed)
-            )
-            return float((others * (cases * with_case + (1 - cases) * without)).sum() - cases.sum())
+        logs = _root(excess, log_ratio + apart.min(), log_ratio + apart.max()) + apart
+        cases = expit(logit(among[:, 0]) + logs)
+        return abs(log_ratio - math.log(cases.sum() / (cases @ np.exp(-logs))))
 
-        return abs(
-            _root(excess, *np.log([ratios.min(), ratios.max()])) - math.log(cases.sum() / (cases / ratios).sum())
-        )
-
-    return max(gap(math.exp(log_ratio) * factor ** (way * _HALVES[:, None])) for way in (1, -1))
+    return max(gap(way * math.log(factor) * _HALVES) for way in (1, -1))

@@ -176,6 +176,16 @@ def test_a_ratio_for_each_set_counts_the_odds_of_exposure_at_the_unexposed_cases
     x, case = np.array([1, 0, 0, 1, 0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 0.0]), np.isin(np.arange(15), [0, 4, 8, 10, 12])
     layout, fitted = Sets(case=case, sets=np.arange(15) // 3), np.full(15, 1 / 3)
     line = BrokenLine.of(np.zeros(15), 2)
-    ((missed, _),) = missed_cases(layout, [], line, x, np.ones(15), fitted, case - fitted)
+    (missed, _), _ = missed_cases(layout, [], line, x, np.ones(15), fitted, case - fitted)
     steps = np.array([1.5, 1.5, 3, 1.5, 3])
     assert missed == pytest.approx(0.5 + 2 + 0.5 - 2 + steps.mean() * (2 - 7 / 3))
+
+
+def test_a_brief_shift_in_both_the_ratio_and_exposure_is_never_called_harmless():
+    for rng in map(np.random.default_rng, range(10)):
+        t = rng.uniform(0, 1, 200)
+        brief = (abs(t - 0.45) < 0.04)[:, None]
+        x = rng.random((200, 5)) < np.where(brief, 0.8, 0.2)
+        x[:, :1] = rng.random((200, 1)) < np.where(brief, 0.8, 3 / 7)
+        data = pd.DataFrame({"set": np.arange(1000) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "n": 1})
+        assert (averaging(data.assign(y=data.index % 5 == 0)) or {}).get("verdict") != "supported"

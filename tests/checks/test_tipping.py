@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 import ccadvisor as cc
+from ccadvisor.checks.tipping import averaging_bias
 
 TABLE = pd.DataFrame({"y": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [60, 40, 40, 80]})  # an odds ratio of 3
 
@@ -95,3 +96,16 @@ def test_an_adjusted_odds_ratio_tips_at_the_risk_of_people_like_the_cases():
     at = np.argmax(np.average(exposed, weights=exposed, axis=1) > point)
     assert 3 * unexposed[at].sum() / exposed[at].sum() == pytest.approx(1.1, abs=0.02)
     assert "among people like the cases" in result.limitations_text()
+
+
+def test_the_halves_behind_the_tipping_point_for_averaging_yield_the_reported_ratio():
+    # In pairs the estimate is a ratio of discordant pairs. Half of the cases have exposure odds 1/20, and half 1/2.
+    shares, apart = np.array([1 / 21, 1 / 3]), np.array([10, 1])
+    gaps = []
+    for ratios in (apart, apart[::-1]):
+        for scale in np.geomspace(0.01, 10, 20_000):
+            cases = scale * ratios * shares / (1 - shares + scale * ratios * shares)
+            if cases @ (1 - shares) > 2 * (1 - cases) @ shares:
+                break
+        gaps.append(abs(np.log(2 * (cases / (scale * ratios)).sum() / cases.sum())))
+    assert averaging_bias(10, np.log(2), shares.mean(), 1) == pytest.approx(max(gaps), abs=1e-3)
