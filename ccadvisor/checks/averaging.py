@@ -43,7 +43,7 @@ FEWEST_CASES = 10  # at each level of exposure
 _MORE_KNOTS = (40, 200, 600, 2000)  # cases at the rarest level of exposure that earn a third knot, a fourth and so on
 _MOST_SLICES, _FEWEST_SLICES, _SLICED_ROWS = 18, 6, 500_000
 _MANY_CELLS, _MOST_LEVELS = 2_000_000, 6
-_DOUBTFUL, _CLEAR = 2.0, 4.0  # standard errors
+_DOUBTFUL, _CLEAR = 3.0, 4.0  # standard errors
 _MATERIAL = 0.05  # of the expected number
 _STEEPEST = 12.0  # a log ratio beyond this is a line that has run off
 

@@ -31,7 +31,10 @@ ROWS = {
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_forms_models_subtypes_and_joint_ratios_agree_with_r(design):
+def test_forms_models_subtypes_and_joint_ratios_agree_with_r(design, monkeypatch):
+    # The surrogate here is one of e, so the lesser models of x would be withheld. They are held against R all the same.
+    for module in ("result.tables", "analysis.estimate"):
+        monkeypatch.setattr(f"ccadvisor.{module}.lacks_surrogate", lambda *_: False)
     fields = {"population": "fixed", "case": "y", "exposure": "x", "covariates": "z", "models": {"M": ["g"]}}
     fields |= {"forms": {"x": ["per doubling", "per sd", "tertiles", "spline"]}}
     fields |= {"subtype": "kind"} if "a" in R[design]["expected"] else {}
