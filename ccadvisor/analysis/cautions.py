@@ -98,14 +98,16 @@ def separation(main: Solution) -> list[Finding]:
     return [Finding(id="separated_covariate", message=message, columns=columns, serious=False)]
 
 
-def inexact(main: Solution, crude: Solution) -> list[Finding]:
+def inexact(main: Solution, crude: Solution, design: Design) -> list[Finding]:
     """Says so where exact intervals were asked for and cannot be had."""
     if main.study.interval != "exact" or main.exact:
         return []
+    reason = "need groups of exposure in one table or in matched pairs, with no covariates and independent rows"
+    if design.estimator not in ("logistic", "conditional_logistic"):
+        reason = "are given only for the odds ratio of ordinary or conditional logistic regression, which this is not"
     message = (
-        "Exact intervals need groups of exposure in one table or in matched pairs, with no covariates and independent "
-        f"rows. {'Only the crude ratio has one' if crude.exact else 'They were not used'}; the main ratio has a "
-        f"{'profile-likelihood' if main.by_profile else 'Wald'} interval."
+        f"Exact intervals {reason}. {'Only the crude ratio has one' if crude.exact else 'They were not used'}; the "
+        f"main ratio has a {'profile-likelihood' if main.by_profile else 'Wald'} interval."
     )
     return [Finding(id="not_exact", message=message, serious=False)]
 
@@ -130,7 +132,13 @@ def unremarkable(exposure: Factor, rows: Observations) -> bool:
 def dependence(model: Model, widened: bool, rows: Observations, design: Design) -> list[Finding]:
     """Says why intervals are wider than the standard errors imply, or why they may be too narrow."""
     findings, layout = [], model.layout
-    if widened and not design.series:  # there the larger of two variances is the method, and no news
+    if widened and design.estimator == "robust_poisson":
+        message = (
+            "A group has so few non-cases that the robust variance is too small. The intervals and p-values allow for "
+            "that, and so are wider and larger than other programs give."
+        )
+        findings.append(Finding(id="few_non_cases", message=message, columns=[rows.exposure.column], serious=False))
+    elif widened and not design.series:  # there the larger of two variances is the method, and no news
         id, cause = "interval_widened", "Some people appear more than once, which the usual variance ignores."
         if design.self_matched and not people_recur(rows, design):
             id, cause = "overdispersion", "Cases of one day may share their exposure, and an excess risk too."
@@ -204,7 +212,8 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
     """Warnings that large-sample estimates and intervals may mislead."""
     study, findings = design.study, []
     cases, others = rows.weight * rows.case, rows.weight * ~rows.case
-    sides = [cases] if design.whole else [cases, others]
+    of_risks = design.estimator == "robust_poisson"  # whose variance comes from the non-cases
+    sides = [cases] if design.whole and not of_risks else [cases, others]
     modelled = {column.name for column in columns}
     thin = [
         factor.column
@@ -214,7 +223,7 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
         and min(np.bincount(factor.groups[0], side).min() for side in sides) < FEW_IN_CELL
     ]
     few = max(FEW_IN_CELL, study.mask_below or 0)
-    counted = "cases" if design.whole else "cases or controls"
+    counted = "cases or non-cases" if of_risks else "cases" if design.whole else "cases or controls"
     signs = [f"a level of {wording.quoted(thin)} has fewer than {few} {counted}"] if thin else []
     few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(columns)
     if few_cases:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.non_cases import with_enough_non_cases
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.sets import varies
 from ccadvisor.models.fitting import Fit, fit
-from ccadvisor.models.layouts import Series, Sets
+from ccadvisor.models.layouts import Rows, Series, Sets
 from ccadvisor.models.series import ConditionalPoisson, dispersion
 
 _FEWEST_MOMENTS = 10
@@ -27,7 +28,7 @@ def allow_for_dependence(model: Model, fitted: Fit) -> tuple[Floats, Fit]:
         scaled = replace(fitted, cov=fitted.cov * max(dispersion(layout, model.x, fitted.coef, fitted.aliased), 1.0))
         return scaled.cov, _at_least(scaled, _by_day(scaled, layout, model.x))
     usual = fitted.cov if model.sandwich else fitted.model_cov
-    wide = fitted
+    wide = with_enough_non_cases(model, fitted) if isinstance(layout, Rows) and layout.link == "log" else fitted
     if isinstance(layout, Sets) and layout.cluster is not None and varies(layout.cluster, layout.sets).any():
         wide = _across_sets(replace(fitted, cov=usual), layout, model.x)
     if layout.robust and not model.sandwich:

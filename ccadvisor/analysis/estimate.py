@@ -62,7 +62,7 @@ def estimate(rows: Observations, design: Design) -> Estimated:
     if crude is not main and lacks_surrogate(crude, rows):
         terms = [term.model_copy(update={"crude": None}) for term in terms]
 
-    findings += cautions.separation(main) + cautions.inexact(main, crude)
+    findings += cautions.separation(main) + cautions.inexact(main, crude, design)
     findings += cautions.dependence(model, main.widened, rows, design)
     findings += cautions.thin_data(model.columns, main.fit.firth and not main.exact, rows, design)
     findings += cautions.awkward_units([term.column for term in terms], rows)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import build_model
-from ccadvisor.analysis.part_cautions import cautions_of
+from ccadvisor.analysis.part_cautions import cautions_of, cautions_on_missing
 from ccadvisor.analysis.parts import ByPart, heterogeneity
 from ccadvisor.analysis.ratios import Found, found_in, solved
 from ccadvisor.analysis.solve import Solution
@@ -68,7 +68,7 @@ def joint_model(rows: Observations, design: Design, column: str) -> Joint:
     (level, levels), (group, groups) = rows.exposure.groups, other.groups
     if len(groups) < 2 or len(levels) * len(groups) > MOST_CELLS:
         raise Withheld(Reason.JOINT_LEVELS, column=column, most=MOST_CELLS)
-    known = np.flatnonzero(group >= 0)
+    known, lost = np.flatnonzero(group >= 0), cautions_on_missing(rows, design, other)
     fixed = rows.sets is not None and not varies(group[known], rows.sets[known]).any()
     if fixed or column in (*design.study.matched_on, *design.study.strata):
         raise Withheld(Reason.JOINT_MATCHED, column=column)
@@ -83,4 +83,4 @@ def joint_model(rows: Observations, design: Design, column: str) -> Joint:
         member, exposure = group[known, None] == np.arange(len(groups)), level[known, None] == np.arange(1, len(levels))
         held = member[:, member.any(axis=0)]
         solution, modifiers = in_whole_sets(build_model(rows, design), rows, design, held, 1.0 * exposure)
-    return Joint(rows, solution, levels, groups, cautions_of(solution, rows, design), modifiers)
+    return Joint(rows, solution, levels, groups, cautions_of(solution, rows, design) + lost, modifiers)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.cautions import few_clusters, thin_data
 from ccadvisor.analysis.model import Column
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.analysis.weight_cautions import largest_z, of_weights, serial_correlation
-from ccadvisor.data.observations import Observations
+from ccadvisor.data.missing import Loss, much_lost, unequally_lost
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.models.layouts import Layout
 
 
@@ -17,6 +20,20 @@ def cautions_of(solution: Solution, rows: Observations, design: Design) -> tuple
     columns = [column for column, lost in zip(model.columns, solution.fit.aliased, strict=True) if not lost]
     found = cautions_for(rows, design, model.layout, columns, largest_z(solution))
     return (*found, *(one.id for one in serial if one.serious))
+
+
+def cautions_on_missing(rows: Observations, design: Design, factor: Factor) -> tuple[str, ...]:
+    """For ratios that leave out the rows with no value of this column."""
+    weight = rows.counted()
+    losses = [Loss.of(lambda among: float(weight @ among), (rows.case, ~rows.case), ~np.isnan(factor.values))]
+    return ("missing_values",) * much_lost(losses) + ("missing_by_outcome",) * bool(unequally_lost(losses, design))
+
+
+def cautions_on_subtype(rows: Observations, subtype: Factor) -> tuple[str, ...]:
+    """Only cases can lack one. That alone biases no ratio, since a cohort keeps them among those at risk."""
+    cases = rows.weight[rows.case]
+    typed = cases @ ~np.isnan(subtype.values[rows.case])
+    return ("missing_subtype",) * much_lost([Loss(np.array([cases.sum(), 0]), np.array([typed, 0]))])
 
 
 def cautions_for(

@@ -49,10 +49,21 @@ def compared(rows: Observations, among: Flags | None = None) -> tuple[Floats, Fl
     """How many cases, and controls or members of the subcohort, each row is. Sets that lack either count for none."""
     weight = rows.counted(rows.exposure, among)
     cases, controls = weight * rows.case, weight * (~rows.case if rows.subcohort is None else rows.subcohort)
+    if rows.time_control == "risk_sets" and rows.repeats_people:
+        return cases, _once_each(rows, cases, controls)
     if rows.sets is None:
         return cases, controls
     both = (np.bincount(rows.sets, cases) > 0) & (np.bincount(rows.sets, controls) > 0)
     return (cases, controls) if both.all() else (cases * both[rows.sets], controls * both[rows.sets])
+
+
+def _once_each(rows: Observations, cases: Floats, controls: Floats) -> Floats:
+    """In a cohort a person counts once at each level of exposure, and not as a non-case where they were a case."""
+    level = 0 if rows.exposure.kind == "continuous" else rows.exposure.groups[0] + 1
+    cell = level * (rows.people.max() + 1) + rows.people
+    chosen = np.flatnonzero((controls > 0) & ~np.isin(cell, cell[cases > 0] if rows.subcohort is None else []))
+    first = chosen[np.unique(cell[chosen], return_index=True)[1]]
+    return np.bincount(first, controls[first], len(rows)).astype(float)
 
 
 def level_rows(

@@ -83,10 +83,6 @@ class Reason(Enum):
     EPISODES = "The rows do not show all of each person's episodes over one period. Give episodes."
 
     IMPUTED = "It cannot be pooled over imputations. Leave missing_data out to have it from the complete rows."
-    NOT_IN_IMPUTATION = (
-        "The imputation models do not hold its terms, so it would be biased. Leave missing_data out to have it from "
-        "the complete rows."
-    )
     EXPOSURE_IMPUTED = (
         "It counts people by exposure, and some exposures were imputed. Leave missing_data out to have it from the "
         "complete rows."

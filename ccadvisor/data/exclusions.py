@@ -27,7 +27,7 @@ class Ledger:
     """Starts with every row kept."""
 
     def __init__(self, rows: Observations, mask_below: int | None, no_outcome: Flags | None = None) -> None:
-        self._sides = rows.case, ~rows.case if no_outcome is None else ~(rows.case | no_outcome)
+        self.sides = rows.case, ~rows.case if no_outcome is None else ~(rows.case | no_outcome)
         self.kept = np.ones(len(rows), dtype=bool)
         self._weight = None if rows.count is None and rows.set_count is None else rows.weight
         self.left_out: list[LeftOut] = []
@@ -49,7 +49,7 @@ class Ledger:
 
     def _by_outcome(self, rows: Flags) -> dict[str, wording.Count]:
         """Nothing if a count is missing, or if a part is hidden, since the total and the other would narrow it."""
-        cases, controls = (self.masked(self.people(rows & side)) for side in self._sides)
+        cases, controls = (self.masked(self.people(rows & side)) for side in self.sides)
         uncounted = self._weight is not None and np.isnan(self._weight[rows]).any()
         hidden = isinstance(cases, str) or isinstance(controls, str)
         return {} if uncounted or hidden else {"cases": cases, "controls": controls}

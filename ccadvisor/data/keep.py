@@ -1,7 +1,7 @@
 """Leaves out the rows that `keep` does not ask for, in a way that the design allows."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ccadvisor.advice.design import Design
 from ccadvisor.arrays import Flags, Ints
 from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.identifiers import levels_hint
+from ccadvisor.data.missing import Loss
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.referents import cuts_windows, placing
 from ccadvisor.data.sets import varies
@@ -19,9 +20,22 @@ from ccadvisor.files.table import Table
 from ccadvisor.study.paper import bound
 
 
-def apply_keep(table: Table, rows: Observations, design: Design, ledger: Ledger) -> None:
-    """A row with no value is not kept, unless the column is one that only cases have."""
-    study, unwanted = design.study, np.zeros(len(rows), dtype=bool)
+@dataclass(frozen=True, eq=False)
+class Undecided:
+    """The rows that fail no condition but `lack` the value for one, by column. They go as rows with missing values.
+
+    Each column's loss is taken among all who meet the other conditions. Among those who meet its own, it would look
+    unequal wherever cases meet that more often than others.
+    """
+
+    lack: dict[str, Flags]
+    rows: Flags
+    losses: list[Loss]
+
+
+def apply_keep(table: Table, rows: Observations, design: Design, ledger: Ledger) -> Undecided:
+    """Leaves out the rows that fail a condition. Controls need no value in a column that only cases have."""
+    study, fails, lack = design.study, {}, {}
     for column, condition in study.keep.items():
         wanted, known = _meets(table, column, condition)
         if column == study.time and rows.time is not None:
@@ -38,10 +52,19 @@ def apply_keep(table: Table, rows: Observations, design: Design, ledger: Ledger)
         else:
             _require_whole_windows(wanted, column, rows, design, ledger)
             ledger.findings += _lacking_in_controls(known, column, rows, ledger)
-        unwanted |= ~wanted
-    ledger.drop(unwanted, "not_kept")
-    if study.keep and not (ledger.kept & rows.case).any():
+        fails[column], lack[column] = ~wanted & known, ~wanted & ~known
+    nobody, losses = np.zeros(len(rows), dtype=bool), []
+    undecided = nobody
+    for column in (column for column in lack if lack[column].any()):
+        failed = np.logical_or.reduce([nobody, *(fails[other] for other in fails if other != column)])
+        among = ledger.kept & ~failed & ~undecided
+        losses.append(Loss.of(ledger.people, (ledger.sides[0] & among, ledger.sides[1] & among), ~lack[column]))
+        undecided = undecided | lack[column]
+    ledger.drop(np.logical_or.reduce([nobody, *fails.values()]), "not_kept")
+    if study.keep and not (ledger.kept & rows.case & ~undecided).any():
         raise DataError(f"keep leaves no case to analyse.{ledger.so_far()} Widen it.")
+    lack = {column: gaps & ledger.kept for column, gaps in lack.items() if (gaps & ledger.kept).any()}
+    return Undecided(lack, undecided, losses)
 
 
 def _meets(table: Table, column: str, condition: Any) -> tuple[Flags, Flags]:

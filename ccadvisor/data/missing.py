@@ -1,12 +1,12 @@
 """The columns whose missing values do not cost a row its place, their category, and rows lost by outcome."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccadvisor.advice.design import Design
-from ccadvisor.arrays import Flags
-from ccadvisor.data.exclusions import Ledger
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.roles import Read
 from ccadvisor.facts.advice import ODDS_MODELS
@@ -14,7 +14,7 @@ from ccadvisor.facts.estimates import Finding
 from ccadvisor.study.forms import read_form
 from ccadvisor.study.study import COLUMN_FIELDS, Study
 
-_UNEQUAL, _BEYOND_CHANCE = 1.05, 2.58
+_MUCH, _UNEQUAL, _BEYOND_CHANCE = 0.05, 1.05, 2.58
 
 
 def spared_columns(read: Read, study: Study) -> list[str]:
@@ -38,19 +38,44 @@ def with_categories(rows: Observations, columns: list[str]) -> Observations:
     return rows.with_factors(lambda factor: _with_category(factor) if factor.column in columns else factor)
 
 
-def lost_by_outcome(sides: tuple[Flags, Flags], columns: list[str], design: Design, ledger: Ledger) -> list[Finding]:
-    """Compares the shares still kept of the cases and of the others, where the model needs them to be equal."""
-    before, after = (np.array([ledger.people(side & among) for side in sides]) for among in (True, ledger.kept))
-    if design.estimator in ODDS_MODELS or design.series or not after.all():
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """The numbers of cases and of non-cases `before` and `after` those with missing values were left out."""
+
+    before: Floats
+    after: Floats
+
+    @classmethod
+    def of(cls, people: Callable[[Flags], float], sides: tuple[Flags, Flags], known: Flags) -> "Loss":
+        """From a function that counts the people in flagged rows."""
+        return cls(np.array([people(side) for side in sides]), np.array([people(side & known) for side in sides]))
+
+
+def much_lost(losses: Sequence[Loss]) -> bool:
+    """Whether these losses, one after the other, take more than a twentieth of the people."""
+    return bool(np.prod([one.after.sum() / one.before.sum() for one in losses if one.before.any()]) < 1 - _MUCH - 1e-12)
+
+
+def unequally_lost(losses: Sequence[Loss], design: Design) -> float:
+    """The share kept of the cases less that of the others, if they differ and the model needs them equal; else 0."""
+    if design.estimator in ODDS_MODELS or design.series or not all(one.after.all() for one in losses):
+        return 0.0
+    kept = np.prod([one.after / one.before for one in losses], axis=0)
+    shares = np.array([one.after.sum() / one.before.sum() for one in losses])
+    error = shares.prod() * np.sqrt((1 / shares - 1) @ [(1 / one.before).sum() for one in losses])
+    differ = kept.max() > _UNEQUAL * kept.min() and np.ptp(kept) > _BEYOND_CHANCE * error
+    return float(kept[0] - kept[1]) * bool(differ)
+
+
+def lost_by_outcome(losses: Sequence[Loss], columns: list[str], design: Design) -> list[Finding]:
+    """The finding that the `columns` cost cases and non-cases their places at different rates."""
+    if not (gap := unequally_lost(losses, design)):
         return []
-    kept, overall, study = after / before, after.sum() / before.sum(), design.study
-    error = np.sqrt(overall * (1 - overall) * (1 / before).sum())
-    if kept.max() <= _UNEQUAL * kept.min() or np.ptp(kept) <= _BEYOND_CHANCE * error:
-        return []
-    modelled = set(columns) & {study.exposure, *study.covariates}
+    study = design.study
+    modelled = set(columns) & {study.exposure, *study.covariates} - set(study.keep)
     imputable = modelled and design.equal_chances and study.missing_data != "impute"
     message = (
-        f"Cases were left out for missing values {'more' if kept[0] < kept[1] else 'less'} often than non-cases. "
+        f"Cases were left out for missing values {'more' if gap < 0 else 'less'} often than non-cases. "
         "Unlike an odds ratio, this model's ratio is biased by that alone, the more so the commoner the outcome, and "
         "so are rates and attributable fractions from the same rows. "
     ) + ('Give missing_data="impute".' if imputable else "Fill in the values if you can.")

@@ -12,8 +12,8 @@ from ccadvisor.data.exclusions import Ledger
 from ccadvisor.data.followup import check_follow_up, require_person
 from ccadvisor.data.forms import refuse_disguised_table, with_forms
 from ccadvisor.data.fractions import keep_rows
-from ccadvisor.data.keep import apply_keep
-from ccadvisor.data.missing import lost_by_outcome, spared_columns, with_categories
+from ccadvisor.data.keep import Undecided, apply_keep
+from ccadvisor.data.missing import Loss, lost_by_outcome, much_lost, spared_columns, with_categories
 from ccadvisor.data.observations import Factor, Observations, count_people
 from ccadvisor.data.pieces import in_bands
 from ccadvisor.data.reference import doubtful_reference
@@ -94,10 +94,11 @@ def _prepared(data: Any, read: Read, study: Study, spared: list[str], doubting: 
     rows = with_weights(rows, design, ledger, read.missing)
     design = with_doubts(rows, design, ledger, read.missing) if doubting else design
     drawn = ledger.kept & ~read.missing.get(str(study.case), np.False_)
-    apply_keep(read.table, rows, design, ledger)
-    drawn = drawn & ledger.kept if design.whole else drawn  # what is kept of a whole cohort is whole
-    sampled = ledger.kept & ~_lacking(read, _crude_columns(design))
-    missing = _drop_missing(read, design, ledger, spared)
+    undecided = apply_keep(read.table, rows, design, ledger)
+    eligible = ledger.kept & ~undecided.rows
+    drawn = drawn & eligible if design.whole else drawn  # what is kept of a whole cohort is whole
+    sampled = eligible & ~_lacking(read, _crude_columns(design))
+    missing = _drop_missing(read, design, ledger, spared, undecided)
     require_person(rows, design)
     if design.conditions_on == "risk_sets":
         if rows.entry is not None and rows.time is not None:
@@ -188,10 +189,13 @@ def _lacking(read: Read, columns: list[str | None]) -> Flags:
     return np.logical_or.reduce([np.zeros(len(read.rows), dtype=bool), *absent])
 
 
-def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str]) -> tuple[Missing, ...]:
+def _drop_missing(
+    read: Read, design: Design, ledger: Ledger, spared: list[str], undecided: Undecided
+) -> tuple[Missing, ...]:
     case = read.rows.case
     control = ~case & ~read.missing.get(str(design.study.case), np.False_)
     absent = {column: read.missing[column] & ledger.kept for column in _model_columns(design) if column in read.missing}
+    absent, eligible = undecided.lack | absent, ledger.kept & ~undecided.rows
     missing = tuple(
         Missing(
             column=column,
@@ -206,15 +210,14 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
         return ()
     for column, mask in absent.items():
         for side, name in ((case, "case"), (control, "control")):
-            if (side & ledger.kept).any() and mask[side & ledger.kept].all() and not mask[ledger.kept].all():
+            if (side & eligible).any() and mask[side & eligible].all() and not mask[eligible].all():
                 raise DataError(
                     f"Column '{column}' is empty for every {name}, which leaves none to compare. Fill it in, or leave "
                     "that column out of the study."
                 )
-    before, lost = ledger.people(ledger.kept), [entry for entry in missing if entry.column not in spared]
+    lost = [entry for entry in missing if entry.column not in spared or entry.column in undecided.lack]
     if not lost:
         return missing
-    sides = case & ledger.kept, control & ledger.kept
     dropped = ledger.drop(np.logical_or.reduce([absent[entry.column] for entry in lost]), "missing_values")
     by_column = wording.listed(f"'{entry.column}' ({wording.count(entry.rows)})" for entry in lost)
     by_column = by_column if len(lost) > 1 else f"'{lost[0].column}'"
@@ -227,17 +230,21 @@ def _drop_missing(read: Read, design: Design, ledger: Ledger, spared: list[str])
     message += {
         "category": " Only a categorical covariate can be given a category for missing values.",
         "impute": " The outcome and the columns that place a row in the design are never imputed.",
-    }.get(design.study.missing_data, "")
+    }.get(design.study.missing_data, "") * any(entry.column not in undecided.lack for entry in lost)
+    message += " Whatever missing_data is, keep cannot place a row that lacks its column." * bool(undecided.lack)
     columns = [entry.column for entry in lost]
-    serious = before - ledger.people(ledger.kept) > 0.05 * before
+    losses = [*undecided.losses, Loss.of(ledger.people, (case & eligible, control & eligible), ledger.kept)]
+    # Rows with no outcome are on neither side, but are lost all the same.
+    serious = much_lost([*undecided.losses, Loss.of(ledger.people, (case & eligible, ~case & eligible), ledger.kept)])
     ledger.findings.append(Finding(id="missing_values", message=message, columns=columns, serious=serious))
-    ledger.findings += lost_by_outcome(sides, columns, design, ledger)
+    ledger.findings += lost_by_outcome(losses, columns, design)
     return missing
 
 
 def _lacking_groups(rows: Observations, study: Study, ledger: Ledger) -> list[Finding]:
-    """Cases without a subtype, and rows without a column of `joint`, are in the main analysis alone."""
+    """Cases without a subtype, and rows without a column of `joint` or `subgroups`, are in the main analysis alone."""
     asked = [(factor, np.True_, "row", "joint ratios") for factor in rows.further if factor.column in study.joint]
+    asked += [(factor, np.True_, "row", "subgroups") for factor in rows.subgroups]
     found = []
     for factor, among, noun, use in [
         *asked,

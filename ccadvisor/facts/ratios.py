@@ -15,6 +15,10 @@ CAUTIONS = {
     "heavy_weights": "A few people carried much of the weight, so the confidence interval may be too narrow.",
     "fine_strata": "The strata held few sampled non-cases each, which can bias a weighted ratio away from 1.",
     "serial_correlation": "The numbers of cases were correlated between days, so the interval is probably too narrow.",
+    "missing_values": "Records with missing values were excluded.",
+    "missing_by_outcome": "Cases and non-cases were excluded for missing values at different rates, which can bias "
+    "the ratio.",
+    "missing_subtype": "Some cases had no subtype, which biases the ratio if that depended on exposure.",
 }
 
 

@@ -105,9 +105,12 @@ def _note(found: Characteristics, result: ResultFacts, w: Words, compared: bool)
     changing = [one.column for one in columns if one.varies]
     least, most = counts.controls_per_case or (0, 0)
     reused = found.unit == "rows" and not counts.one_row_per_person and not (w.design and w.design.self_matched)
+    kept = result.kept_missing if result.study.missing_data == "category" else ()
+    whole = w.labels([one.column for one in levels if one.column in kept])
+    but = f", except for {wording.listed(whole)}, where missing values are a category" * bool(whole)
     notes = [
         "Values are numbers (%) unless stated." * bool(levels),
-        "Percentages are of those with a value." * any(any(one.missing) for one in levels),
+        f"Percentages are of those with a value{but}." * any(any(one.missing) for one in levels),
         "IQR, interquartile range." * any(one.skewed for one in columns),
         "Standardised differences are absolute, and compare means or proportions." * compared,
         f"Matched on {wording.listed(w.labels(matched))}." * bool(matched),

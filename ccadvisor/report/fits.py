@@ -24,7 +24,6 @@ OF_TOTAL = "A fraction is the number exposed, over all with a value."
 INTERVALS = {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}
 _WARNINGS = CAUTIONS | {
     "matching_factor_ignored": "A matching factor was left out, which biases the ratio.",
-    "missing_values": "Records with missing values were excluded.",
 }
 _OTHER_WARNING = "A warning applies: see the notes on the further estimates."
 

@@ -10,8 +10,9 @@ from ccadvisor.report.words import Words
 from ccadvisor.study.forms import Form, Shape, read_form
 from ccadvisor.study.paper import MOST_CHECKED
 
-_MOST_TOLD = 12
-_TOLD_ELSEWHERE = ("doubtful_reference", "imputed", "missing_category", "not_exact", "other_estimand")
+_MOST_TOLD, _KNOTS = 12, 4
+_LOSSES = ("missing_values", "missing_by_outcome")
+_TOLD_ELSEWHERE = ("doubtful_reference", "imputed", "missing_category", "not_exact", "other_estimand", *_LOSSES)
 _NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "labels", "units")
 _MISSING = {
     "complete": "only the complete records",
@@ -65,9 +66,42 @@ class Paper:
             by = self._study.label(row.by or "")
             where = {"overall": f"in {row.model}", "period": "by period", "joint": f"joint with {by}"}
             for key in () if row.reference or row.withheld else row.cautions:
-                if key not in covered or row.analysis != MAIN:
+                told = (key, row.kind) == ("missing_values", "subgroup") and "missing_subgroups" in covered
+                if not (told or key in covered) or row.analysis != MAIN:
                     found.setdefault(key, {})[where.get(row.kind, f"by {by}")] = None
+        for one in self._w.result.variations:
+            place = "for further exposures and forms" if one.analysis == MAIN else f"in the analysis ‘{one.analysis}’"
+            for finding in one.findings:
+                if finding.serious and finding.id in _LOSSES and finding.id not in covered:
+                    found.setdefault(finding.id, {})[place] = None
         return {key: list(places) for key, places in found.items()}
+
+    def columns_with(self, key: str) -> list[str]:
+        """The columns that a finding names, in any analysis."""
+        if not (result := self._w.result):
+            return []
+        findings = [*result.findings, *(one for part in result.variations for one in part.findings)]
+        return list(dict.fromkeys(column for one in findings if one.id == key for column in one.columns))
+
+    @property
+    def tied(self) -> list[str]:
+        """'three knots for alcohol', for each column whose tied values merged some of its percentiles."""
+        if not (result := self._w.result) or not (columns := self.columns_with("tied_quantiles")):
+            return []
+        sizes = {(fit[0].exposure, fit[0].form): len(fit) for fit in self.fits() if len(fit) > 1}
+        for one in result.model.predictors:
+            category = self._study.missing_data == "category" and one.column in result.kept_missing
+            sizes[one.column, one.form] = len(one.knots) or len(one.levels) - category
+        told = []
+        for column in columns:
+            made = []
+            for text in self._study.forms_of(column):
+                form, size = read_form(text), sizes.get((column, text))
+                wanted = {"spline": _KNOTS, "quantiles": len(form.numbers) + 1}.get(form.shape, 0)
+                if size and size < wanted:
+                    made.append(f"{wording.spelt(size)} {'knots' if form.shape == 'spline' else 'groups'}")
+            told.append(f"{wording.listed(made) or 'fewer knots or groups'} for {self._study.label(column)}")
+        return told
 
     def failed(self, analysis: str) -> bool:
         """Whether a variation was tried, and nothing in it could be fitted."""

@@ -72,7 +72,7 @@ class Paper:
         assessed: Assessment | None = None,
     ) -> None:
         """Record what there is to know about one exposure in one form."""
-        findings = [one for one in findings if one not in self.known]
+        findings = [one for one in findings if one not in self.known or one.id == "missing_by_outcome"]
         # What reading noticed in one column is repeated by every later analysis of the table.
         findings = [
             one

@@ -5,7 +5,7 @@ from typing import Any
 
 from ccadvisor.analysis.estimate import Estimated
 from ccadvisor.analysis.joint import joint_model
-from ccadvisor.analysis.part_cautions import cautions_of
+from ccadvisor.analysis.part_cautions import cautions_of, cautions_on_missing, cautions_on_subtype
 from ccadvisor.analysis.ratios import compared, described, dose_curve, level_rows, model_rows, solved
 from ccadvisor.analysis.since import as_curve
 from ccadvisor.analysis.solve import Solution
@@ -84,8 +84,6 @@ def breakdowns(prepared: Prepared, estimated: Estimated, analysis: str) -> list[
     for kind, make, column in asked + [("joint", _joint, column) for column in study.joint]:
         where = {"analysis": analysis, "kind": kind, "by": column, "model": _last(study)}
         try:
-            if prepared.rows.imputations and kind != "subgroup":
-                raise Withheld(Reason.NOT_IN_IMPUTATION)
             table += make(prepared, estimated, where)
         except FAILURES as failure:
             table.append(not_given(failure, study, **where))
@@ -96,6 +94,7 @@ def _subgroups(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) 
     rows, design = prepared.complete, prepared.design
     factor = next(factor for factor in rows.subgroups if factor.column == where["by"])
     found, (part, names) = subgroups_of(estimated, rows, design, factor), factor.groups
+    lost = cautions_on_missing(rows, design, factor)
     rows, table = condition(rows, design, part), []
     for code, name in enumerate(names):
         if code not in found.codes:
@@ -110,6 +109,7 @@ def _subgroups(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) 
         own = [(term[at], p[at]) for term, p in zip(found.estimates, found.p_values, strict=True)]
         kept = [column for column in found.fitted[at]["adjusted_for"] if column != factor.column]
         shared = found.fitted[at] | {"adjusted_for": kept, "group": name, "p_heterogeneity": found.p_value} | where
+        shared["cautions"] += lost
         table += level_rows(rows.exposure, sides, own, design.study.unit(rows.exposure.column), **shared)
     return table
 
@@ -118,10 +118,10 @@ def _subtypes(prepared: Prepared, estimated: Estimated, where: dict[str, Any]) -
     rows, design, table = prepared.complete, prepared.design, []
     assert rows.subtype is not None
     fits = subtype_fits(rows, design, rows.subtype)
-    p_value = subtype_heterogeneity(rows, fits)
+    p_value, lost = subtype_heterogeneity(rows, fits), cautions_on_subtype(rows, rows.subtype)
     for one in fits:
         if isinstance(one.solution, Solution):
-            own: dict[str, Any] = {"group": one.name, "cautions": cautions_of(one.solution, one.rows, design)}
+            own: dict[str, Any] = {"group": one.name, "cautions": cautions_of(one.solution, one.rows, design) + lost}
             table += model_rows(one.rows, design, one.solution, p_heterogeneity=p_value, **own, **where)
         else:
             table.append(not_given(one.solution, design.study, group=one.name, **where))

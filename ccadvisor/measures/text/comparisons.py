@@ -6,6 +6,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import FOLLOW, HR, RARE, STABLE
+from ccadvisor.analysis.part_cautions import cautions_on_missing
 from ccadvisor.analysis.subgroups import Subgroups
 from ccadvisor.analysis.whole_sets import Modifier
 from ccadvisor.analysis.withheld import Reason, Withheld
@@ -48,6 +49,8 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
         counts[0].sum()
         and f"This analysis left out {say.counted(counts[0].sum(), 'observation')} with no value of {name}."
     )
+    if "missing_by_outcome" in cautions_on_missing(rows, say.design, factor):
+        left_out = sentences(left_out, CAUTIONS["missing_by_outcome"])
     test = found.p_value is not None and f"The test of interaction with {name} gave {wording.p_value(found.p_value)}."
     given = [c for k, c in enumerate(found.codes) if c not in masked and any(finite(t[k]) for t in found.estimates)]
     small = ", referred to an F distribution with Satterthwaite's degrees of freedom" * found.weighted

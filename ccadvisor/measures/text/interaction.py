@@ -6,6 +6,7 @@ from ccadvisor import wording
 from ccadvisor.advice.assumptions import RARE
 from ccadvisor.analysis.joint import Joint
 from ccadvisor.analysis.since import Waning
+from ccadvisor.checks.departure import ALPHA
 from ccadvisor.data.observations import Factor
 from ccadvisor.facts.checks import Departure
 from ccadvisor.facts.measures import Measure, Value
@@ -19,6 +20,11 @@ _VERDICTS = {
     "violated": "The ratio was not constant over the time since exposure",
     "supported": "The ratio was constant over the time since exposure, within the tolerance",
     "inconclusive": "The data were too few to show whether the ratio was constant over the time since exposure",
+}
+_IF_UNEQUAL = {
+    "supported": "The ratio differed between bands of time since exposure, but by less than the tolerance",
+    "inconclusive": "The ratio differed between bands of time since exposure, though not clearly by more than the "
+    "tolerance",
 }
 
 
@@ -44,6 +50,7 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
         ),
         finding=sentences(
             f"The RERI was {told}.",
+            "missing_by_outcome" in joint.cautions and CAUTIONS["missing_by_outcome"],
             joint.p_value is not None
             and f"The test of interaction on the ratio scale gave {wording.p_value(joint.p_value)}.",
         ),
@@ -78,6 +85,7 @@ def waning(say: Phrases, found: tuple[Departure | None, Waning]) -> Measure:
             f"error {wider:.1f} times as large.",
             wider > _BLURRED and "The times of exposure were too alike to tell the two changes well apart.",
         )
+    verdicts = _VERDICTS | _IF_UNEQUAL if bands and bands.p_value < ALPHA else _VERDICTS
     return Measure(
         id="waning",
         title=f"Change with the time since {say.exposure}",
@@ -90,7 +98,7 @@ def waning(say: Phrases, found: tuple[Departure | None, Waning]) -> Measure:
             f"We fitted a straight line in the time since exposure to the log {say.name}{start}, with and without a "
             f"second line in {clock} among the exposed.",
         ),
-        finding=sentences(bands and f"{_VERDICTS[bands.verdict]} ({wording.p_value(bands.p_value)}).", told, apart),
+        finding=sentences(bands and f"{verdicts[bands.verdict]} ({wording.p_value(bands.p_value)}).", told, apart),
         note=(
             f"Only the spread of the times of exposure separates a change since exposure from one over {clock}. No "
             "data separate both from a difference between those exposed early and late. A protective ratio also drifts "

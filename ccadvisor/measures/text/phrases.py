@@ -30,8 +30,8 @@ class Phrases:
     def more_rows(self) -> str:
         """For a crude figure that uses rows that the adjusted model could not."""
         lost = [entry.column for entry in self.facts.counts.missing if entry.column not in self.facts.kept_missing]
-        more = any(column in lost for column in (*self.study.covariates, *self.study.strata))
-        return "Rows that lack only a covariate are included." * more
+        more = ({*self.study.covariates, *self.study.strata} - {*self.study.keep}).intersection(lost)
+        return "Rows that lack only a covariate are included." * bool(more)
 
     def inherits(self, *more: str, without: Iterable[str] = ()) -> tuple[str, ...]:
         """The assumptions of the main estimate, with others added or taken away."""
