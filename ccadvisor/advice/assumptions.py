@@ -110,7 +110,7 @@ CATALOGUE = {
         "Say what the controls had, and leave out illnesses that are linked to the exposure.",
     ),
     FORM: Entry(
-        "Straight lines",
+        "Linearity",
         "For each number in the model, the log ratio changes along a straight line.",
         "A straight line leaves part of a curved confounder's effect with the exposure, and misdescribes a curved "
         "exposure.",

@@ -345,6 +345,16 @@ SEAMAN_KEOGH = Source(
     "1150-1159",
     "10.1111/biom.12358",
 )
+BENJAMINI_HOCHBERG = Source(
+    "benjamini1995",
+    ("Benjamini, Y.", "Hochberg, Y."),
+    "Controlling the false discovery rate: a practical and powerful approach to multiple testing",
+    "J R Stat Soc Series B",
+    1995,
+    "57",
+    "289-300",
+    "10.1111/j.2517-6161.1995.tb02031.x",
+)
 
 ON_ESTIMANDS = (GREENLAND, RODRIGUES, VANDENBROUCKE, KERR)
 """The works on what a design estimates."""

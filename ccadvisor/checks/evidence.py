@@ -49,7 +49,7 @@ def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
         f"Between {wording.spelt(len(check.periods))} periods of {design.time_name} the ratio{across} differed by "
         f"up to {size_of(check.departure)}. {_conclusion(check.departure)}"
         + " Each set counts in the period that holds the middle of its days." * windows
-        + " A change with time since exposure, such as waning, need not show on this scale."
+        + " A change with time since exposure, such as waning, may go unseen unless exposure begins at this scale's 0."
     )
 
 

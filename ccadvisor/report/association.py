@@ -152,7 +152,9 @@ class _Association:
             matched = set(w.study.matched_on) & set(w.study.covariates)
             if lacking := [name for name in self.names if name in named and matched - set(w.study.models[name])]:
                 notes.append(f"Nor is that of {wording.listed(lacking, 'or')}, where a matching factor is left out.")
-        notes += ["Spline rows give the fitted ratio at the values shown."] * self.bent
+        notes += [
+            "Spline rows give the fitted ratio at the values shown; non-linearity is in those values."
+        ] * self.bent
         if fits.several:
             gaps = ", excluding records in which it was missing" * (w.study.missing_data != "impute")
             notes.append(f"Each exposure was modelled separately{gaps}.")

@@ -93,7 +93,7 @@ def _first_screen(result: ResultFacts, manuscript: Manuscript, fits: Fits | None
     if fits:
         blocks += [association_table(fits, brief=True), *complete_rows_table(result, w, caption=False)]
     blocks.append(assumptions_table(manuscript))
-    return blocks + [Paragraph(finding.message, "warning") for finding in result.findings if finding.serious]
+    return blocks + [Paragraph(f"For the author: {one.message}", "warning") for one in result.findings if one.serious]
 
 
 def _provenance(result: ResultFacts) -> Table:

@@ -19,7 +19,7 @@ def two_by_two(say: Phrases, found: TwoByTwo) -> Measure:
         values.append(value_of(pooled if found.pairs is None else "Ratio of discordant pairs", found.pooled))
     return Measure(
         id="two_by_two",
-        title=say.titled("Two-by-two table" if found.pairs is None else "Discordant pairs"),
+        title=say.titled("Analysis of the two-by-two table" if found.pairs is None else "Discordant pairs"),
         values=values,
         table=_table(say, found),
         note=sentences(
