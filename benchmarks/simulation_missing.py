@@ -114,7 +114,7 @@ class Setting:
     make: Make
     study: dict[str, Any]
     missing: str = "z"
-    share: float = 0.05
+    share: float = 0.1
 
     @property
     def name(self) -> str:
@@ -134,9 +134,10 @@ SETTINGS = (
     Setting("Case-cohort", case_cohort, CASE_COHORT, share=1),
     Setting("Matched 1:2", matched, SETS, "x"),
     Setting("Matched pairs", lambda rng: matched(rng, 500, (2,)), SETS, "xzb"),
+    Setting("Matched pairs, skewed confounder", lambda rng: matched(rng, 500, (2,), skewed=True), SETS),
     Setting("Matched, 1 to 6 controls", lambda rng: matched(rng, 300, (2, 3, 5, 7)), SETS, "zb"),
     Setting("Matched, 80 sets", lambda rng: matched(rng, 80), SETS),
-    Setting("Nested, people reused", nested, SETS | {"population": "fixed", "person": "id", "time": "t"}),
+    Setting("Nested, people reused", nested, SETS | {"population": "fixed", "person": "id", "time": "t"}, share=1),
     Setting("Nested, people reused", nested, SETS | {"population": "fixed", "person": "id", "time": "t"}, "x"),
     Setting("Unmatched", unmatched, UNMATCHED, "xzb"),
     Setting("Unmatched, skewed confounder", lambda rng: unmatched(rng, skewed=True), UNMATCHED),

@@ -10,6 +10,7 @@ from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.sets import varies
 from ccadvisor.facts.missing import Owner
+from ccadvisor.imputation.bands import Bands, Tilted
 from ccadvisor.imputation.parts import Curve, Part, Term, product
 from ccadvisor.imputation.predictors import Predictors, Scale
 from ccadvisor.imputation.regression import Linear, Multinomial
@@ -61,10 +62,27 @@ class Incomplete:
         self.values = by_unit[self.unit]
         self.unknown = np.isnan(self.values)
         self.known = Units.of(np.flatnonzero(~self.unknown), self.unit, rows.case, self.owner != "row")
+        self.bands: Bands | None = None
+
+    def band(self, sets: Ints) -> None:
+        """Draw it in bands, if it is a number that differs within these sets and is not normal."""
+        if self.scale.support is None and self.owner != "set" and not self.behind_groups:
+            self.bands = Bands.of(self.values[self.known.first], sets[self.known.first])
+
+    @property
+    def width(self) -> int:
+        """How many `terms` it has."""
+        return self.bands.width if self.bands else len(self.scale.centre)
+
+    def terms(self, values: Floats) -> Floats:
+        return (self.bands or self.scale).terms(values)
+
+    def from_drawn(self, drawn: Floats) -> Floats:
+        return self.bands.value[drawn.astype(np.intp)] if self.bands else self.scale.values(drawn)
 
     @property
     def model(self) -> str:
-        support = self.scale.support
+        support = self.bands.value if self.bands else self.scale.support
         return "linear" if support is None else "multinomial" if len(support) > 2 else "logistic"
 
     def turns(self, case: Flags, sets: Ints | None) -> list[Units]:
@@ -97,7 +115,7 @@ class Chain:
         self.resampled = others.sets if others else rows.people
         flags, self.own, self.of_others = [predictors.fixed_add_up], [], []
         for column in columns:
-            own = predictors.add_up(len(column.scale.centre))
+            own = predictors.add_up(column.width)
             rest = np.zeros(len(own) * len(others.sizes) if others else 0, dtype=bool)
             at = sum(map(len, flags))
             self.own.append(slice(at, at + len(own)))
@@ -167,7 +185,7 @@ class Chain:
         columns that are closely related and missing together.
         """
         weight = rng.exponential(size=self.resampled.max() + 1)[self.resampled]
-        cycles, models = cycles or self.cycles, {}
+        cycles, models = cycles or self.cycles, dict[int, Linear | Multinomial | Tilted]()
         self.x[len(self.predictors.fixed) :] = 0
         self.parts |= {part: np.zeros_like(self._part(part)) for part in self.drawn if self._needs(part)}
         for cycle in range(cycles):
@@ -178,9 +196,20 @@ class Chain:
                     continue
                 added, add_up = self._added(index)
                 if not cycle:
-                    models[index] = self._model(index, weight[column.known.first], rng, self.width(index) + len(added))
+                    own, width = weight[column.known.first], self.width(index) + len(added)
+                    models[index] = self._tilted(index, own, add_up, rng) or self._model(index, own, rng, width)
                 self._step(index, models[index], added, add_up, cycle >= cycles - _SETTLED, rng)
         return self.values
+
+    def _tilted(self, index: int, weight: Floats, add_up: Flags, rng: np.random.Generator) -> Tilted | None:
+        """The model of a column that is drawn in bands."""
+        column, others = self.columns[index], self.predictors.others
+        if not column.bands or not others:
+            return None
+        blind = np.append(~add_up, np.ones(self.width(index) - len(self.x), dtype=bool))
+        blind[: len(self.predictors.fixed)] &= ~self.predictors.fixed_of_outcome
+        means = self.of_others[index].start + np.arange(2) * len(others.sizes)
+        return Tilted(column.bands, weight / weight.mean(), blind, means, rng)
 
     def _needs(self, part: Part) -> bool:
         return any(part in term for terms in self.added for term in terms)
@@ -215,13 +244,13 @@ class Chain:
         column = self.columns[index]
         scale, seen, weight = column.scale, column.values[column.known.first], weight / weight.mean()
         if scale.support is None:
-            return Linear(scale.terms(seen)[0], weight, column.known.case, width, rng)
+            return Linear(column.terms(seen)[0], weight, column.known.case, width, rng)
         return Multinomial(np.searchsorted(scale.support, seen), weight, len(scale.support), width, rng)
 
     def _step(
         self,
         index: int,
-        model: Linear | Multinomial,
+        model: Linear | Multinomial | Tilted,
         added: Floats,
         add_up: Flags,
         settled: bool,
@@ -238,17 +267,17 @@ class Chain:
             if others and turn is not self.turns[index][0]:
                 by = moved.take(others.sets[turn.rows], axis=1)[:, None] * others.factors.take(turn.rows, axis=1)
                 part[self.of_others[index]] += by.reshape(-1, len(turn.rows))
-            drawn = column.scale.values(model.draw(turn.merged(part, add_up), turn.case, rng))[turn.member]
+            drawn = column.from_drawn(model.draw(turn.merged(part, add_up), turn.case, rng))[turn.member]
             values[turn.rows] = drawn
             if others and turn is not self.turns[index][-1]:
-                change = self.predictors.own(column.scale.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
+                change = self.predictors.own(column.terms(drawn), turn.rows) - before.take(turn.rows, axis=1)
                 for total, term in zip(moved, change, strict=True):
                     total += np.bincount(others.sets[turn.rows], term, others.count)
         self._write(index)
 
     def _write(self, index: int) -> None:
         self.parts = {part: values for part, values in self.parts.items() if self.drawn.get(part) != index}
-        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].scale.terms(self.values[index]))
+        own = self.x[self.own[index]] = self.predictors.own(self.columns[index].terms(self.values[index]))
         if self.predictors.others and len(own):
             self.x[self.of_others[index]] = self.predictors.others.means(own)
 

@@ -13,7 +13,7 @@ from ccadvisor.errors import DataError
 from ccadvisor.facts.missing import Imputation, ImputedColumn
 from ccadvisor.imputation.auxiliary import predictors_of_missingness
 from ccadvisor.imputation.chain import Chain, Incomplete
-from ccadvisor.imputation.predictors import few_levels, predictors, recorded, subgroups_held
+from ccadvisor.imputation.predictors import Predictors, few_levels, predictors, recorded, subgroups_held
 
 _FEWEST, _MOST = 20, 100
 """Imputations, unless the study gives their number."""
@@ -77,7 +77,7 @@ def impute(
                 behind = Incomplete(number, rows, behind_groups=True)
                 columns += [behind] * (not _changes_in_follow_up(behind, rows, design))
         width = sum(len(one.scale.centre) for one in columns)
-        chain = Chain(columns, predictors(rows, design, complete + whole, width, period, cuts), rows)
+        chain = _chain(columns, predictors(rows, design, complete + whole, width, period, cuts), rows)
         for index, column in enumerate(columns):
             _require_imputable(column.factor, rows, design)
             _refuse_unsuitable(column, chain.width(index), rows, design)
@@ -118,6 +118,19 @@ def impute(
     return rows.with_factors(lambda factor: filled.get(factor.column, factor)), record
 
 
+def _chain(columns: list[Incomplete], known: Predictors, rows: Observations) -> Chain:
+    """Within sets, numbers that are not normal are drawn in bands, unless the models would then be too large."""
+    if known.others and rows.sets is not None:
+        for column in columns:
+            column.band(rows.sets)
+    chain = Chain(columns, known, rows)
+    if not any(one.bands for one in columns) or all(_room(one, chain.width(at)) >= 0 for at, one in enumerate(columns)):
+        return chain
+    for column in columns:
+        column.bands = None
+    return Chain(columns, known, rows)
+
+
 def _never_known(lacking: list[Factor], rows: Observations) -> list[tuple[str, str]]:
     """Each incomplete column with any column whose levels leave it wholly unknown in a fair part of the study."""
     found = []
@@ -137,6 +150,8 @@ def _changes_in_follow_up(column: Incomplete, rows: Observations, design: Design
 def _room(column: Incomplete, width: int) -> int:
     """How many predictors may be added to a model that has so many."""
     known = len(column.known.first)
+    if column.bands:  # each predictor has a coefficient for each feature
+        known //= len(column.bands.features)
     most = min(_MOST_COEFFICIENTS // max(len(column.scale.centre), 1), known // _OBSERVED_PER_PREDICTOR)
     return min(most - width, known // _OBSERVED_PER_ADDED)
 

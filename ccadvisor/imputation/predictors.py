@@ -81,6 +81,7 @@ class Predictors:
 
     fixed: Floats
     fixed_add_up: Flags
+    fixed_of_outcome: Flags
     modifiers: Floats
     modifiers_add_up: Flags
     others: Others | None
@@ -124,18 +125,22 @@ def predictors(
     summed = np.concatenate([np.ones(len(outcome), dtype=bool), np.repeat([False, *add_up], len(terms))])
 
     shared, others = [np.ones((1, size)), *[timing] * (not spline)], None
+    in_others = np.zeros(0, dtype=bool)
     sets = rows.sets if rows.sets is not None else rows.strata
     if sets is not None:
         sets = np.unique(sets, return_inverse=True)[1]
-        changing = personal[[varies(one, sets).any() for one in personal]]
+        changing = np.flatnonzero([varies(one, sets).any() for one in personal])
         count, between = sets.max() + 1, len(personal) + len(timing) + width * (1 + len(modifiers))
         # Among few sets, the means of the others would give a row's own value away.
         if count < min(_SETS_PER_TERM * between, _MOST_INTERCEPTS) and size >= _LARGE_SET * count:
             shared = [shared[0], (np.arange(count)[:, None] == sets).astype(float)]
         else:
             others = Others(sets, rows.people, count // (_SETS_PER_TERM * between))
-            shared += [others.sizes[1:], others.means(changing)]
+            shared += [others.sizes[1:], others.means(personal[changing])]
+            in_others = np.repeat(changing < len(outcome), len(others.sizes))
     fixed = np.vstack([personal, *shared])
+    of_outcome = np.arange(len(fixed)) < len(outcome)
+    of_outcome[len(fixed) - len(in_others) :] = in_others
 
     parts = {Part("outcome", "case"): centred(case), Part("outcome", "hazard"): centred(hazard)}
     for factor in (*filter(_usable, subgroups_held(rows)), *complete):
@@ -156,6 +161,7 @@ def predictors(
     return Predictors(
         fixed=fixed,
         fixed_add_up=np.pad(summed, (0, len(fixed) - len(summed))),
+        fixed_of_outcome=of_outcome,
         modifiers=modifiers,
         modifiers_add_up=add_up,
         others=others,
