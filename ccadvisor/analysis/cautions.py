@@ -8,7 +8,7 @@ from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import Column, Model, people_recur
 from ccadvisor.analysis.solve import Solution
-from ccadvisor.arrays import Flags, Ints
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
@@ -21,6 +21,7 @@ FEW_IN_CELL = 5
 FEW_CASES_PER_TERM = 7
 FEW_INFORMATIVE_SETS = 15
 FEW_CLUSTERS = 30
+_SOME_THEN_ALL = slice(5_000), slice(None)  # where the first rows hold enough, the rest need not be counted
 
 
 def set_aside(model: Model, aliased: Flags, rows: Observations, study: Study) -> list[Finding]:
@@ -220,7 +221,7 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
         for factor in (rows.exposure, *rows.covariates)
         if factor.column in modelled
         and factor.kind != "continuous"
-        and min(np.bincount(factor.groups[0], side).min() for side in sides) < FEW_IN_CELL
+        and any(_thin_level(factor.groups[0], side) for side in sides)
     ]
     few = max(FEW_IN_CELL, study.mask_below or 0)
     counted = "cases or non-cases" if of_risks else "cases" if design.whole else "cases or controls"
@@ -228,9 +229,10 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
     few_cases = min(side.sum() for side in sides) < FEW_CASES_PER_TERM * len(columns)
     if few_cases:
         signs.append(f"there are fewer than {FEW_CASES_PER_TERM} {counted} for each coefficient")
-    few_sets = False
-    if rows.sets is not None:
-        few_sets = cases[varies(rows.exposure.values, rows.sets)].sum() < FEW_INFORMATIVE_SETS
+    few_sets = rows.sets is not None and all(
+        cases[part] @ varies(rows.exposure.values[part], rows.sets[part]) < FEW_INFORMATIVE_SETS
+        for part in _SOME_THEN_ALL
+    )
     if few_sets:
         signs.append(f"fewer than {FEW_INFORMATIVE_SETS} cases are in sets whose members differ in exposure")
     if signs:
@@ -239,6 +241,11 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
         serious = bool(few_cases or few_sets or study.exposure in thin)
         findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))
     return findings
+
+
+def _thin_level(codes: Ints, weight: Floats) -> bool:
+    levels = codes.max() + 1
+    return all(np.bincount(codes[part], weight[part], levels).min() < FEW_IN_CELL for part in _SOME_THEN_ALL)
 
 
 def awkward_units(reported: Sequence[str], rows: Observations) -> list[Finding]:

@@ -19,7 +19,7 @@ from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.models.layouts import Cohort, Layout, Rows, Sets
-from ccadvisor.models.likelihood import gather
+from ccadvisor.models.likelihood import blocks, gather
 
 _CASES_PER_KNOT, _MOST_KNOTS = 40, 13
 
@@ -111,22 +111,28 @@ class Model:
         return replace(self, x=x, columns=(*self.columns, *[Column(None)] * extra.shape[1]))
 
     @_to_each_copy
-    def crossed(self, basis: np.ndarray, varying: Flags, mains: bool) -> "Model":
+    def crossed(
+        self, basis: np.ndarray, varying: Flags, mains: bool, moment: Ints | None = None, spare: int = 0
+    ) -> "Model":
         """Each `varying` column times each column of `basis`, whose rows sum to 1; then the others as they are.
 
         The basis needs `mains`, terms of its own, unless it is constant within whatever the model conditions on.
+        It has a row for each of the model's, or for each `moment` that those share. Last come `spare` columns of zeros.
         """
         size, changing, steady = basis.shape[1], np.flatnonzero(varying), np.flatnonzero(~varying)
         extra = size - 1 if mains else 0
-        x = np.empty((len(self.x), len(changing) * size + len(steady) + extra), order="F")
-        for at, index in enumerate(changing):
-            column = self.x[:, index] - self.x[0, index] if self.columns[index].level is None else self.x[:, index]
-            np.multiply(basis, column[:, None], out=x[:, at * size : (at + 1) * size])
+        named = [self.columns[index] for index in (*np.repeat(changing, size), *steady)]
+        x = np.empty((len(self.x), len(named) + extra + spare), order="F")
+        for part in blocks(len(x)):
+            own = basis[part] if moment is None else gather(basis, moment[part]).T
+            for at, index in enumerate(changing):
+                column = self.x[part, index] - (self.x[0, index] if self.columns[index].level is None else 0.0)
+                np.multiply(own, column[:, None], out=x[part, at * size : (at + 1) * size])
+            x[part, len(named) : len(named) + extra] = own[:, size - extra :]
         for at, index in enumerate(steady, len(changing) * size):
             x[:, at] = self.x[:, index]
-        x[:, x.shape[1] - extra :] = basis[:, size - extra :]
-        order = [*np.repeat(changing, size), *steady]
-        return replace(self, x=x, columns=(*(self.columns[index] for index in order), *[Column(None)] * extra))
+        x[:, len(named) + extra :] = 0.0
+        return replace(self, x=x, columns=(*named, *[Column(None)] * (extra + spare)))
 
 
 def build_model(rows: Observations, design: Design, like: Model | None = None) -> Model:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ccadvisor.arrays import Floats
 from ccadvisor.data.coding import Coding
+from ccadvisor.models.sorting import runs
 
 
 def natural_basis(time: Floats, knots: Floats) -> Floats:
@@ -14,9 +15,9 @@ def natural_basis(time: Floats, knots: Floats) -> Floats:
     if size > 2:
         system = np.diag((width[:-1] + width[1:]) / 3) + np.diag(width[1:-1] / 6, 1) + np.diag(width[1:-1] / 6, -1)
         bends[1:-1] = np.linalg.solve(system, np.diff(slopes, axis=0))
-    runs = np.flatnonzero(np.diff(time, prepend=np.nan) != 0)  # the rows of a set often share their time
-    if 2 * len(runs) <= len(time) and len(runs):
-        return np.repeat(natural_basis(time[runs], knots).T, np.diff(runs, append=len(time)), axis=1).T
+    heads, lengths = runs(time)
+    if 0 < 2 * len(heads) <= len(time):
+        return np.repeat(natural_basis(heads, knots).T, lengths, axis=1).T
     piece = np.clip(np.searchsorted(knots, time) - 1, 0, size - 2)
     along = (time - knots[piece]) / width[piece]
     inside = np.clip(along, 0, 1)

@@ -159,18 +159,18 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
     assert timed.start is not None
     start = np.concatenate([np.repeat(timed.start[varying], size), timed.start[~varying]])
     start = np.pad(start, (0, (size - 1) * timed.spline))
-    free = solve(
-        pieces.crossed(line.basis(), varying, mains=timed.spline), main.study, firth=main.fit.firth, start=start
-    )
-    coef, model = free.fit.coef, free.model
+    model = pieces.crossed(line.basis(), varying, mains=timed.spline, moment=line.moment, spare=width)
+    own = np.arange(len(model.columns)) < len(start)
+    free = solve(model.keeping(own), main.study, firth=main.fit.firth, start=start)
+    coef = free.fit.coef
     if not free.known[: width * size].all() or np.abs(coef[: width * size]).max() > _STEEPEST:
         raise _UnevenError
     # The fitted total of 1 / ratio among the exposed is the expected number of their cases.
     heights, fitted = coef[: width * size].reshape(width, size), free.fit
-    model = model.adding(np.column_stack([pieces.x[:, at] / line.ratios(heights[at]) for at in range(width)]))
-    del free  # the scores need the memory of its matrix
+    for at in range(width):
+        np.divide(pieces.x[:, at], line.ratios(heights[at]), out=model.x[:, len(coef) + at])
     found = scores(model, np.pad(coef, (0, width)))
-    del model
+    del free, model  # what follows needs the memory of their matrix
     errors = found.likelihood.errors(found.coef)
     cases = pieces.of_rows(timed.rows.weight) * _sampling_weight(pieces) * pieces.layout.case - errors
     totalled = [

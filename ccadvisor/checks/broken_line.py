@@ -28,13 +28,13 @@ class BrokenLine:
         return (self.before + self.share)[self.moment]
 
     def basis(self) -> Floats:
-        """A column for each knot, whose coefficient is the line's height there."""
+        """A row for each moment, and a column for each knot, whose coefficient is the line's height there."""
         basis, moments = np.zeros((self.size, len(self.share))), np.arange(len(self.share))
         basis[self.before, moments], basis[self.before + 1, moments] = 1 - self.share, self.share
-        return basis.take(self.moment, axis=1).T
+        return basis.T
 
     def through(self, heights: Floats) -> Floats:
-        """The line at each row: basis @ heights."""
+        """The line at each row."""
         return self._by_moment(heights)[self.moment]
 
     def ratios(self, heights: Floats) -> Floats:
@@ -45,7 +45,7 @@ class BrokenLine:
         return heights[self.before] + np.diff(heights)[self.before] * self.share
 
     def by_knot(self, values: Floats) -> Floats:
-        """The rows' values shared out among the knots: values @ basis."""
+        """The rows' values shared out among the knots, as the basis shares out their moments."""
         values = totals(self.moment, values, len(self.share))
         onward = totals(self.before, values * self.share, self.size)
         return totals(self.before, values, self.size) - onward + np.roll(onward, 1)

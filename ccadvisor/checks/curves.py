@@ -14,6 +14,7 @@ from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import Curve
 from ccadvisor.models.normal import normal_quantile
+from ccadvisor.models.sorting import runs
 from ccadvisor.study.study import Study
 
 _FEWEST_CASES, _CASES_PER_KNOT, _POINTS = 30, 50, 40
@@ -65,7 +66,10 @@ def _spline_fit(timed: Timed, varying: Flags, knots: Floats, study: Study) -> So
     else:
         # A time stratum counts as one moment, or the trend in the rate within it would enter the ratio.
         at = rows.set_time if rows.time_control == "strata" else timed.time
-    return over_time(timed, model, natural_basis(at, knots), varying, study)
+    moments, lengths = runs(at)
+    return over_time(
+        timed, model, natural_basis(moments, knots), np.arange(len(moments)).repeat(lengths), varying, study
+    )
 
 
 def with_score(timed: Timed, varying: Flags) -> tuple[Timed, Flags]:

@@ -159,7 +159,7 @@ def _together(
 ) -> tuple[list[ByPart], bool]:
     """Each exposure term by period from one fit to all periods, and whether that fit had to be penalised."""
     try:
-        solution = over_time(timed, pieces, (np.arange(size)[:, None] == period).T, varying, study)
+        solution = over_time(timed, pieces, np.eye(size), period, varying, study)
     except DataError:
         return [], False
     blocks = (slice(term * size, (term + 1) * size) for term in range(timed.model.exposure_width))

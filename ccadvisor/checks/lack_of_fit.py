@@ -11,6 +11,7 @@ from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.models.layouts import Layout, Sets
 from ccadvisor.models.likelihood import totals
+from ccadvisor.models.sorting import runs
 
 _CASES_PER_BIN, _MOST_BINS = 30, 24
 _CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
@@ -92,7 +93,8 @@ def cycles(timed: Timed, stretches: int) -> bool:
         members = rows.weight * (True if rows.subcohort is None else rows.subcohort)
         counts = [number_at_risk(rows, members * side, middles) for side in sides]
     else:
-        part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), timed.time)
+        moments, lengths = runs(timed.time)
+        part = np.searchsorted(quantiles(time, cases, np.arange(1, bins) / bins), moments).repeat(lengths)
         counts = [np.bincount(part, rows.weight * (side & ~rows.case), bins).astype(float) for side in sides]
         alike = _design_effect(rows, part, counts[0] / np.maximum(counts[0] + counts[1], 1))
     exposed, others = (count.reshape(stretches, each) + 0.5 for count in counts)

@@ -9,6 +9,7 @@ from ccadvisor.analysis.model import Model, build_model
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks.context import Context
+from ccadvisor.data.describe import squares_about
 from ccadvisor.data.observations import Observations
 from ccadvisor.models.layouts import CaseCohort, Cohort, Sets
 from ccadvisor.study.study import Study
@@ -63,14 +64,14 @@ def split(timed: Timed, cuts: Floats) -> tuple[Model, Ints]:
     return model, period
 
 
-def over_time(timed: Timed, model: Model, basis: np.ndarray, varying: Flags, study: Study) -> Solution:
-    """The fit in which the `varying` columns have a coefficient for each function of time in `basis`."""
+def over_time(timed: Timed, model: Model, basis: Floats, moment: Ints, varying: Flags, study: Study) -> Solution:
+    """The fit in which the `varying` columns have a coefficient for each function in `basis`, at the rows' `moment`."""
     # Where members of a set differ in time, the basis needs main effects, or a trend in the rate would enter the ratio.
-    crossed, start = model.crossed(basis, varying, mains=timed.spline), timed.start
+    crossed, start = model.crossed(basis, varying, mains=timed.spline, moment=moment), timed.start
     if start is not None:
         start = np.concatenate([np.repeat(start[varying], basis.shape[1]), start[~varying]])
         start = np.pad(start, (0, len(crossed.columns) - len(start)))
-    del basis  # the fit needs its memory
+    del basis, moment  # the fit needs its memory
     return solve(crossed, study, start=start)
 
 
@@ -80,5 +81,4 @@ def contrast_of(rows: Observations, index: int) -> float:
     if factor.kind != "continuous" or factor.spline:
         return 1.0
     total = rows.weight.sum()
-    centred = factor.values - rows.weight @ factor.values / total
-    return 2 * float(np.sqrt(rows.weight @ np.square(centred, out=centred) / total))
+    return 2 * float(np.sqrt(squares_about(rows.weight @ factor.values / total, factor.values, rows.weight) / total))

@@ -11,6 +11,8 @@ from ccadvisor.facts.rows import Cell, Counts, Described
 from ccadvisor.files.table import Table
 from ccadvisor.study.study import Study
 
+_PART = 32_768
+
 
 class Side(NamedTuple):
     """The rows of the cases, or of those beside them; how many people each stands for, and how many that makes."""
@@ -104,7 +106,12 @@ def mean_and_sd(values: Floats, side: Side) -> Cell:
     """From a value for each of the side's rows."""
     if side.total < 1:
         return Cell()
-    mean = side.weight @ values / side.total
-    gaps = values - mean
-    sd = np.sqrt(side.weight @ np.square(gaps, out=gaps) / (side.total - 1)) if side.total > 1 else None
+    mean = float(side.weight @ values / side.total)
+    sd = np.sqrt(squares_about(mean, values, side.weight) / (side.total - 1)) if side.total > 1 else None
     return Cell(mean=mean, sd=sd)
+
+
+def squares_about(mean: float, values: Floats, weight: Floats) -> float:
+    """The weighted sum of squares, a part at a time to spare a copy."""
+    parts = (slice(start, start + _PART) for start in range(0, len(values), _PART))
+    return float(sum(weight[part] @ np.square(values[part] - mean) for part in parts))

@@ -307,9 +307,11 @@ def combine(*codes: Ints) -> Ints:
     """One dense code for each combination of several non-negative codes."""
     joint = np.zeros(len(codes[0]), dtype=np.intp)
     for code in codes:
-        joint = joint * (code.max(initial=0) + 1) + code
+        joint *= code.max(initial=0) + 1
+        joint += code
         if (joint[1:] >= joint[:-1]).all():  # as matched sets usually come
-            joint = np.cumsum(np.diff(joint, prepend=joint[:1]) > 0)
+            joint[1:], joint[:1] = joint[1:] > joint[:-1], 0
+            np.cumsum(joint, out=joint)
         else:
             joint = np.unique(joint, return_inverse=True)[1]
     return joint
@@ -318,5 +320,5 @@ def combine(*codes: Ints) -> Ints:
 def by_level(codes: Ints, weight: Floats, levels: int) -> Floats:
     """The weight at each level, without the rows coded -1. With two levels, products are quicker than a tally."""
     if levels == 2:
-        return np.array([(codes == level) @ weight for level in range(levels)])
+        return np.array([np.einsum("n,n", codes == level, weight) for level in range(levels)])
     return np.bincount(codes + 1, weight, levels + 1)[1:].astype(float)

@@ -19,8 +19,8 @@ def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
 def interpolated(values: Floats, weight: Floats, shares: Sequence[float]) -> Floats:
     """NumPy's and R's default quantiles, as if each row were written out as often as its whole weight."""
     if weight.min() == weight.max() == 1:
-        ordered, place = np.sort(values), np.array(shares) * (len(values) - 1)  # quicker than np.quantile's partition
-        low, high = ordered[np.floor(place).astype(np.intp)], ordered[np.ceil(place).astype(np.intp)]
+        place = np.array(shares) * (len(values) - 1)
+        low, high = _neighbours(values, place)
     else:
         order = np.argsort(values)
         ends = np.cumsum(weight[order])
@@ -31,3 +31,15 @@ def interpolated(values: Floats, weight: Floats, shares: Sequence[float]) -> Flo
         )
     part = place - np.floor(place)
     return np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))  # rounds as NumPy does
+
+
+def _neighbours(values: Floats, place: Floats) -> tuple[Floats, Floats]:
+    """The values on either side of each place in their order. One partition at a time is quicker than a sort."""
+    low, high = np.empty((2, len(place)))
+    parted, start = values.copy(), 0
+    for at in np.argsort(place):
+        rank = int(place[at])
+        parted[start:].partition(rank - start)
+        low[at], start = parted[rank], rank
+        high[at] = np.fmin.reduce(parted[rank + 1 :]) if place[at] > rank else low[at]
+    return low, high

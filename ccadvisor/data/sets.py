@@ -58,7 +58,7 @@ def varies(values: np.ndarray, groups: Ints) -> Flags:
     size = groups.max(initial=0) + 1
     one = np.empty(size, dtype=values.dtype)
     one[groups] = values
-    return np.bincount(groups[values != one[groups]], minlength=size)[groups] > 0
+    return (np.bincount(groups[values != one[groups]], minlength=size) > 0)[groups]
 
 
 def _time_control(rows: Observations, design: Design, kept: Ints) -> TimeControl:

@@ -41,6 +41,12 @@ def count_up_to(known: np.ndarray, values: np.ndarray) -> Ints:
 
 def distinct(values: np.ndarray) -> tuple[np.ndarray, Ints]:
     """The different values in order, and each row's place among them. A run of equal values is sorted as one."""
+    heads, lengths = runs(values)
+    found, place = np.unique(heads, return_inverse=True)
+    return found, np.repeat(place, lengths)
+
+
+def runs(values: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The value and the length of each run of equal values. The rows of a set often share their time."""
     starts = np.flatnonzero(np.concatenate([[len(values) > 0], values[1:] != values[:-1]]))
-    found, place = np.unique(values[starts], return_inverse=True)
-    return found, np.repeat(place, np.diff(starts, append=len(values)))
+    return values[starts], np.diff(starts, append=len(values))

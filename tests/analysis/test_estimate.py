@@ -108,3 +108,11 @@ def test_a_ratio_that_only_the_penalty_lifts_above_one_is_flagged(exposed, rever
     result = cc.analyze(table, study).to_dict()
     assert ("reversed_by_penalty" in [one["id"] for one in result["findings"]]) == reversed_
     assert (result["terms"][0]["ratio"] > 1) == reversed_
+
+
+@pytest.mark.parametrize("exposed_sets, sparse", [(14, True), (40, False)])
+def test_thin_data_are_judged_on_all_the_rows_of_a_large_study(exposed_sets, sparse):
+    """All the exposure is in the last rows."""
+    pairs = pd.DataFrame({"set": np.repeat(range(3000), 2), "case": [1, 0] * 3000, "smoking": 0})
+    pairs.loc[(pairs.set >= 3000 - exposed_sets) & (pairs.case == pairs.set % 2), "smoking"] = 1
+    assert bool(found(facts(pairs, **MATCHED | {"time": None}), "sparse_data")) == sparse

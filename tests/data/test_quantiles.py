@@ -26,3 +26,10 @@ def test_codes_do_not_depend_on_the_order_of_the_rows(arrange, size):
     assert [one.tolist() for one in distinct(sets)] == [found.tolist(), place.tolist()]
     for other in (sets // 50, rng.integers(0, 3, len(sets))):
         assert combine(sets, other).tolist() == np.unique(10 * sets + other, return_inverse=True)[1].tolist()
+
+
+def test_shares_may_come_in_any_order():
+    values, shares = np.random.default_rng(2).normal(size=5000), (0.9, 0.1, 0.5, 0.5, 0.10001)
+    before = values.copy()
+    assert interpolated(values, np.ones(5000), shares).tolist() == np.quantile(values, shares).tolist()
+    assert (values == before).all()
