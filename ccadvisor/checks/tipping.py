@@ -23,6 +23,7 @@ Point = tuple[float | None, Tipping]
 _LIMIT = math.log(TOLERANCE)
 _FACTORS = np.geomspace(1.001, 100, 60)
 _SHARES = expit(np.linspace(-5, 7, 60))
+_ANY_SHARE = (0.5, 0.7, 0.3, 0.9, 0.1, 0.99, 0.01)
 _HALVES = np.array([-0.5, 0.5])
 _MOST_CONTROLS, _STEEPEST = 50, 15.0
 _AS_RISKS = {"prevalence_ratio": "risk_ratio", "prevalence_odds_ratio": "odds_ratio"}
@@ -58,7 +59,9 @@ def _point(assumption: str, facts: ResultFacts, design: Design) -> Point | None:
         return None
     if assumption == ids.RARE:
         return _rarity(facts, design, logs)
-    shares = _shares_exposed(facts) if design.equal_chances else []
+    shares: list[tuple[float, ...]] = [(share,) for share in _shares_exposed(facts)] if design.equal_chances else []
+    if design.matched or facts.study.covariates:  # exposure may be gathered in a few strata, at any prevalence
+        shares = [(*own, *_ANY_SHARE) for own in shares]
     if assumption == ids.STABLE:
         if design.drawn in ("at_start", "at_end", "around_onset"):
             return TOLERANCE, "exposure_odds"
@@ -86,12 +89,18 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     return float(high)
 
 
-def _least(bias: Callable[..., float], logs: list[float], shares: list[float], scale: Tipping) -> Point | None:
-    """The least factor, over the levels of exposure, at which the bias reaches the limit."""
+def _least(
+    bias: Callable[..., float], logs: list[float], shares: list[tuple[float, ...]], scale: Tipping
+) -> Point | None:
+    """The least factor, over the levels of exposure and the shares that each may have, at which the bias tips."""
     if not shares:
         return None
-    found = [_first(partial(bias, log_ratio=log, share=p), _FACTORS) for log, p in zip(logs, shares, strict=True)]
-    return min(filter(None, found), default=None), scale
+    least = None
+    for log, own in zip(logs, shares, strict=True):
+        for share in own:
+            grid = _FACTORS if least is None else np.append(_FACTORS[least > _FACTORS], least)
+            least = _first(partial(bias, log_ratio=log, share=share), grid) or least
+    return least, scale
 
 
 def _shares_exposed(facts: ResultFacts) -> list[float]:

@@ -109,3 +109,20 @@ def test_the_halves_behind_the_tipping_point_for_averaging_yield_the_reported_ra
                 break
         gaps.append(abs(np.log(2 * (cases / (scale * ratios)).sum() / cases.sum())))
     assert averaging_bias(10, np.log(2), shares.mean(), 1) == pytest.approx(max(gaps), abs=1e-3)
+
+
+def test_exposure_gathered_in_one_matched_stratum_tips_as_soon_as_it_would_there():
+    rng = np.random.default_rng(1)
+    site = np.arange(3000) < 300
+    x = (rng.random((3000, 5)) < [0.67, 0.5, 0.5, 0.5, 0.5]) & site[:, None]
+    data = pd.DataFrame({"set": np.arange(15_000) // 5, "x": x.ravel(), "site": np.repeat(site, 5)})
+    data["case"] = data.index % 5 == 0
+    fields = {"population": "fixed", "sampling": "risk_set", "case": "case", "exposure": "x", "matched_set": "set"}
+    points = [
+        next(a["tipping_point"] for a in result.to_dict()["assumptions"] if a["id"] == "constant_hazard_ratio")
+        for result in (
+            cc.analyze(data, cc.Study(**fields, matched_on="site")),
+            cc.analyze(data[data.site], cc.Study(**fields)),
+        )
+    ]
+    assert 1.5 < points[0] <= points[1]
