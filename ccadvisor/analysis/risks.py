@@ -21,6 +21,7 @@ from ccadvisor.study.study import Study
 FEWEST_AT_RISK = 5
 _BLOCKS, _CASES_PER_BLOCK = 10, 30
 _RISE = 1.1  # a rise in the number at risk that shows late entry
+_UNSEEN_VARIANCE = 2.0  # times Greenwood's, beyond which the expected variance replaces it
 _MISSED = 10.0  # an expected number of controls at which seeing none is no accident
 
 Basis = Literal["kaplan_meier", "proportion", "sampled"]
@@ -190,10 +191,27 @@ def _kaplan_meier(rows: Observations, design: Design, together: bool) -> list[Gr
         until = float(min(ends.values()) if together else end)
         times = moments[counted[name] & (moments <= until)]
         risk, variance, size = _curve(rows, groups[name] * scale, times, ~ever & (fraction < 1), fraction)
+        if together and 0 < risk < 1:
+            expected = _expected_variance(rows, used * scale, groups[name], times)
+            variance = expected if expected > _UNSEEN_VARIANCE * variance else variance
         risks.append(GroupRisk(name, risk, variance, size, until))
     if not risks:
         raise Withheld(Reason.SPARSE)
     return risks
+
+
+def _expected_variance(rows: Observations, scale: Floats, group: Flags, times: Floats) -> float:
+    """That of a group's log cumulative hazard, were its hazard in proportion to everyone's.
+
+    Greenwood's takes a stretch in which a handful were at risk, and none fell ill, to be known as free of risk.
+    """
+    assert rows.time is not None
+    weight = rows.weight * scale
+    event = np.flatnonzero(rows.case & (scale > 0) & np.isin(rows.time, times))
+    events = np.bincount(np.searchsorted(times, rows.time[event]), weight[event], len(times))
+    hazard = events / number_at_risk(rows, weight, times)
+    at_risk = number_at_risk(rows, weight * group, times)
+    return float((hazard @ (1 / at_risk)) * (hazard @ at_risk) / (weight[event] @ group[event]) / hazard.sum() ** 2)
 
 
 def _ever(person: Ints, case: Flags) -> Flags:

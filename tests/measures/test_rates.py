@@ -113,3 +113,20 @@ def test_risks_without_times_say_that_no_one_may_have_been_lost():
     assert "Assuming no loss to follow-up, the crude risk was" in result.results_text()
     (rare,) = [one for one in result.to_dict()["assumptions"] if one["id"] == "rare_disease"]
     assert "no one was lost" in rare["evidence"]
+
+
+def test_the_risk_of_a_group_that_starts_thin_has_an_interval_that_covers():
+    rng, covered = np.random.default_rng(1), []
+    fields = {"sampling": "full_cohort", "entry": "entry", "time": "t", "person": "id", "time_scale": "calendar"}
+    for _ in range(16):
+        dosed = np.where(rng.random(5000) < 0.8, np.maximum(rng.logistic(0.5, 0.07, 5000), 0), 9)
+        onset = rng.exponential(1 / 0.08, 5000)
+        onset = np.where(onset < dosed, onset, dosed + (onset - dosed) / 0.4)
+        rows = [
+            pd.DataFrame({"x": x, "entry": start, "t": np.minimum(onset, end), "case": onset < end})
+            for x, start, end in ((0, 0, np.minimum(dosed, 1)), (1, dosed, 1))
+        ]
+        data = pd.concat(rows).reset_index(names="id").query("entry < t")
+        if found := measures(data, population="fixed", case="case", exposure="x", **fields).get("absolute_risks"):
+            covered.append(found["values"][1]["lower"] < -np.expm1(-0.032) < found["values"][1]["upper"])
+    assert len(covered) >= 6 and covered.count(False) <= 1
