@@ -11,10 +11,13 @@ Allowance = Literal["others", "intercepts", "hazard", "entry", "time", "periods"
 
 
 class ImputedColumn(Record):
-    """A column's imputation `model`, and whether one value was drawn `per` row, person or set."""
+    """A column's imputation `model`, and whether one value was drawn `per` row, person or set.
+
+    `bands` is a multinomial regression on narrow bands of a number.
+    """
 
     column: str
-    model: Literal["linear", "logistic", "multinomial"]
+    model: Literal["linear", "logistic", "multinomial", "bands"]
     per: Owner
 
 

@@ -82,7 +82,9 @@ class Incomplete:
 
     @property
     def model(self) -> str:
-        support = self.bands.value if self.bands else self.scale.support
+        if self.bands:
+            return "bands"
+        support = self.scale.support
         return "linear" if support is None else "multinomial" if len(support) > 2 else "logistic"
 
     def turns(self, case: Flags, sets: Ints | None) -> list[Units]:
