@@ -236,7 +236,9 @@ def thin_data(columns: Sequence[Column], penalised: bool, rows: Observations, de
     if few_sets:
         signs.append(f"fewer than {FEW_INFORMATIVE_SETS} cases are in sets whose members differ in exposure")
     if signs:
-        remedy = "The penalty lessens this bias." if penalised else "Compare with firth = true, or merge levels."
+        mergeable = any(len(f.levels or ()) > 2 for f in (rows.exposure, *rows.covariates) if f.column in thin)
+        remedy = "Compare with firth = true" + ", or merge levels" * mergeable + "."
+        remedy = "The penalty lessens this bias." if penalised else remedy
         message = f"The data are sparse: {wording.listed(signs)}. Ratios may be biased away from 1. {remedy}"
         serious = bool(few_cases or few_sets or study.exposure in thin)
         findings.append(Finding(id="sparse_data", message=message, columns=thin, serious=serious))

@@ -30,7 +30,7 @@ def vaccine_effectiveness(say: Phrases, found: VaccineEffectiveness) -> Measure:
         told += [f"Vaccine effectiveness{which} was {listed}."] * bool(known)
     finding = f"Vaccine effectiveness was {say.by_term(overall)}."
     if average and by_period:
-        finding = sentences(*told, f"Averaged over time, it was {say.by_term(overall)}.")
+        finding = sentences(*told, f"From the overall {say.name}, it was {say.by_term(overall)}.")
     odds = say.basis.of_odds
     ratio = "adjusted " * bool(say.rows.covariates) + say.name
     return Measure(

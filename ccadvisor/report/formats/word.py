@@ -29,6 +29,7 @@ from ccadvisor.report.formats.word_styles import TABLE_POINTS, TEXT_WIDTH, blank
 
 _TALLEST_FIGURE = Mm(220)
 _LONGEST_PROPERTY = 255
+_LAST_ROWS = 4  # of a long table, which stay on one page
 
 
 def to_word(document: Document) -> bytes:
@@ -127,11 +128,12 @@ def _table(file: Any, part: Part, table: Table) -> None:
     body, heading = (file.styles[name].style_id for name in ("Table Text", "Table Heading"))
     for index, cells in enumerate(rows):
         row, is_header = grid.add_row(), index == 0 and bool(table.header)
+        left = len(rows) - 1 - index
         row._tr.get_or_add_trPr().extend(map(element, ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]))
         for position, (cell, text, column) in enumerate(zip(row.cells, cells, part.columns, strict=True)):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = heading if is_header or (position == 0 and not table.header) else body
-            if is_header or (part.is_short if index < len(rows) - 1 else table.note):
+            if is_header or (table.note if left == 0 else part.is_short or left < _LAST_ROWS):
                 paragraph.paragraph_format.keep_with_next = True
             if is_header:
                 cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
