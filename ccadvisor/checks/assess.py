@@ -47,7 +47,7 @@ def assess(context: Context, estimated: Estimated) -> Assessment:
         ratio = replace(ratio, evidence=f"{ratio.evidence} {evidence.case_trend(stable.record)}")
     exits, unequal_exits = assess_competing_events(context, stable.record, rare.record)
     progress.announce("Checking the form of the model")
-    form, referents = assess_form(context, estimated), assess_exchangeability(context, estimated)
+    form, referents = assess_form(context, estimated), assess_exchangeability(context, estimated, stable.record)
     checked: dict[str, Checked[Any]] = {
         ids.HR: ratio,
         ids.STABLE: stable,

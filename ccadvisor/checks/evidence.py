@@ -14,9 +14,15 @@ from ccadvisor.facts.checks import (
 from ccadvisor.study.study import Study
 
 AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort", "cases": "cases"}
-NO_CONTROLS_AT_ONSETS = (
-    "But control periods lay on one side of onset, and too few fell near any onset to rule out a seasonal change."
+SINGLE_LAG = (
+    "With a single control period on one side of onset, no data can rule out that exposure changes within each person, "
+    "as it does with age or with a treatment that is kept up once started."
 )
+_TOWARDS_ONSET = {
+    "onsets": ("Judged from the control periods of other cases at the times of onset", "a season"),
+    "hours": ("Judged from the control periods of other cases at the same time of day", "a daily cycle"),
+    "lags": ("If the trend over a case's own control periods went on steadily to onset", "a trend within each person"),
+}
 _BASIS = {"kaplan_meier": "Kaplan-Meier risk", "proportion": "proportion with the outcome", "sampled": "estimated risk"}
 
 
@@ -73,19 +79,20 @@ def prevalence(check: PrevalenceCheck, design: Design) -> str:
 def around_onset(sides: Departure, overall: Departure) -> str:
     """The change in exposure across onset, beside that over the whole study."""
     return (
-        "Control periods lay evenly before and after onset, so only a change within a case's own periods matters. "
+        "Control periods lay evenly before and after onset, so a slow trend cancels. "
         f"The odds of exposure differed between the two sides by {size_of(sides)}. {_conclusion(sides)} Over the "
         f"whole study they differed between periods by up to a factor of {wording.ratio(overall.ratio)}."
     )
 
 
-def at_onsets(shifted: Departure, overall: Departure) -> str:
-    """The change in exposure from control periods to onsets, beside that over the whole study."""
+def towards_onset(compared: str, found: Departure | None) -> str:
+    """The change in exposure from control periods to onset, as one comparison shows it."""
+    basis, cause = _TOWARDS_ONSET[compared]
+    if found is None:
+        return f"The control periods held too little information on exposure to rule out {cause}."
     return (
-        "Control periods lay on one side of onset, so a change over that short distance, such as a season, matters. "
-        "Judged from the control periods of other cases, the odds of exposure at the times of onset differed from "
-        f"those in the control periods by {size_of(shifted)}. {_conclusion(shifted)} Over the whole study they "
-        f"differed between periods by up to a factor of {wording.ratio(overall.ratio)}."
+        f"{basis}, the odds of exposure at onset differed from those in the control periods by {size_of(found)}. "
+        f"{_conclusion(found)}"
     )
 
 

@@ -17,7 +17,7 @@ from ccadvisor.data.observations import Observations
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.data.referents import middles
 from ccadvisor.errors import DataError
-from ccadvisor.facts.checks import ReferentCheck, Shift
+from ccadvisor.facts.checks import PrevalenceCheck, ReferentCheck, Shift
 from ccadvisor.models.layouts import Sets
 from ccadvisor.models.normal import normal_quantile
 
@@ -31,9 +31,15 @@ def in_pairs(rows: Observations) -> bool:
     return rows.sets is not None and bool(np.bincount(rows.sets).max() <= 2)
 
 
-def assess_exchangeability(context: Context, estimated: Estimated) -> Checked[ReferentCheck]:
-    """A weekly pattern is a finding even in pairs, and rules out support."""
+def assess_exchangeability(
+    context: Context, estimated: Estimated, stable: PrevalenceCheck | None = None
+) -> Checked[ReferentCheck]:
+    """A weekly pattern is a finding even in pairs. It rules out support, as may a change in exposure over time."""
     checked = _compared(context, estimated)
+    changed = stable and context.placing != "windows" and stable.departure.verdict == "violated"
+    if changed and checked.verdict == "supported":
+        text = f"{checked.evidence} But exposure changed over time, which these comparisons can miss."
+        checked = replace(checked, verdict="inconclusive", evidence=text)
     if finding := weekday_finding(context, estimated.solution):
         verdict = "inconclusive" if checked.verdict == "supported" else checked.verdict
         text = f"{checked.evidence} The day of the week confounds the ratio.".strip()
@@ -50,7 +56,7 @@ def _compared(context: Context, estimated: Estimated) -> Checked[ReferentCheck]:
     persistent = _persistent(rows) if by_pairs and placing else None
     try:
         pairwise = _pairwise(main, rows, bool(persistent)) if by_pairs else None
-        trend = _trend(main, rows) if by_trend else None
+        trend = _trend(main, rows, placing == "both_sides") if by_trend else None
     except DataError:
         pairwise = trend = None
     if not (pairwise or trend):
@@ -100,8 +106,11 @@ def _pairwise(main: Solution, rows: Observations, persistent: bool) -> Shift | N
     return shift(main, paired, variance * shared, contrast_of(rows, 0), clear=persistent or None)
 
 
-def _trend(main: Solution, rows: Observations) -> Shift | None:
-    """A spline of time with a knot about every second window, and the seasons of the year where times are dates."""
+def _trend(main: Solution, rows: Observations, around: bool) -> Shift | None:
+    """A spline of time with a knot about every second window, and the seasons of the year where times are dates.
+
+    Control periods placed `around` onset may lie months from it, and so few knots cannot follow a season.
+    """
     assert rows.time is not None
     time, cases = rows.time, rows.weight[rows.case].sum()
     windows = np.ptp(time) / (4 * np.abs(time - middles(rows)).mean())
@@ -109,7 +118,7 @@ def _trend(main: Solution, rows: Observations) -> Shift | None:
     size = int(max(min(windows / _WINDOWS_PER_KNOT + 1, most), 2))
     knots = np.unique(quantiles(time, rows.weight, np.linspace(0, 1, size)))
     basis, coarse = natural_basis(time, knots)[:, 1:], windows / size > _COARSEST
-    if rows.dates and size < windows / _WINDOWS_PER_KNOT and np.ptp(time) > _YEAR:
+    if rows.dates and (around or size < windows / _WINDOWS_PER_KNOT) and np.ptp(time) > _YEAR:
         angles = 2 * np.pi / _YEAR * time[:, None] * np.arange(1, 3)
         basis, coarse = np.hstack([basis, np.sin(angles), np.cos(angles)]), False
     other, contrast = with_terms(main, basis), contrast_of(rows, 0)

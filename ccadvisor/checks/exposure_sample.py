@@ -52,23 +52,23 @@ def sampled(rows: Observations, cases: bool, time: Floats, cuts: Floats) -> Expo
     return ExposureSample("cases" if cases else "controls", row, period, len(cuts) + 1, weight, tuple(clusterings))
 
 
-def at_onsets(rows: Observations, width: float) -> ExposureSample | None:
+def at_onsets(rows: Observations, time: Floats, width: float, tilt: Floats) -> ExposureSample | None:
     """Control periods twice over: as they are, then weighted to fall when onsets do, in bins of about this width.
 
-    None if too few onsets have any control period near them.
+    Every row's weight is first multiplied by `tilt`. None if too few onsets have any control period near them.
     """
-    assert rows.time is not None
-    timed = ~np.isnan(rows.time)
-    span = np.ptp(rows.time[timed])
+    timed, tilted = ~np.isnan(time), rows.weight * tilt
+    span = np.ptp(time[timed])
     size = int(np.clip(span / width, 1, max(rows.weight[~rows.case].sum() // _CONTROLS_PER_BIN, 1)))
-    slot = np.minimum(np.nan_to_num((rows.time - rows.time[timed].min()) / span) * size, size - 1).astype(np.intp)
-    onsets, controls = (np.bincount(slot, rows.weight * (timed & side), size) for side in (rows.case, ~rows.case))
+    slot = np.minimum(np.nan_to_num((time - time[timed].min()) / span) * size, size - 1).astype(np.intp)
+    onsets, controls = (np.bincount(slot, tilted * (timed & side), size) for side in (rows.case, ~rows.case))
     if onsets[controls > 0].sum() < _ONSETS_COVERED * onsets.sum():
         return None
     row = np.flatnonzero(timed & ~rows.case)
-    weight, shift = rows.weight[row], (onsets / np.where(controls > 0, controls, 1))[slot[row]]
+    weight, shift = tilted[row], (onsets / np.where(controls > 0, controls, 1))[slot[row]]
     twice = np.tile(row, 2)
-    clusterings = (Clustering(rows.people[twice], rows.weight[twice]), *shared_series(rows, twice))
+    alike = [codes for codes in (rows.people, rows.sets) if codes is not None]
+    clusterings = (*(Clustering(codes[twice], rows.weight[twice]) for codes in alike), *shared_series(rows, twice))
     return ExposureSample("controls", twice, np.repeat([0, 1], len(row)), 2, np.r_[weight, weight * shift], clusterings)
 
 

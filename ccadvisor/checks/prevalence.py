@@ -7,21 +7,26 @@ from scipy.special import logit
 
 from ccadvisor import wording
 from ccadvisor.advice.assumptions import STABLE
+from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import model_matrix
-from ccadvisor.arrays import Ints
+from ccadvisor.analysis.parts import ByPart
+from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
 from ccadvisor.checks.exposure_sample import ExposureSample, at_onsets, at_risk, sampled, shared_series
+from ccadvisor.checks.lags import drift, histories, several_lags
 from ccadvisor.checks.odds import log_odds, shares
 from ccadvisor.checks.periods import Periods, divide
+from ccadvisor.checks.shift import TOLERANCE, worst
 from ccadvisor.data.observations import Factor
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.facts.checks import Departure, PrevalenceCheck, ShareSeries, Verdict
 from ccadvisor.facts.estimates import Finding
-from ccadvisor.study.study import Study
 
 _BALANCED = 0.2  # mean distance of control periods from onset, over the mean of its size
+_STRICTER = 5  # each further comparison is tested at 1%, to keep false alarms few
+_HOUR = 1 / 24
 
 
 def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
@@ -30,11 +35,11 @@ def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     checked: Checked[PrevalenceCheck] | None = None
     if context.design.series or context.design.counter_matched or context.design.doubted:
         checked = Checked("not_checkable", "The controls are not a random sample of those at risk at each time.")
-        return with_series(checked, study) if study.prevalence_series else checked
+        return with_series(checked, context.design) if study.prevalence_series else checked
     if context.design.shows_time and context.rows.time is not None:
         checked = _in_crossover(context) if context.design.self_matched else _over_time(context)
     if checked:
-        return with_series(checked, study) if study.prevalence_series else checked
+        return with_series(checked, context.design) if study.prevalence_series else checked
     cause = (
         context.obstacle
         if context.design.shows_time or not context.design.incident
@@ -42,7 +47,7 @@ def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     )
     remedy = " An outside prevalence_series would let it be checked." * context.design.incident
     checked = Checked("not_checkable", cause + remedy)
-    return _with_case_trend(with_series(checked, study) if study.prevalence_series else checked, context)
+    return _with_case_trend(with_series(checked, context.design) if study.prevalence_series else checked, context)
 
 
 def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
@@ -62,7 +67,7 @@ def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
 
 
 def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
-    """With control periods on both sides of onset, only a change between the two sides can bias the ratio."""
+    """A slow trend cancels between control periods on both sides of onset. Support needs every comparison."""
     rows, study = context.rows, context.study
     assert rows.time is not None
 
@@ -80,27 +85,72 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
     lag, distance = (sides.weight @ part / sides.weight.sum() for part in (lags[sides.row], np.abs(lags[sides.row])))
     if abs(lag) < _BALANCED * distance and (found := _departure(context, sides, ())):
         text = evidence.around_onset(found, check.departure)
-        return Checked(found.verdict, text, check.model_copy(update={"departure": found, "compared": "sides"}))
-    text = evidence.prevalence(check, context.design)
-    if context.periods and check.departure.verdict == "violated" and distance > 0:
-        text += " " + evidence.over_lag(check, abs(lag), study, rows.dates)
-    elif context.periods and distance > 0:
-        # Long periods average away a season, which control periods on one side of onset do not cancel.
-        shifted = at_onsets(rows, abs(lag) / 2)
-        found = _departure(context, shifted, ()) if shifted else None
-        if found is None and check.departure.verdict == "supported":
-            return Checked("inconclusive", f"{text} {evidence.NO_CONTROLS_AT_ONSETS}", check)
-        if found and found.verdict not in ("supported", check.departure.verdict):
-            record = check.model_copy(update={"departure": found, "compared": "onsets"})
-            return Checked(found.verdict, evidence.at_onsets(found, check.departure), record)
-    return Checked(check.departure.verdict, text, check)
+        check = check.model_copy(update={"departure": found, "compared": "sides"})
+    else:
+        text = evidence.prevalence(check, context.design)
+        if context.periods and check.departure.verdict == "violated" and distance > 0:
+            text += " " + evidence.over_lag(check, abs(lag), study, rows.dates)
+    if check.departure.verdict == "violated" or not distance > 0:
+        return Checked(check.departure.verdict, text, check)
+    further = _towards_onset(context, sides.row, distance, balanced=check.compared == "sides")
+    verdict = worst([check.departure.verdict, *(one.verdict if one else "inconclusive" for one in further.values())])
+    single = "lags" in further and not several_lags(rows)
+    check = check.model_copy(update={"single_lag": single})
+    for compared, found in further.items():
+        text += " " + (
+            evidence.SINGLE_LAG if single and compared == "lags" else evidence.towards_onset(compared, found)
+        )
+        if found and found.verdict == verdict != check.departure.verdict:
+            check = check.model_copy(update={"departure": found, "compared": compared})
+    return Checked(verdict, text, check)
 
 
-def with_series(checked: Checked[PrevalenceCheck], study: Study) -> Checked[PrevalenceCheck]:
+def _towards_onset(context: Context, controls: Ints, distance: float, balanced: bool) -> dict[str, Departure | None]:
+    """The changes between control periods and onset that this placing leaves open; None for one the data cannot show.
+
+    Such a change biases the ratio by its whole size, so it has the tolerance of a change in the ratio.
+    """
+    rows, tolerance = context.rows, context.study.prevalence_tolerance
+    assert rows.time is not None
+    if context.periods and shared_series(rows, controls):
+        # A shared series follows the calendar alone, and its own effect also draws onsets to the days when it is high.
+        shifted = None if balanced else at_onsets(rows, rows.time, distance / 2, np.ones(len(rows)))
+        return {} if balanced else {"onsets": _departure(context, shifted, ()) if shifted else None}
+    clocks = {"onsets": (rows.time, distance / 2)} if context.periods else {}
+    hours = np.abs((rows.time - rows.set_time + 0.5) % 1 - 0.5)[controls].mean()
+    if context.periods and rows.dates and hours > _HOUR / 2 and np.nanmin(rows.time % 1) < np.nanmax(rows.time % 1):
+        clocks["hours"] = (rows.time % 1, _HOUR)
+    found: dict[str, Departure | None] = dict.fromkeys([*clocks, *["lags"] * (not balanced)])
+    if (seen := histories(rows)) is None:
+        return found
+    assert rows.sets is not None
+    tolerance, tilt = min(tolerance, TOLERANCE), np.zeros(rows.sets.max() + 1)
+    tilt[rows.sets[seen.onset]] = seen.tilt
+
+    def shown(time: Floats, width: float, weight: Floats) -> Departure | None:
+        shifted = at_onsets(rows, time, width, weight)
+        return departure(_odds(context, shifted, ()), tolerance, _STRICTER) if shifted else None
+
+    for name, clock in clocks.items():
+        found[name] = tilted = shown(*clock, tilt[rows.sets])
+        if tilted and tilted.verdict == "violated":  # where few sets share a bin, the tilt itself can make a difference
+            plain = shown(*clock, np.ones(len(rows)))
+            found[name] = tilted if plain and plain.verdict == "violated" else None
+    if not balanced:
+        group, names = _exposure_groups(rows.exposure, np.arange(len(rows)), rows.weight)
+        levels = range(1 if len(names) == 2 else 0, len(names))
+        found["lags"] = departure([drift(rows, seen, group == level) for level in levels], tolerance, _STRICTER)
+    return found
+
+
+def with_series(checked: Checked[PrevalenceCheck], design: Design) -> Checked[PrevalenceCheck]:
     """The outside series decides where the study's own data do not, and can deny them support."""
+    study = design.study
     ratio = float(np.exp(np.ptp(logit(study.prevalence_series))))
     verdict: Verdict = "supported" if ratio <= study.prevalence_tolerance * (1 + 1e-12) else "violated"
     outside = evidence.outside_series(study, ratio)
+    if design.self_matched and not design.series and verdict == "supported" != checked.verdict:
+        verdict, outside = "inconclusive", f"{outside} It cannot show a change within a case's own periods."
     if checked.verdict == "not_checkable":
         return Checked(verdict, outside)
     if checked.verdict != "inconclusive":
@@ -132,7 +182,7 @@ def _check(context: Context, seen: ExposureSample, periods: Periods) -> Prevalen
     found = _departure(context, seen, context.matching)
     if found is None:
         return None
-    group, names = _exposure_groups(context.rows.exposure, seen, masked=bool(context.study.mask_below))
+    group, names = _exposure_groups(context.rows.exposure, seen.row, seen.weight, masked=bool(context.study.mask_below))
     return PrevalenceCheck(
         among=seen.among,
         periods=periods.records,
@@ -147,19 +197,22 @@ def _check(context: Context, seen: ExposureSample, periods: Periods) -> Prevalen
 
 
 def _departure(context: Context, seen: ExposureSample, matching: tuple[Factor, ...]) -> Departure | None:
+    return departure(_odds(context, seen, matching), context.study.prevalence_tolerance)
+
+
+def _odds(context: Context, seen: ExposureSample, matching: tuple[Factor, ...]) -> list[ByPart]:
     """Each exposure level is held against the reference."""
-    group, names = _exposure_groups(context.rows.exposure, seen)
+    group, names = _exposure_groups(context.rows.exposure, seen.row, seen.weight)
     adjust = model_matrix(matching)[0][seen.row] if matching else np.empty((len(group), 0))
-    odds = [log_odds(seen, group == level, (group == level) | (group == 0), adjust) for level in range(1, len(names))]
-    return departure(odds, context.study.prevalence_tolerance)
+    return [log_odds(seen, group == level, (group == level) | (group == 0), adjust) for level in range(1, len(names))]
 
 
-def _exposure_groups(exposure: Factor, seen: ExposureSample, masked: bool = False) -> tuple[Ints, tuple[str, ...]]:
+def _exposure_groups(exposure: Factor, row: Ints, weight: Floats, masked: bool = False) -> tuple[Ints, tuple[str, ...]]:
     """The exposure's levels; a continuous one is split at its median, which is someone's value."""
     if exposure.kind != "continuous":
-        return exposure.groups[0][seen.row], exposure.groups[1]
-    values = (exposure.values if exposure.raw is None else exposure.raw)[seen.row]
-    median = quantiles(values, seen.weight, np.array([0.5]))[0]
+        return exposure.groups[0][row], exposure.groups[1]
+    values = (exposure.values if exposure.raw is None else exposure.raw)[row]
+    median = quantiles(values, weight, np.array([0.5]))[0]
     name = f"about {wording.number(float(f'{median:.2g}'))}" if masked else wording.number(median, 4)
     if median == values.max():
         return (values >= median).astype(np.intp), ("", f"{name} or over")

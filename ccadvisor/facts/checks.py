@@ -123,8 +123,9 @@ class ShareSeries(Record):
 class PrevalenceCheck(Record):
     """Exposure over time `among` one group of rows. The departure is adjusted for `adjusted_for`.
 
-    In a case-crossover study it may have `compared` not the `periods`, but the two `sides` of onset, or the times of
-    the `onsets` with those of the control periods.
+    In a case-crossover study it may have `compared` not the `periods`, but the two `sides` of onset; the times of
+    the `onsets`, or their `hours` of the day, with those of the control periods; or the control periods with their own
+    trend over `lags`, carried on to onset. A `single_lag` on one side of onset can show no such trend.
     """
 
     among: Literal["controls", "at_risk", "subcohort", "cases"]
@@ -133,7 +134,8 @@ class PrevalenceCheck(Record):
     departure: Departure
     adjusted_for: tuple[str, ...] = ()
     split_at_median: bool = False
-    compared: Literal["periods", "sides", "onsets"] = "periods"
+    compared: Literal["periods", "sides", "onsets", "hours", "lags"] = "periods"
+    single_lag: bool = False
 
 
 class Gap(Record):

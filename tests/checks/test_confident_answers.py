@@ -13,7 +13,7 @@ def assumption(result, key):
     return next(a for a in result["assumptions"] if a["id"] == key)
 
 
-@pytest.mark.parametrize("swing, verdict", [(0.25, "violated"), (0, "supported")])
+@pytest.mark.parametrize("swing, verdict", [(0.25, "violated"), (0, "inconclusive")])
 def test_a_season_is_seen_with_control_periods_on_one_side_of_onset(swing, verdict):
     rng, days = np.random.default_rng(3), np.arange(9 * 365)
     season = np.exp(1.5 * np.cos(2 * np.pi * days / 365))
@@ -24,7 +24,7 @@ def test_a_season_is_seen_with_control_periods_on_one_side_of_onset(swing, verdi
     data["smoking"] = rng.binomial(1, 0.35 + swing * np.cos(2 * np.pi * data.day / 365))
     result = cc.analyze(data, cc.Study(**MATCHED | {"sampling": "case_crossover"}))
     assert assumption(result.to_dict(), STABLE)["verdict"] == verdict
-    assert ("the times of onset" in result.results_text()) == (verdict == "violated")
+    assert swing == 0 or "the times of onset" in result.results_text()
 
 
 def test_numbers_at_risk_do_not_show_rarity_unless_the_cases_are_known_to_be_complete():
