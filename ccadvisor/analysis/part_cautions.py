@@ -1,16 +1,20 @@
 """The serious findings that a further ratio would have if its rows were the main analysis, by their ids."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.cautions import few_clusters, thin_data
 from ccadvisor.analysis.model import Column
+from ccadvisor.analysis.ratios import solved
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.analysis.weight_cautions import largest_z, of_weights, serial_correlation
 from ccadvisor.data.missing import Loss, much_lost, unequally_lost
 from ccadvisor.data.observations import Factor, Observations
+from ccadvisor.errors import DataError
+from ccadvisor.models.implied import weighs_non_cases
 from ccadvisor.models.layouts import Layout
 
 
@@ -18,7 +22,7 @@ def cautions_of(solution: Solution, rows: Observations, design: Design) -> tuple
     """For a model that was fitted to these rows alone."""
     model, serial = solution.model, serial_correlation(solution, rows) if design.series else []
     columns = [column for column, lost in zip(model.columns, solution.fit.aliased, strict=True) if not lost]
-    found = cautions_for(rows, design, model.layout, columns, largest_z(solution))
+    found = cautions_for(rows, design, model.layout, columns, largest_z(solution), solution)
     return (*found, *(one.id for one in serial if one.serious))
 
 
@@ -37,11 +41,22 @@ def cautions_on_subtype(rows: Observations, subtype: Factor) -> tuple[str, ...]:
 
 
 def cautions_for(
-    rows: Observations, design: Design, layout: Layout, columns: Sequence[Column], z: float = 0
+    rows: Observations,
+    design: Design,
+    layout: Layout,
+    columns: Sequence[Column],
+    z: float = 0,
+    solution: Solution | None = None,
 ) -> tuple[str, ...]:
-    """For rows that have these `columns` to themselves, and whose log ratio is `z` standard errors from 0."""
+    """For rows that have these `columns` to themselves, and whose log ratio is `z` standard errors from 0.
+
+    Without a `solution` of their own, their weights are judged by a fit to them alone.
+    """
     if not rows.case.any():
         return ()
     rows = rows.copy(0)
+    if solution is None and weighs_non_cases(layout):
+        with suppress(DataError):
+            solution = solved(rows, design)
     findings = thin_data(columns, False, rows, design) + few_clusters(rows, design)
-    return tuple(one.id for one in findings + of_weights(layout, z, rows, design) if one.serious)
+    return tuple(one.id for one in findings + of_weights(layout, z, rows, design, solution) if one.serious)

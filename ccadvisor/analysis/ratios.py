@@ -115,9 +115,11 @@ def model_rows(
         tests["p_trend"] = trend.p_value(slice(1)) if trend.known[0] else None
     if whole and coding and coding.knots:
         exposure = replace(rows.exposure, coding=replace(coding, line_first=True))
-        tests["p_nonlinear"] = solved(replace(rows, exposure=exposure), design, solution.fit.firth).test(
-            slice(1, width)
-        )
+        bent = solved(replace(rows, exposure=exposure), design, solution.fit.firth)
+        p_value = bent.test(slice(1, width))
+        if p_value is not None and bent.implied is not None:
+            p_value = max(p_value, bent.p_of_bend(np.arange(1, width)))
+        tests["p_nonlinear"] = p_value
     unit = design.study.unit(rows.exposure.column)
     return level_rows(rows.exposure, compared(rows), found, unit, **tests, **described(solution), **shared)
 

@@ -150,6 +150,25 @@ def _proportions(rows: Observations, case_fraction: float, fraction: float) -> l
     return risks
 
 
+def weighted_risks(rows: Observations, design: Design) -> tuple[Basis, list[GroupRisk]]:
+    """The weighted share of cases by exposure group, in a study with known weights and no times."""
+    require_complete(rows, design)
+    assert rows.sampling_weight is not None
+    one = np.unique(2 * rows.people + rows.case, return_index=True)[1]
+    (codes, names), case, count, weight = rows.groups, rows.case[one], rows.weight[one], rows.sampling_weight[one]
+    cases, others, of_cases, of_others = (
+        np.bincount(codes[one], count * side * weight**power, len(names)) for power in (1, 2) for side in (case, ~case)
+    )
+    of_logit = of_cases / np.maximum(cases, 1) ** 2 + of_others / np.maximum(others, 1) ** 2
+    risks = []
+    for name, a, b, spread in zip(names, cases / rows.cases_kept, others / rows.others_kept, of_logit, strict=True):
+        if a + b > 0:
+            risk = a / (a + b)
+            variance = spread * (risk / np.log1p(-risk)) ** 2 if 0 < risk < 1 else 0.0
+            risks.append(GroupRisk(name, float(risk), float(variance), float(1 / spread)))
+    return "sampled", risks
+
+
 def _kaplan_meier(rows: Observations, design: Design, together: bool) -> list[GroupRisk]:
     """A group's cases count while at least FEWEST_AT_RISK are at risk, since a curve's thin ends are mostly noise."""
     assert rows.time is not None

@@ -12,10 +12,11 @@ from ccadvisor.analysis.exact import Exact, exact_ratios
 from ccadvisor.analysis.inference import profiled, wald, wald_test
 from ccadvisor.analysis.model import Model
 from ccadvisor.analysis.pooling import Draws, duplicated, pool
-from ccadvisor.arrays import Flags, Floats
+from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.glm import fit_glm
+from ccadvisor.models.implied import Implied, implied, weighs_non_cases
 from ccadvisor.models.layouts import Rows
 from ccadvisor.models.profile import likelihood_ratio
 from ccadvisor.study.study import Study
@@ -66,6 +67,24 @@ class Solution:
     def penalised(self) -> bool:
         """Whether the ratios that are reported are Firth's."""
         return self.fit.firth and not self.exact
+
+    @cached_property
+    def implied(self) -> Implied | None:
+        """What the cases say of the variance, where sampled non-cases stand for others."""
+        if not (weighs_non_cases(self.model.layout) and self.known.any()):
+            return None
+        x, width = self.model.completed()[0].x, self.model.exposure_width
+        indicators = np.isin(x[:, :width], (0, 1)).all()
+        level = (x[:, :width] @ np.arange(1, width + 1) * indicators).astype(np.intp)
+        return implied(self.model.layout, x, self.fit.coef, ~(self.fit.aliased | self.fit.separated), level)
+
+    def p_of_bend(self, columns: Ints) -> float:
+        """The Wald test of a spline's bends, by the sandwich or by the implied covariance, whichever says less.
+
+        Bends rest on the tails, where a draw of non-cases is thinnest.
+        """
+        covs = [self.fit.cov] if self.implied is None else [self.fit.cov, self.implied.cov]
+        return max(wald_test(self.fit.coef[columns], cov[np.ix_(columns, columns)]) for cov in covs)
 
     def interval(self, profile: bool | None = None) -> Literal["wald", "profile", "exact"]:
         """The kind of interval that `estimate` gives."""

@@ -39,4 +39,6 @@ def _sampling_strata(rows: Observations) -> SamplingStrata:
     drawn, fraction = np.zeros(stratum.max() + 1), np.ones(stratum.max() + 1)
     of_person[rows.people[sampled]] = stratum[sampled]
     drawn[stratum[sampled]], fraction[stratum[sampled]] = rows.stratum_drawn[sampled], 1 / weight[sampled]
-    return SamplingStrata(of_person=of_person, drawn=drawn, fraction=fraction)
+    chance = np.ones(len(of_person))
+    chance[rows.people] = fraction[stratum]
+    return SamplingStrata(of_person=of_person, drawn=drawn, fraction=fraction, chance=chance)

@@ -20,6 +20,7 @@ from ccadvisor.data.referents import cuts_windows
 from ccadvisor.data.sets import condition, varies
 from ccadvisor.facts.estimates import Estimate
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
+from ccadvisor.models.implied import weighs_non_cases
 from ccadvisor.models.normal import normal_quantile
 
 MOST_SUBGROUPS = 20
@@ -78,7 +79,7 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
         found=across(fits, model.layout, range(width)),
         penalised=any(one.penalised for one in fits),
         how="apart",
-        weighted=bool(design.weighting) and not rows.imputations,
+        weighted=(bool(design.weighting) or weighs_non_cases(model.layout)) and not rows.imputations,
         p_values=[[_p_value(one, term) for one in fits] for term in range(width)],
         fitted=[
             described(one) | {"cautions": cautions_of(one, own(int(code)), design)}

@@ -1,27 +1,25 @@
 """How uneven the weights are and how dispersed a daily series is, with findings where the intervals may suffer."""
 
 import numpy as np
-from scipy.special import expit
 
 from ccadvisor import wording
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.inference import wald_test
-from ccadvisor.analysis.model import Column, Model
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.arrays import Flags, Floats, Ints
-from ccadvisor.data.observations import Observations
+from ccadvisor.arrays import Flags
+from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
-from ccadvisor.models.layouts import CaseCohort, Layout, Rows, Series
+from ccadvisor.models.layouts import CaseCohort, Layout, Series
 from ccadvisor.models.series import ConditionalPoisson, dispersion
 from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
 from ccadvisor.sampling.inclusion import MANY_UNREACHED
 from ccadvisor.study.study import Study
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
-_FEW_BEHIND_SLOPE, _NEIGHBOURS, _HALVINGS = 3, 10, 30
+_FEW_BEHIND_SLOPE, _FEW_IF_SHORT, _SHORT = 5, 25, 1.25  # by simulation
 _LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
-_CLEAR, _MOST_LEVELS, _RAKINGS = 0.01, 20, 100
+_CLEAR, _MOST_LEVELS = 0.01, 20
 _BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
 _COMPARED_PER_Z = 6  # a bias of two parts in n is then a third of a standard error, and 95% intervals cover 93.7%
 
@@ -62,16 +60,20 @@ def weight_findings(main: Solution, rows: Observations, design: Design) -> list[
         return serial_correlation(main, rows)
     if design.counter_matched:
         return _surrogate(main, rows)
-    findings = of_weights(main.model.layout, largest_z(main), rows, design)
+    findings = of_weights(main.model.layout, largest_z(main), rows, design, main)
     return findings + _never_eligible(design) if design.weighting else findings
 
 
-def of_weights(layout: Layout, z: float, rows: Observations, design: Design) -> list[Finding]:
+def of_weights(
+    layout: Layout, z: float, rows: Observations, design: Design, solution: Solution | None
+) -> list[Finding]:
     """Warnings that too few of these rows were sampled, for a log ratio that is `z` standard errors from 0."""
     if design.series or design.counter_matched:
         return []
-    findings = _fine_strata(layout, z, rows, design.study)
-    return findings + _heavy_weights(rows, design.study) if design.weighting else findings
+    heavy = _heavy_weights(rows) if design.weighting else []
+    if not heavy and solution is not None:
+        heavy = _few_carry_risk(solution, rows.exposure)
+    return _fine_strata(layout, z, rows, design.study) + heavy
 
 
 def largest_z(solution: Solution) -> float:
@@ -125,14 +127,14 @@ def _never_eligible(design: Design) -> list[Finding]:
     return [Finding(id="never_eligible", message=message)]
 
 
-def _heavy_weights(rows: Observations, study: Study) -> list[Finding]:
+def _heavy_weights(rows: Observations) -> list[Finding]:
     groups = [(side, FEW_EFFECTIVE) for side in _sides(rows)]
     if rows.exposure.kind != "continuous":
         codes, names = rows.exposure.groups
         groups += [(side & (codes == k), FEW_EFFECTIVE_AT_LEVEL) for side in _sides(rows) for k in range(len(names))]
     assert rows.sampling_weight is not None
     if not any(_effective(rows, among) < few for among, few in groups if (rows.sampling_weight[among] != 1).any()):
-        return _thin_tail(rows, study) if rows.exposure.kind == "continuous" else _thin_level(rows)
+        return []
     message = (
         f"A few people carry much of the weight: the effective number of cases or of non-cases is under {FEW_EFFECTIVE}"
         f", or under {FEW_EFFECTIVE_AT_LEVEL} at a level of the exposure. The ratio may be biased and its interval too "
@@ -141,112 +143,26 @@ def _heavy_weights(rows: Observations, study: Study) -> list[Finding]:
     return [Finding(id="heavy_weights", message=message)]
 
 
-def _thin_level(rows: Observations) -> list[Finding]:
-    """The weights of those drawn cannot show a level that the draw from a heavily weighted stratum all but missed."""
-    if _behind_variance(rows) >= FEW_EFFECTIVE_AT_LEVEL:
+def _few_carry_risk(solution: Solution, exposure: Factor) -> list[Finding]:
+    """Too few non-cases lie behind a term's variance, or those drawn give clearly less of it than the cases imply."""
+    if (implied := solution.implied) is None:
         return []
-    message = (
-        f"At a level of '{rows.exposure.column}', the strata with the largest weights yield so few non-cases that one "
-        "more or fewer would move the ratio and its variance a long way. The ratio may be biased and its interval too "
-        "narrow, most of all if none was drawn. Draw more people from those strata, or merge levels."
-    )
-    return [Finding(id="heavy_weights", message=message, columns=[rows.exposure.column])]
-
-
-def _behind_variance(rows: Observations) -> float:
-    """The effective number of people behind the variance of a log ratio, at the level of exposure where it is least.
-
-    It is the squared variance over the sum of the squares of the sampled non-cases' parts in it, as by Satterthwaite.
-    """
-    assert rows.sampling_weight is not None
-    (level, names), (cases, others) = rows.exposure.groups, _sides(rows)
-    one = np.flatnonzero(others)[np.unique(rows.people[others], return_index=True)[1]]
-    if not len(one):
-        return np.inf
-    kind = rows.sampling_weight if rows.sampling_stratum is None else rows.sampling_stratum
-    kinds, stratum = np.unique(kind, return_inverse=True)
-
-    def table(chosen: Ints) -> Floats:
-        cells = np.bincount(stratum[chosen] * len(names) + level[chosen], rows.weight[chosen], len(kinds) * len(names))
-        return cells.reshape(len(kinds), -1).astype(float)
-
-    weight = np.zeros(len(kinds))
-    np.maximum.at(weight, stratum[one], rows.sampling_weight[one])
-    # The cases of another period or subtype are non-cases here, but were not drawn.
-    drawn = table(one[(rows.sampling_weight[one] != 1) | (weight[stratum[one]] == 1)])
-    held = drawn.any(axis=1)
-    drawn, weight = drawn[held], weight[held]
-    if rows.sampling_stratum is not None:
-        drawn = _expected_draw(drawn, table(np.flatnonzero(cases))[held])
-    elif (np.count_nonzero(drawn, axis=1) > 1).any() or 2 * len(drawn) > drawn.sum():  # not drawn by exposure itself
-        # The cases' strata are unknown, so each level gets one more person, with the population's mean weight.
-        weight = np.append(weight, np.average(weight, weights=drawn.sum(axis=1) * weight))
-        drawn = np.vstack([drawn, drawn.any(axis=0)])
-    effective = np.array([_effective(rows, cases & (level == k)) for k in range(len(names))])
-    seen = drawn.any(axis=0) & (effective > 0)
-    if np.count_nonzero(seen) < 2:
-        return np.inf
-    drawn = drawn[:, seen]
-    part = np.square(weight[:, None] / (weight @ drawn)) * (weight != 1)[:, None]
-    variance = (drawn * part).sum(axis=0) + 1 / effective[seen]
-    least, next_least = np.sort(variance)[:2]
-    variance += np.where(variance == least, next_least, least)  # each level against the best known of the others
-    return float((variance**2 / np.maximum((drawn * part**2).sum(axis=0), 1e-100)).min())
-
-
-def _expected_draw(drawn: Floats, cases: Floats) -> Floats:
-    """The non-cases by stratum and level that the cases imply if the strata share their odds ratios, by raking."""
-    expected = cases + drawn / drawn.sum(axis=1, keepdims=True)
-    for _ in range(_RAKINGS):
-        for axis in (0, 1):
-            expected *= drawn.sum(axis, keepdims=True) / np.maximum(expected.sum(axis, keepdims=True), 1e-100)
-    return expected
-
-
-def _thin_tail(rows: Observations, study: Study) -> list[Finding]:
-    """The cases show how far a continuous exposure reaches, though the draw of non-cases may have missed its tail."""
-    if _behind_slope(rows, study) >= _FEW_BEHIND_SLOPE:
+    terms = np.flatnonzero(solution.known[: solution.model.exposure_width])
+    short = implied.cov[terms, terms] > _SHORT * solution.fit.cov[terms, terms]
+    few = _FEW_BEHIND_SLOPE if exposure.kind == "continuous" else FEW_EFFECTIVE_AT_LEVEL
+    if not (implied.people[terms] < np.where(short, _FEW_IF_SHORT, few)).any():
         return []
-    message = (
-        f"The ratio leans on extreme values of '{rows.exposure.column}', where the draw yields so few non-cases, each "
-        "with a large weight, that one more or fewer would move the ratio and its variance a long way. The ratio may "
-        "be biased and its interval too narrow. Draw more non-cases, or give the column a form that its extremes sway "
-        "less, such as 'per doubling' or 'quartiles'."
+    remedy = (
+        f"give '{exposure.column}' a form that its extreme values sway less, such as 'per doubling' or 'quartiles'"
+        if exposure.kind == "continuous"
+        else "merge levels"
     )
-    return [Finding(id="heavy_weights", message=message, columns=[rows.exposure.column])]
-
-
-def _behind_slope(rows: Observations, study: Study) -> float:
-    """As `_behind_variance`, for the slope of a crude logistic model and the non-cases that its cases imply.
-
-    A case at risk p implies (1 - p) / p non-cases of that exposure, drawn as were those nearest to it.
-    """
-    assert rows.sampling_weight is not None
-    cases, others = (np.flatnonzero(side)[np.unique(rows.people[side], return_index=True)[1]] for side in _sides(rows))
-    x, count, weight = rows.exposure.values, rows.weight, rows.sampling_weight
-    both = np.concatenate([cases, others])
-    if not (len(cases) and (weight[others] != 1).any() and np.ptp(x[both])):
-        return np.inf
-    x = (x - x[cases].mean()) / x[both].std()
-    layout = Rows(case=rows.case[both], count=count[both], weight=weight[both])
-    crude = solve(Model(layout, x[both, None], (Column(rows.exposure.column),)), study)
-    if crude.separated[0]:
-        return np.inf
-    linear, people = crude.fit.coef[0] * x, (count * weight)[both]
-    low, high = -linear.max() - 50, -linear.min() + 50
-    for _ in range(_HALVINGS):  # for the intercept, which a fit does not keep
-        risk = expit(linear + (middle := (low + high) / 2))
-        low, high = (low, middle) if people @ (risk - rows.case)[both] > 0 else (middle, high)
-    x -= np.average(x[both], weights=people * (risk * (1 - risk))[both])
-
-    others, size = others[np.argsort(x[others])], min(_NEIGHBOURS, len(others))
-    first = np.clip(np.searchsorted(x[others], x[cases]) - size // 2, 0, len(others) - size)
-    near = weight[others][first[:, None] + np.arange(size)].mean(axis=1)
-    x, risk, count, weight = x[cases], risk[cases], count[cases], weight[cases]
-    # What the implied non-cases add to the variance of the score; then that times one such person's own part.
-    added = count * weight * near * risk * (1 - risk) * x**2
-    variance = added.sum() + count @ np.square(weight * (1 - risk) * x)
-    return float(variance**2 / max(added @ (np.square(near * risk * x) * (near != 1)), 1e-100))
+    message = (
+        "Among people at the highest fitted risk, the draw yields so few non-cases, each standing for many, that one "
+        f"more or fewer would move the ratio for '{exposure.column}' and its variance a long way. The ratio may be "
+        f"biased and its interval too narrow. Draw more non-cases, above all at high risk, or {remedy}."
+    )
+    return [Finding(id="heavy_weights", message=message, columns=[exposure.column])]
 
 
 def lacks_surrogate(solution: Solution, rows: Observations) -> bool:

@@ -154,7 +154,9 @@ def rarity(check: RarityCheck, study: Study, obstacle: str = "", untimed: bool =
             f"'{check.group}', at {wording.percent(check.risk)} (90% interval {wording.percent(check.lower)} to "
             f"{wording.percent(check.upper)}). {limits}"
         )
-        if check.basis == "sampled" and not study.case_fraction:
+        if check.basis == "sampled" and study.weight:
+            text += " This takes each weight to be one over the chance of being sampled."
+        elif check.basis == "sampled" and not study.case_fraction:
             text += " This takes the data to hold all the cases; if they do not, give case_fraction."
         if untimed:
             text += " It assumes that no one was lost to follow-up."

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ccadvisor.analysis.estimate import Estimated
-from ccadvisor.analysis.inference import wald_test
 from ccadvisor.analysis.model import Model
 from ccadvisor.analysis.parts import ByPart
 from ccadvisor.analysis.solve import Solution, solve
@@ -113,7 +112,7 @@ def _knots(values: Floats, among: Ints, weight: Floats, shares: Floats = _KNOTS)
 
 def _p_value(solution: Solution, block: slice) -> float:
     known = np.arange(len(solution.known))[block][solution.known[block]]
-    return wald_test(solution.fit.coef[known], solution.fit.cov[np.ix_(known, known)]) if len(known) else 1.0
+    return solution.p_of_bend(known) if len(known) else 1.0
 
 
 def _own_bend(solution: Solution, block: slice, grid: Floats, knots: Floats) -> Departure | None:

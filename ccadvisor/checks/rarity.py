@@ -9,7 +9,7 @@ from ccadvisor import wording
 from ccadvisor.advice.assumptions import RARE
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.estimate import Estimated
-from ccadvisor.analysis.risks import Basis, GroupRisk, group_risks, risk_at_ratio
+from ccadvisor.analysis.risks import Basis, GroupRisk, group_risks, risk_at_ratio, weighted_risks
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.checks import evidence
 from ccadvisor.checks.case_risks import CaseRisk, case_risk
@@ -40,11 +40,14 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
         adjusted=context.rows.strata is not None,
         fitted=case_risk(context.rows, estimated, design.estimand),
     )
+    weighted = design.weighting == "given" and rows.time is None
     try:
-        observed = group_risks(rows, design)
+        observed = weighted_risks(rows, design) if weighted else group_risks(rows, design)
     except Withheld as withheld:
         obstacle = withheld.sentence(study) * (design.whole or withheld.reason in _WITHIN_REACH)
     check, verdict = judge(observed)
+    if weighted and verdict != "violated":  # weights that are right only in proportion may understate the risk
+        (check, verdict), observed = judge(None), None
     if check.basis == "sampled" and design.case_fraction is None and verdict != "violated":
         # A sample of cases would understate the risk.
         (check, verdict), obstacle = judge(None), Reason.CASE_FRACTION.value

@@ -15,6 +15,8 @@ CAUTIONS = {
     "heavy_weights": "A few people carried much of the weight, so the confidence interval may be too narrow.",
     "fine_strata": "The strata held few sampled non-cases each, which can bias a weighted ratio away from 1.",
     "serial_correlation": "The numbers of cases were correlated between days, so the interval is probably too narrow.",
+    "surrogate_predicts_outcome": "The factor used for counter-matching predicted the outcome and was not adjusted "
+    "for, so the ratio may differ from that in the whole cohort.",
     "missing_values": "Records with missing values were excluded.",
     "missing_by_outcome": "Cases and non-cases were excluded for missing values at different rates, which can bias "
     "the ratio.",

@@ -6,7 +6,7 @@ from ccadvisor.facts.checks import CheckedAssumption, Checks, Verdict
 from ccadvisor.facts.estimates import Estimate, Finding, ModelFacts, Term
 from ccadvisor.facts.measures import Measure, NotGiven
 from ccadvisor.facts.missing import MissingData
-from ccadvisor.facts.ratios import DoseCurve, Ratio, Variation
+from ccadvisor.facts.ratios import CAUTIONS, DoseCurve, Ratio, Variation
 from ccadvisor.facts.rows import Counts, Described, Provenance
 from ccadvisor.facts.tidy import tidy_ratios
 
@@ -55,3 +55,11 @@ class ResultFacts(AdviceFacts):
     def failed(self) -> tuple[CheckedAssumption, ...]:
         """The required assumptions that the data contradict."""
         return tuple(a for a in self.assumptions if a.required and a.verdict == "violated")
+
+    @property
+    def further_cautions(self) -> dict[tuple[str, str, str | None], list[str]]:
+        """By further analysis, exposure and form, the serious findings that have a short caution."""
+        return {
+            (one.analysis, one.exposure, one.form): [f.id for f in one.findings if f.serious and f.id in CAUTIONS]
+            for one in self.variations
+        }

@@ -88,6 +88,12 @@ class Cox(Likelihood):
 
         return sets.rows, map(residual, self.z, means)
 
+    def at_events(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Each row's cumulative hazard, and how far each case lies from the mean of its risk set."""
+        sets, (hazards, means) = self.sets, self._hazards(coef)
+        first = np.unique(sets.term_time, return_index=True)[1]
+        return hazards.expected / sets.weight, self.z[:, sets.cases] - means[:, first[sets.case_time]]
+
     def errors(self, coef: Floats) -> Floats:
         return totals(self.sets.rows, self.observed - Hazards(self.sets, coef @ self.z).expected, len(self.x))
 

@@ -32,7 +32,7 @@ def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
     slopes = start.coef[kept] * scale
     eta = z[:, 1:] @ slopes
     with np.errstate(all="ignore"):
-        intercept = _intercept(layout, eta)
+        intercept = best_intercept(layout, eta)
     if np.abs(intercept + eta).max() > _CLIPPED:
         return start
     family = families.Binomial() if layout.link == "logit" else families.Poisson()
@@ -51,7 +51,7 @@ def fit_glm(layout: Rows, x: Floats, start: Fit) -> Fit:
     return replace(start, coef=coef, cov=start.cov if layout.robust else cov, model_cov=cov)
 
 
-def _intercept(layout: Rows, eta: Floats) -> float:
+def best_intercept(layout: Rows, eta: Floats) -> float:
     """The best intercept for a fixed linear predictor."""
     likelihood = Unmatched(layout, eta[:, None], centre=np.zeros(1))
     origin = likelihood.origin()

@@ -134,6 +134,7 @@ class SamplingStrata:
     of_person: Ints  # -1 for a case, who is certain to be in the sample
     drawn: Floats
     fraction: Floats
+    chance: Floats  # the fraction in each person's stratum, be they a case or not
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -76,19 +76,20 @@ def periods_frame(result: ResultFacts) -> "pd.DataFrame":
 
 
 def _cautions(ids: tuple[str, ...]) -> str:
-    return " ".join(CAUTIONS[key] for key in ids)
+    return " ".join(CAUTIONS[key] for key in dict.fromkeys(ids))
 
 
 def estimates_frame(result: ResultFacts) -> "pd.DataFrame":
     """Every ratio reported. What is absent is NaN, and an unbounded limit is infinite."""
     import pandas as pd
 
-    rows = []
+    rows, further = [], result.further_cautions
     for ratio in result.ratios:
         limits = [1.0, float("nan"), float("nan")] if ratio.reference else _parts(ratio)
         note = ratio.note or "withheld" * ratio.withheld or _period_note(result) * (ratio.kind == "period")
         if not (ratio.reference or ratio.withheld):
-            note = "; ".join(filter(None, (note, _cautions(ratio.cautions))))
+            shared = further.get((ratio.analysis, ratio.exposure, ratio.form), []) * (ratio.kind == "overall")
+            note = "; ".join(filter(None, (note, _cautions((*ratio.cautions, *shared)))))
         more = {"adjusted_for": ", ".join(ratio.adjusted_for), "note": note}
         rows.append(vars(ratio) | dict(zip(_LIMITS, limits, strict=True)) | more)
     return pd.DataFrame(rows, columns=_TIDY).astype(dict.fromkeys((*_LIMITS, *_TESTS), float))

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from ccadvisor import wording
-from ccadvisor.facts.ratios import ADJUSTED, CRUDE, MAIN, Ratio, Variation
+from ccadvisor.facts.ratios import ADJUSTED, CAUTIONS, CRUDE, MAIN, Ratio, Variation
 from ccadvisor.report.words import Words
 from ccadvisor.study.forms import Form, Shape, read_form
 from ccadvisor.study.paper import MOST_CHECKED
@@ -135,6 +135,12 @@ class Paper:
         unit = "" if reference == "unexposed" else self._study.unit(fit[0].exposure) or ""
         versus = f" versus {values}{reference} {unit}".rstrip() if reference else ""
         return wording.listed(parts) + ("," * (len(parts) > 1) + versus) * bool(parts)
+
+    def warnings(self, fit: list[Ratio]) -> str:
+        """What must be said beside a further exposure's or variation's ratio. Limitations has the missing values."""
+        row, further = fit[0], self._w.result.further_cautions if self._w.result else {}
+        keys = dict.fromkeys(further.get((row.analysis, row.exposure, row.form), []) * (row.kind == "overall"))
+        return " ".join(CAUTIONS[key] for key in keys if key not in _LOSSES)
 
     @property
     def forms(self) -> list[tuple[str, Form, list[str]]]:

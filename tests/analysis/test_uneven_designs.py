@@ -128,7 +128,7 @@ def test_a_skewed_exposure_under_heavy_weights_is_flagged_but_not_its_logarithm(
     chance = np.where(case, 1, 0.1)
     drawn = pd.DataFrame({"x": x, "d": 1 * case, "w": 1 / chance})[rng.random(len(x)) < chance]
     fields = SHARED | {"sampling": "weighted", "weight": "w", "case": "d"}
-    assert "extreme values of 'x'" in found(facts(drawn, **fields), "heavy_weights")
+    assert "its extreme values" in found(facts(drawn, **fields), "heavy_weights")
     assert not found(facts(drawn, **fields, forms={"x": "per doubling"}), "heavy_weights")
     assert not found(facts(drawn.assign(w=1), **fields), "heavy_weights")
 
