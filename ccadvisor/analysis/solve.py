@@ -17,7 +17,7 @@ from ccadvisor.facts.estimates import Estimate
 from ccadvisor.models.fitting import Fit, fit
 from ccadvisor.models.glm import fit_glm
 from ccadvisor.models.implied import Implied, implied, weighs_non_cases
-from ccadvisor.models.layouts import Rows
+from ccadvisor.models.layouts import CaseCohort, Rows
 from ccadvisor.models.profile import likelihood_ratio
 from ccadvisor.study.study import Study
 
@@ -81,9 +81,11 @@ class Solution:
     def p_of_bend(self, columns: Ints) -> float:
         """The Wald test of a spline's bends, by the sandwich or by the implied covariance, whichever says less.
 
-        Bends rest on the tails, where a draw of non-cases is thinnest.
+        Bends rest on the tails, where a draw of non-cases is thinnest. Prentice's test holds its level well enough,
+        and stays that of other programs.
         """
-        covs = [self.fit.cov] if self.implied is None else [self.fit.cov, self.implied.cov]
+        prentice = isinstance(self.model.layout, CaseCohort) and self.model.layout.method == "prentice"
+        covs = [self.fit.cov] if prentice or self.implied is None else [self.fit.cov, self.implied.cov]
         return max(wald_test(self.fit.coef[columns], cov[np.ix_(columns, columns)]) for cov in covs)
 
     def interval(self, profile: bool | None = None) -> Literal["wald", "profile", "exact"]:
