@@ -57,7 +57,10 @@ def test_nothing_counts_the_controls_as_a_random_sample(name):
     result = facts(rows(name), **FIELDS[name] | asked)
     given = {measure["id"] for measure in result["measures"] if measure["values"] or measure["table"]}
     assert given == {"vaccine_effectiveness", "e_value"}
-    assert result["checks"]["rarity"]["risk"] is None and not result["checks"]["unmatched"]
+    risk = None
+    if name == "weighted_untimed":
+        risk = pytest.approx(max(np.average(one.case, weights=one.w) for _, one in rows(name).groupby("x")))
+    assert result["checks"]["rarity"]["risk"] == risk and not result["checks"]["unmatched"]
     with pytest.raises(cc.StudyError, match="Give the data to analyze"):
         cc.interpret(None, cc.Study(**FIELDS[name]))
 
