@@ -8,9 +8,11 @@ import numpy as np
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.periods import Periods
 from ccadvisor.data.observations import Observations
+from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
 
 _CONTROLS_PER_BIN, _ONSETS_COVERED = 10, 0.7
+_RUNS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,15 @@ def shared_series(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
     moments, codes = np.unique(rows.time[row], return_inverse=True)
     shared = len(moments) < rows.weight[np.unique(row)].sum() and not varies(rows.exposure.values[row], codes).any()
     return (Clustering(codes, np.ones(len(row))),) if shared else ()
+
+
+def runs_of_days(rows: Observations, row: Ints) -> tuple[Clustering, ...]:
+    """A clustering by stretch of the calendar if moments recur: each of several places may have a series of its own."""
+    assert rows.time is not None
+    moments, codes = np.unique(rows.time[row], return_inverse=True)
+    if not dated(rows) or len(moments) < _RUNS or 2 * len(moments) > rows.weight[np.unique(row)].sum():
+        return ()
+    return (Clustering(codes * _RUNS // len(moments), np.ones(len(row))),)
 
 
 def at_risk(rows: Observations, periods: Periods) -> ExposureSample:

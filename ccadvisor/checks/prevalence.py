@@ -14,7 +14,7 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
-from ccadvisor.checks.exposure_sample import ExposureSample, at_onsets, at_risk, sampled, shared_series
+from ccadvisor.checks.exposure_sample import ExposureSample, at_onsets, at_risk, runs_of_days, sampled, shared_series
 from ccadvisor.checks.lags import drift, histories, several_lags
 from ccadvisor.checks.odds import log_odds, shares
 from ccadvisor.checks.periods import Periods, divide
@@ -73,7 +73,8 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
 
     def controls(time: np.ndarray, cuts: np.ndarray) -> ExposureSample:
         seen = sampled(rows, False, time, cuts)
-        return replace(seen, clusterings=seen.clusterings + shared_series(rows, seen.row))
+        by_time = shared_series(rows, seen.row) + runs_of_days(rows, seen.row)
+        return replace(seen, clusterings=seen.clusterings + by_time)
 
     # When times count from each onset, the cases have no periods of their own.
     periods = context.periods or divide(rows.time[~rows.case], rows.weight[~rows.case], study, rows.dates)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from checking import STABLE, analyse, found
+from scipy.signal import lfilter
 from scipy.special import expit
 
 import ccadvisor as cc
@@ -81,3 +82,15 @@ def test_leaving_out_the_days_next_to_onset_gives_overlap_bias(gap, drawn):
     data = pd.DataFrame(listed, columns=["set", "t", "case"])
     result = analyse(data.assign(x=rng.normal(size=360)[data.t]), **FIELDS)
     assert ("overlap_bias" in found(result)) == (gap > 0)
+
+
+def test_steady_series_of_several_places_seldom_pass_for_a_trend():
+    violated = 0
+    for rng in map(np.random.default_rng, range(8)):
+        levels = lfilter([1], [1, -0.7], rng.normal(size=(3, 800)))
+        t = rng.integers(30, 760, (5000, 1)) - [0, 7]
+        data = pd.DataFrame({"t": t.ravel(), "x": levels[rng.integers(0, 3, (5000, 1)), t].ravel()})
+        data = data.assign(set=data.index // 2, case=data.index % 2 == 0)
+        result = analyse(data, sampling="case_crossover", matched_set="set", time="t")
+        violated += result.verdict("stable_exposure_prevalence") == "violated"
+    assert violated <= 2
