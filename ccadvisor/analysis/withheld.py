@@ -91,6 +91,9 @@ class Reason(Enum):
     # What the checks found
     COMMON = "The outcome is too common for the ratio to stand in for the risk ratio."
     MAYBE_COMMON = "The outcome may be too common, among people like the cases, for the ratio to be a risk ratio."
+    COMMON_JOINTLY = (
+        "The outcome may be too common at some pairs of levels for their odds ratios to stand in for risk ratios."
+    )
     CHANGING = "The hazard ratio was not constant, and this cannot be worked out from an average of it."
     DRIFTING = "Exposure prevalence changed, so the controls do not represent the person-time."
     EXITS = (

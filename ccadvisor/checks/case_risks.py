@@ -8,8 +8,9 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ccadvisor.analysis.estimate import Estimated
+from ccadvisor.analysis.joint import Joint
 from ccadvisor.analysis.model import model_matrix
-from ccadvisor.arrays import Floats
+from ccadvisor.arrays import Flags, Floats
 from ccadvisor.data.observations import Observations
 
 CaseRisk = Callable[[float, str | None], float]
@@ -40,8 +41,30 @@ def case_risk(rows: Observations, estimated: Estimated, estimand: str) -> CaseRi
         if not (cases[code] and others[code] and 1e-12 < risk < 1 - 1e-9):
             return risk
         case, own, size = (values[codes == code] for values in (rows.case, scores(), weight))
-        share = size * np.where(case, risk / cases[code], (1 - risk) / others[code])
-        shift = brentq(lambda a: share @ fitted(a + own) - risk, -own.max() - 40, -own.min() + 40, xtol=1e-6)
+        shift = _intercept(fitted, own, case, size, risk)
         return float(np.average(fitted(shift + own[case]), weights=size[case]))
 
     return among_cases
+
+
+def cell_risks(joint: Joint, risk: float) -> Floats:
+    """The cases' mean risk in each cell of a model of odds, if the exposure group at most risk has `risk`."""
+    rows, coef = joint.rows, np.nan_to_num(joint.solution.fit.coef)
+    weight = rows.weight if rows.sampling_weight is None else rows.weight * rows.sampling_weight
+    cell, size = rows.exposure.groups[0], len(joint.levels) * len(joint.groups)
+    score = np.append(0.0, coef[: size - 1])[cell]
+    if rows.covariates:
+        x, columns = model_matrix(rows.covariates)
+        named = dict(zip(joint.solution.model.columns, coef, strict=True))
+        score = score + x @ np.array([named.get(column, 0.0) for column in columns])
+    groups = (cell % len(joint.levels) == level for level in range(len(joint.levels)))
+    shift = min(_intercept(expit, score[own], rows.case[own], weight[own], risk) for own in groups if own.any())
+    cases = weight * rows.case
+    return np.bincount(cell, cases * expit(shift + score), size) / np.maximum(np.bincount(cell, cases, size), 1e-12)
+
+
+def _intercept(fitted: Callable[[Floats], Floats], score: Floats, case: Flags, size: Floats, risk: float) -> float:
+    """That at which a group's fitted risks average to `risk`, once its cases and others are in those proportions."""
+    share = size * np.where(case, risk, 1 - risk) / np.bincount(case, size)[case.astype(int)]
+    share = share / share.sum()
+    return float(brentq(lambda a: share @ fitted(a + score) - risk, -score.max() - 40, -score.min() + 40, xtol=1e-6))

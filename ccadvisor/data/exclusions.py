@@ -50,9 +50,12 @@ class Ledger:
     def _by_outcome(self, rows: Flags) -> dict[str, wording.Count]:
         """Nothing if a count is missing, or if a part is hidden, since the total and the other would narrow it."""
         cases, controls = (self.masked(self.people(rows & side)) for side in self.sides)
-        uncounted = self._weight is not None and np.isnan(self._weight[rows]).any()
         hidden = isinstance(cases, str) or isinstance(controls, str)
-        return {} if uncounted or hidden else {"cases": cases, "controls": controls}
+        return {} if self.uncounted(rows) or hidden else {"cases": cases, "controls": controls}
+
+    def uncounted(self, rows: Flags) -> bool:
+        """Whether any of the rows lacks its count."""
+        return self._weight is not None and bool(np.isnan(self._weight[rows]).any())
 
     def people(self, rows: Flags) -> float:
         """How many people the rows stand for; one each where the count is missing."""

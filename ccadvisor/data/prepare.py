@@ -200,8 +200,9 @@ def _drop_missing(
         Missing(
             column=column,
             rows=ledger.masked(mask.sum()),
-            cases=ledger.masked((mask & case).sum()),
-            controls=ledger.masked((mask & control).sum()),
+            cases=ledger.masked(ledger.people(mask & case)),
+            controls=ledger.masked(ledger.people(mask & control)),
+            uncounted=ledger.uncounted(mask),
         )
         for column, mask in absent.items()
         if mask.any()

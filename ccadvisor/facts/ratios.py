@@ -20,6 +20,7 @@ CAUTIONS = {
     "missing_values": "Records with missing values were excluded.",
     "missing_by_outcome": "Cases and non-cases were excluded for missing values at different rates, which can bias "
     "the ratio.",
+    "common_outcome": "The outcome was not rare in some of these groups, so the ratio may be a poor approximation.",
     "missing_subtype": "Some cases had no subtype, which biases the ratio if that depended on exposure.",
 }
 

@@ -20,12 +20,16 @@ class LeftOut(Record):
 
 
 class Missing(Record):
-    """Rows with no value in a column, among all the rows read."""
+    """Rows with no value in a column, among all the rows read.
+
+    `cases` and `controls` honour counts, as in `Counts`. If some rows are `uncounted`, each of those is taken as one.
+    """
 
     column: str
     rows: Count
     cases: Count
     controls: Count
+    uncounted: bool = False
 
 
 class Counts(Record):

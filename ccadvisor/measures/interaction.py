@@ -10,7 +10,9 @@ from ccadvisor.analysis.parts import within
 from ccadvisor.analysis.ratios import compared
 from ccadvisor.analysis.since import Waning, waning
 from ccadvisor.analysis.withheld import Reason, Withheld
+from ccadvisor.checks.case_risks import cell_risks
 from ccadvisor.checks.departure import departure
+from ccadvisor.checks.rarity import CONCENTRATION
 from ccadvisor.data.observations import Factor
 from ccadvisor.facts.checks import Departure
 from ccadvisor.measures.basis import LARGEST_RATIO, Basis
@@ -40,13 +42,31 @@ def excess_risks(basis: Basis, other: Factor) -> tuple[Joint, list[Excess]]:
     basis.protect(np.array([np.bincount(joint.rows.exposure.groups[0], side) for side in compared(joint.rows)]))
     if basis.study.mask_below and not joint.rows.covariates:
         raise Withheld(Reason.MASKED)
-    return joint, excesses(joint)
+    groups = known_groups(basis, joint, other)
+    if basis.of_odds:
+        _require_rare_cells(basis, joint, groups)
+    return joint, excesses(joint, groups)
 
 
-def excesses(joint: Joint) -> list[Excess]:
+def known_groups(basis: Basis, joint: Joint, other: Factor) -> int:
+    """How many groups come before the category for missing values, which is a mixture of them and has no RERI."""
+    return len(joint.groups) - (other.column in basis.facts.kept_missing and joint.groups[-1].strip("()") == "missing")
+
+
+def _require_rare_cells(basis: Basis, joint: Joint, groups: int) -> None:
+    """The main check's rule, in every cell. An outcome that is rare in each exposure group can be common in one."""
+    rarity, study = basis.facts.checks.rarity, basis.study
+    if rarity is None or rarity.risk is None:
+        raise Withheld(Reason.RISK)
+    highest = cell_risks(joint, max(rarity.upper or rarity.risk, 1e-12))[: groups * len(joint.levels)].max()
+    if highest > study.rare_up_to or (rarity.cases_unknown and CONCENTRATION * highest > study.common_above):
+        raise Withheld(Reason.COMMON_JOINTLY)
+
+
+def excesses(joint: Joint, groups: int | None = None) -> list[Excess]:
     """R11 - R10 - R01 + 1. Its limits are recovered from those of the three ratios and their correlations (MOVER)."""
     found = []
-    for level, group in product(range(1, len(joint.levels)), range(1, len(joint.groups))):
+    for level, group in product(range(1, len(joint.levels)), range(1, groups or len(joint.groups))):
         at = [joint.column(group, level), joint.column(0, level), joint.column(group, 0)]
         ratios = [joint.found[index][0] for index in at]
         if not all(one and one.ratio and one.lower and one.upper and one.upper < LARGEST_RATIO for one in ratios):

@@ -93,7 +93,8 @@ def _lacking(
     """The records read with no value. They go under the headings only if those divide the records in two."""
     fate = "imputed" if absent.column in result.kept_missing else "excluded"
     label = f"{w.study.label(absent.column)} missing" if named else "missing"
-    if absent.column == result.study.case or found.unit == "people" or result.counts.subcohort is not None:
+    undivided = absent.uncounted or absent.column == result.study.case
+    if undivided or found.unit == "people" or result.counts.subcohort is not None:
         return (wording.capitalised(f"{label} in {wording.counted(absent.rows, 'record')} ({fate})"),)
     return (wording.capitalised(f"{label} ({fate})"), *map(wording.count, (absent.cases, absent.controls)[:width]))
 

@@ -6,14 +6,16 @@ from typing import Any
 
 from ccadvisor import wording
 from ccadvisor.facts.ratios import ADJUSTED, CAUTIONS, CRUDE, MAIN, Ratio, Variation
+from ccadvisor.report.settings import setting
 from ccadvisor.report.words import Words
 from ccadvisor.study.forms import Form, Shape, read_form
 from ccadvisor.study.paper import MOST_CHECKED
+from ccadvisor.study.study import Study
 
 _MOST_TOLD, _KNOTS = 12, 4
 _LOSSES = ("missing_values", "missing_by_outcome")
 _TOLD_ELSEWHERE = ("doubtful_reference", "imputed", "missing_category", "not_exact", "other_estimand", *_LOSSES)
-_NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "labels", "units")
+_NAMED = ("keep", "covariates", "case", "case_value", "exposure", "exposures", "forms", "missing_data")
 _MISSING = {
     "complete": "only the complete records",
     "category": "a separate category for missing values of categorical covariates",
@@ -65,6 +67,10 @@ class Paper:
         for row in self._w.result.ratios:
             by = self._study.label(row.by or "")
             where = {"overall": f"in {row.model}", "period": "by period", "joint": f"joint with {by}"}
+            if row.analysis != MAIN:
+                where[row.kind] = f"in the analysis ‘{row.analysis}’"
+            elif row.model in (CRUDE, ADJUSTED):
+                where["overall"] = f"for {self._study.label(row.exposure)}"
             for key in () if row.reference or row.withheld else row.cautions:
                 told = (key, row.kind) == ("missing_values", "subgroup") and "missing_subgroups" in covered
                 if not (told or key in covered) or row.analysis != MAIN:
@@ -113,6 +119,13 @@ class Paper:
         return any(getattr(row, test) is not None for row in self.rows)
 
     @property
+    def large_sample_tests(self) -> bool:
+        """Whether any test spans several ratios. No such test is exact."""
+        several = (fit for fit in self._fits if sum(not row.reference for row in fit) > 1)
+        spanning = any(fit[0].p_overall is not None for fit in several)
+        return spanning or any(map(self.has, ("p_trend", "p_nonlinear", "p_heterogeneity")))
+
+    @property
     def checked(self) -> bool:
         """Whether the data could speak to an assumption for any exposure."""
         result = self._w.result
@@ -159,6 +172,12 @@ class Paper:
         """A column's label, or words for a pattern."""
         return f"the columns named ‘{column}’" if "*" in column else self._study.label(column)
 
+    def split_keep(self, study: Study) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The criteria for all records, and those that choose among the cases alone."""
+        columns = {study.subtype, *self.columns_with("keep_cases_only")}
+        of_cases = {column: condition for column, condition in study.keep.items() if column in columns}
+        return {column: condition for column, condition in study.keep.items() if column not in columns}, of_cases
+
     def criteria(self, keep: Mapping[str, Any], verb: str = "") -> str:
         """'age at least 70 and sex F', with the `verb` after each label."""
         parts = []
@@ -176,8 +195,12 @@ class Paper:
         """What a variation did differently."""
         given, study, parts = self._study.analyses[analysis], self._study.variation(analysis), []
         if "keep" in given:
-            kept = self.criteria(study.keep, "was" if self._w.result else "is")
-            parts.append(f"only the records in which {kept}" if study.keep else "all records")
+            kept = [
+                f"only the {noun} in which {self.criteria(keep, 'was' if self._w.result else 'is')}"
+                for noun, keep in zip(("records", "cases"), self.split_keep(study), strict=True)
+                if keep
+            ]
+            parts.append(", and of those ".join(kept) or "all records")
             parts[-1] += ", in place of the main criteria" * bool(self._study.keep and study.keep)
         if "case" in given or "case_value" in given:
             value = f" {study.case_value}" if study.case_value else ""
@@ -188,7 +211,8 @@ class Paper:
             )
         if "covariates" in given:
             parts.append(f"adjustment for {wording.listed(map(study.label, study.covariates)) or 'nothing'}")
-        parts += [f"{study.label(c)} as {wording.listed(study.forms[c])}" for c in given.get("forms", ())]
+        forms = {column: study.forms_of(column) or ["recorded"] for column in given.get("forms", ())}
+        parts += [f"{study.label(column)} as {wording.listed(own)}" for column, own in forms.items()]
         parts += [_MISSING[study.missing_data]] * ("missing_data" in given)
-        others = [field.replace("_", " ") for field in given if field not in (*_NAMED, "missing_data")]
-        return "; ".join(parts + [f"another setting of {wording.listed(others)}"] * bool(others)) or "no change"
+        parts += [setting(field, study, self._study) for field in given if field not in _NAMED]
+        return "; ".join(filter(None, parts)) or "the same model and records"

@@ -26,6 +26,7 @@ from ccadvisor.masking.mask import masked_facts
 from ccadvisor.measures.derive import with_measures
 from ccadvisor.result.missing import missing_facts, with_imputations
 from ccadvisor.result.paper import paper_facts
+from ccadvisor.result.rarity import with_rarity_by_group
 from ccadvisor.result.software import software_versions
 from ccadvisor.study.study import Study
 
@@ -74,5 +75,6 @@ def run_analysis(data: Any, study: Study) -> tuple[ResultFacts, Estimated]:
         ),
         **further,
     )
+    facts = with_rarity_by_group(facts, prepared.design)
     facts = masked_facts(with_measures(facts, prepared, estimated, assessed.unequal_exits))
     return with_tipping_points(facts), estimated

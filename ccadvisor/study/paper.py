@@ -36,6 +36,18 @@ def _frozen(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
+def _variations(given: Mapping[str, Mapping[str, Any]]) -> Any:
+    """None clears a field, or a column of a merged one. It is held as an empty list, which TOML can write."""
+
+    def held(fields: Mapping[str, Any], merged: Sequence[str] = ()) -> dict[str, Any]:
+        return {
+            key: () if value is None else held(value) if key in merged and isinstance(value, Mapping) else value
+            for key, value in fields.items()
+        }
+
+    return _frozen({name: held(fields, MERGED) for name, fields in given.items()})
+
+
 def _condition(given: Any) -> Any:
     """The values to keep, or a range."""
     given = _frozen(given)
@@ -87,7 +99,7 @@ class PaperFields(Spec):
     keep: Annotated[Mapping[Column, Annotated[Any, BeforeValidator(_condition)]], AfterValidator(FrozenDict)] = Field(
         default_factory=FrozenDict, description="Rows to keep, by column: a value, a list, or {from = 18, below = 65}."
     )
-    analyses: Annotated[Mapping[Column, Mapping[str, Any]], AfterValidator(_frozen)] = Field(
+    analyses: Annotated[Mapping[Column, Mapping[str, Any]], AfterValidator(_variations)] = Field(
         default_factory=FrozenDict, description="Named variations, each a table of the fields that it replaces."
     )
     subtype: Column | None = Field(None, description="Column of each case's subtype; each is analysed on its own.")

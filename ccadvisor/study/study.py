@@ -244,9 +244,11 @@ class Study(PaperFields, LayoutFields, DesignFields):
             fields["forms"] = self.forms_with(list(map(str, exposures)))
         for field in MERGED:
             if isinstance(changes.get(field), Mapping):
-                changes[field] = fields.get(field, {}) | changes[field]
+                merged = fields.get(field, {}) | changes[field]
+                changes[field] = {column: value for column, value in merged.items() if value != ()}
+        cleared = {field for field, value in changes.items() if value == () and field in Study.model_fields}
         try:
-            return Study(**fields | changes)
+            return Study(**{field: value for field, value in (fields | changes).items() if field not in cleared})
         except StudyError as error:
             raise StudyError(f"In the analysis '{name}': {error}") from None
 

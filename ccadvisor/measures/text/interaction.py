@@ -11,7 +11,7 @@ from ccadvisor.data.observations import Factor
 from ccadvisor.facts.checks import Departure
 from ccadvisor.facts.measures import Measure, Value
 from ccadvisor.facts.ratios import CAUTIONS
-from ccadvisor.measures.interaction import Excess
+from ccadvisor.measures.interaction import Excess, known_groups
 from ccadvisor.measures.text.comparisons import modified
 from ccadvisor.measures.text.phrases import PENALISED, Phrases, finite, joined, sentences, value_of
 
@@ -36,7 +36,7 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
         for pair, one in zip(pairs, excesses, strict=True)
     ]
     told = joined(f"{say.spelt(value)} for {pair}" for value, pair in zip(values, pairs, strict=True))
-    odds = say.basis.of_odds
+    odds, groups = say.basis.of_odds, known_groups(say.basis, joint, other)
     return Measure(
         id="additive_interaction",
         title=f"Additive interaction of {say.exposure} and {name}",
@@ -45,7 +45,8 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
         method=sentences(
             f"For {say.exposure} and {name}, we estimated the relative excess risk due to interaction (RERI) from the "
             f"joint {say.name}s, with limits by the method of variance estimates recovery (MOVER).",
-            odds and "It takes the odds ratios to stand in for risk ratios, as the outcome was rare.",
+            odds
+            and "It takes the odds ratios to stand in for risk ratios, as the outcome was rare in every joint group.",
             modified(say, joint.modifiers, name),
         ),
         finding=sentences(
@@ -61,7 +62,8 @@ def additive_interaction(say: Phrases, found: tuple[Joint, list[Excess]], other:
             any(one.protective for one in excesses)
             and "One factor alone has a ratio below 1, which makes the RERI hard to read: in reference, give the "
             "levels with the lowest risk.",
-            len(values) < (len(joint.levels) - 1) * (len(joint.groups) - 1)
+            groups < len(joint.groups) and f"There is none for missing values of {name}.",
+            len(values) < (len(joint.levels) - 1) * (groups - 1)
             and "Pairs of levels without finite ratios are left out.",
             joint.solution.penalised and PENALISED,
         ),
