@@ -7,6 +7,7 @@ from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Context
 from ccadvisor.checks.shift import shift, variance_added, with_terms
 from ccadvisor.checks.varying import contrast_of
+from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding
@@ -18,10 +19,11 @@ def weekday_finding(context: Context, main: Solution) -> Finding | None:
     """Where a case's periods fall on different days of the week, and adjusting for that clearly moves the ratio."""
     rows, study = context.rows, context.study
     in_days = rows.dates or (study.unit(study.time) or "").casefold() in ("day", "days")
-    if not (context.design.self_matched and in_days) or rows.time is None or rows.sets is None:
+    if not (context.design.self_matched and in_days and dated(rows)) or rows.sets is None:
         return None
+    assert rows.time is not None
     weekday = np.floor(rows.time) % 7
-    if np.isnan(weekday).any() or not varies(weekday, rows.sets).any():
+    if not varies(weekday, rows.sets).any():
         return None
     try:
         other = with_terms(main, main.model.of_rows(weekday)[:, None] == np.arange(1, 7.0))

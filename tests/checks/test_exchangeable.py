@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from checking import analyse, found
+from checking import STABLE, analyse, found
 from simulation_assumptions import series, spells
 
 import ccadvisor as cc
@@ -59,3 +59,12 @@ def test_a_weekly_pattern_in_both_exposure_and_onset_is_found(weekend, lags):
     confounded = weekend > 1 and lags[1] != 7
     assert ("weekday_confounding" in found(result)) == confounded == (result.terms[0].lower > 2)
     assert not confounded or all(a.verdict != "supported" for a in result.assumptions if a.id == EXCHANGEABLE)
+
+
+def test_days_counted_from_each_onset_have_no_day_of_the_week():
+    rng, lags = np.random.default_rng(1), np.array([0, 1, 28])
+    x = rng.random((2000, 3)) < np.where(lags < 7, 0.5, 0.2)  # exposure rises before onset, whatever the day
+    data = pd.DataFrame({"t": np.tile(-lags, len(x)), "x": x.ravel()})
+    data = data.assign(set=data.index // 3, case=data.index % 3 == 0)
+    result = analyse(data, sampling="case_crossover", matched_set="set", time="t", units={"t": "days"})
+    assert "weekday_confounding" not in found(result) and result.verdict(STABLE) == "violated"
