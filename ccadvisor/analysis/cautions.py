@@ -203,8 +203,9 @@ def _sets_repeat(rows: Observations) -> bool:
     if not len(cases):
         return False
     copies = np.repeat(np.arange(len(cases)), np.minimum(weight, 3).astype(np.intp))
-    marks = np.sin(values / values.std())
-    own, *shuffled = (np.bincount(sets, np.random.default_rng(k).permutation(marks) if k else marks) for k in range(4))
+    hashes = np.sin(values / values.std())
+    own = np.bincount(sets, hashes)
+    shuffled = [np.bincount(sets, np.random.default_rng(seed).permutation(hashes)) for seed in (1, 2, 3)]
     by_chance = np.choose(np.arange(len(copies)) % 3, [one[cases][copies] for one in shuffled])
     return bool(len(np.unique(own[cases].round(9))) < len(np.unique(by_chance.round(9))) / 2)
 

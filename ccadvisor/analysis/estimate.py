@@ -9,8 +9,9 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis import cautions
 from ccadvisor.analysis.model import Model, build_model
 from ccadvisor.analysis.pooling import duplicated
+from ccadvisor.analysis.series_cautions import serial_correlation, series_scale
 from ccadvisor.analysis.solve import Solution, solve
-from ccadvisor.analysis.weight_cautions import lacks_surrogate, series_scale, weight_facts, weight_findings
+from ccadvisor.analysis.weight_cautions import lacks_surrogate, weight_facts, weight_findings
 from ccadvisor.data.coding import Coding
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
@@ -64,10 +65,10 @@ def estimate(rows: Observations, design: Design) -> Estimated:
 
     findings += cautions.separation(main) + cautions.inexact(main, crude, design)
     findings += cautions.dependence(model, main.widened, rows, design)
-    findings += cautions.thin_data(model.columns, main.fit.firth and not main.exact, rows, design)
+    findings += cautions.thin_data(model.columns, main.penalised, rows, design)
     findings += cautions.awkward_units([term.column for term in terms], rows)
     ordinary = not (main.fit.firth or main.separated.any() or main.exact)
-    findings += cautions.unused_units(study) + weight_findings(main, rows, design)
+    findings += cautions.unused_units(study) + weight_findings(main, rows, design) + serial_correlation(main, rows)
     modelled = {column.name for column in model.columns}
     facts = ModelFacts(
         predictors=[_predictor(f) for f in (rows.exposure, *rows.covariates) if f.column in modelled],

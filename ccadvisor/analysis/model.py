@@ -103,6 +103,11 @@ class Model:
             moments=None if self.moments is None else self.moments[rows],
         )
 
+    def random_part(self, share: float) -> "Model":
+        """The same model on about this share of its sets or people, the same ones every time."""
+        unit = self.layout.sets if isinstance(self.layout, Sets) else self.layout.units()[0]
+        return self.take(np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < share)[unit]))
+
     @_to_each_copy
     def adding(self, extra: Floats) -> "Model":
         """The same model with further, unnamed columns."""

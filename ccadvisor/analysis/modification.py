@@ -5,7 +5,6 @@ import numpy as np
 from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Factor, Observations
-from ccadvisor.models.layouts import Sets
 
 _CLEAR = 0.01
 _ENOUGH_ROWS, _ENOUGH_CASES = 25_000, 2_500
@@ -23,8 +22,7 @@ def moved_by_modification(main: Solution, rows: Observations, standardising: boo
     if not (rows.covariates or strata) or main.fit.separated.any():
         return 1.0
     if (step := len(model.x) // _ENOUGH_ROWS) > 1 and model.layout.case.sum() > step * _ENOUGH_CASES:
-        unit = model.layout.sets if isinstance(model.layout, Sets) else model.layout.units()[0]
-        model = model.take(np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < 1 / step)[unit]))
+        model = model.random_part(1 / step)
     weight, level = model.of_rows(rows.weight), model.of_rows(rows.groups[0])
     exposed, root = level > 0, np.sqrt(weight)
     shares = [_exposed_share(rows, one) for one in strata]

@@ -9,8 +9,9 @@ from ccadvisor.advice.design import Design
 from ccadvisor.analysis.cautions import few_clusters, thin_data
 from ccadvisor.analysis.model import Column
 from ccadvisor.analysis.ratios import solved
+from ccadvisor.analysis.series_cautions import serial_correlation
 from ccadvisor.analysis.solve import Solution
-from ccadvisor.analysis.weight_cautions import largest_z, of_weights, serial_correlation
+from ccadvisor.analysis.weight_cautions import largest_z, of_weights
 from ccadvisor.data.missing import Loss, much_lost, unequally_lost
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
@@ -20,10 +21,8 @@ from ccadvisor.models.layouts import Layout
 
 def cautions_of(solution: Solution, rows: Observations, design: Design) -> tuple[str, ...]:
     """For a model that was fitted to these rows alone."""
-    model, serial = solution.model, serial_correlation(solution, rows) if design.series else []
-    columns = [column for column, lost in zip(model.columns, solution.fit.aliased, strict=True) if not lost]
-    found = cautions_for(rows, design, model.layout, columns, largest_z(solution), solution)
-    return (*found, *(one.id for one in serial if one.serious))
+    found = cautions_for(rows, design, solution.model.layout, solution.fitted_columns, largest_z(solution), solution)
+    return (*found, *(one.id for one in serial_correlation(solution, rows) if one.serious))
 
 
 def cautions_on_missing(rows: Observations, design: Design, factor: Factor) -> tuple[str, ...]:

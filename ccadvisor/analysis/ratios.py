@@ -39,7 +39,7 @@ def found_in(solution: Solution, columns: Sequence[int] | None = None) -> list[F
 
 def described(solution: Solution) -> dict[str, Any]:
     """What a row says of the model behind it."""
-    names = [column.name for column, lost in zip(solution.model.columns, solution.fit.aliased, strict=True) if not lost]
+    names = [column.name for column in solution.fitted_columns]
     exposure = solution.model.columns[0].name
     adjusted_for = tuple(dict.fromkeys(name for name in names if name not in (None, exposure)))
     return {"adjusted_for": adjusted_for, "interval": solution.interval(), "penalised": solution.penalised}

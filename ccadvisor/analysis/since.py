@@ -7,6 +7,7 @@ import numpy as np
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.ratios import solved
 from ccadvisor.analysis.solve import Solution
+from ccadvisor.analysis.time_scale import index_times
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.data.coding import UNEXPOSED, Coding
 from ccadvisor.data.forms import knots_among, spelt_apart
@@ -69,13 +70,13 @@ def waning(rows: Observations, design: Design) -> Waning:
     """The slopes of the log ratio in the time since exposure."""
     rows = _moment_by_moment(rows)
     since, coding = rows.exposure.raw, rows.exposure.coding
-    assert since is not None and coding is not None and rows.time is not None
+    assert since is not None and coding is not None
     start = _start(coding)
     later = since >= start
     if not later.any() or np.ptp(since[later]) == 0:
         raise Withheld(Reason.SPARSE)
     step = 10.0 ** np.floor(np.log10(np.ptp(interpolated(since[later], rows.weight[later], (0.05, 0.95))) or 1))
-    time = rows.set_time if design.drawn == "at_case_times" else rows.time
+    time = index_times(rows, design)
     name = rows.exposure.column
     slope = Factor(name, np.where(later, since - start, 0) / step, None)
     steps = [Factor(f"{name} {k}", one * 1.0, None) for k, one in enumerate((later, ~later & (since >= 0)))]

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from ccadvisor.analysis.dependence import allow_for_dependence
 from ccadvisor.analysis.exact import Exact, exact_ratios
 from ccadvisor.analysis.inference import profiled, wald, wald_test
-from ccadvisor.analysis.model import Model
+from ccadvisor.analysis.model import Column, Model
 from ccadvisor.analysis.pooling import Draws, duplicated, pool
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.facts.estimates import Estimate
@@ -46,6 +46,11 @@ class Solution:
     def known(self) -> Flags:
         """Which coefficients mean what their columns say, and are finite. A level needs its reference for that."""
         return self.fit.identified & ~self.fit.separated
+
+    @property
+    def fitted_columns(self) -> list[Column]:
+        """The model's columns, less those that are aliased."""
+        return [column for column, aliased in zip(self.model.columns, self.fit.aliased, strict=True) if not aliased]
 
     @property
     def widened(self) -> bool:

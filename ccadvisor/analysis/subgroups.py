@@ -101,7 +101,7 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
     estimates = [[whole.estimate(term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
     p_values = [[_p_value(whole, term * len(codes) + k) for k in range(len(codes))] for term in range(width)]
     # The members of other subgroups are compared too, so they count towards a set's differing in exposure.
-    columns = [column for column, lost in zip(model.columns, fits[0].fit.aliased, strict=True) if not lost]
+    columns = fits[0].fitted_columns
     shares = (replace(rows, count=rows.weight * (factor.groups[0] == code), set_count=None) for code in codes)
     fitted = [described(whole) | {"cautions": cautions_for(one, design, model.layout, columns)} for one in shares]
     return Subgroups(codes, estimates, found, whole.fit.firth, "whole_sets", p_values, fitted, modifiers)

@@ -25,6 +25,12 @@ def starts_at_zero(time: Floats) -> bool:
     return bool(early[0] <= max(_NEGLIGIBLE * time.mean(), step + _GAPS * np.ptp(early) / (len(early) - 1)))
 
 
+def index_times(rows: Observations, design: Design) -> Floats:
+    """When each row was drawn: at its case's time under risk-set sampling, and otherwise at its own."""
+    assert rows.time is not None
+    return rows.set_time if design.drawn == "at_case_times" else rows.time
+
+
 def _without_entry(rows: Observations, design: Design) -> bool:
     """Pieces always have a start, but the first one's is only taken to be 0."""
     return rows.entry is None or (rows.piece_of is not None and design.study.entry is None)

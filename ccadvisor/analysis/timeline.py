@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccadvisor.advice.design import Design
+from ccadvisor.analysis.time_scale import index_times
 from ccadvisor.analysis.withheld import Reason, Withheld
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.data.observations import Observations, combine
@@ -44,7 +45,7 @@ def timeline(rows: Observations, design: Design) -> Timeline:
     """Reads `at_risk` against time, and doubts a sample that does not seem to stand for the whole population."""
     if rows.time is None:
         raise Withheld(Reason.TIMES)
-    time = rows.set_time if design.drawn == "at_case_times" else rows.time
+    time = index_times(rows, design)
     if np.isnan(time).any():
         raise Withheld(Reason.TIME_MISSING)
     stratum = _strata(rows, design)

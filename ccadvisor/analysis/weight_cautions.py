@@ -1,4 +1,4 @@
-"""How uneven the weights are and how dispersed a daily series is, with findings where the intervals may suffer."""
+"""How uneven the weights are, with findings where the intervals may suffer."""
 
 import numpy as np
 
@@ -10,17 +10,14 @@ from ccadvisor.arrays import Flags
 from ccadvisor.data.observations import Factor, Observations
 from ccadvisor.errors import DataError
 from ccadvisor.facts.estimates import Finding, Weights
-from ccadvisor.models.layouts import CaseCohort, Layout, Series
-from ccadvisor.models.series import ConditionalPoisson, dispersion
+from ccadvisor.models.layouts import CaseCohort, Layout
 from ccadvisor.sampling.fine_strata import FEW_COMPARED, effective_at_risk
 from ccadvisor.sampling.inclusion import MANY_UNREACHED
 from ccadvisor.study.study import Study
 
 FEW_EFFECTIVE, FEW_EFFECTIVE_AT_LEVEL = 30, 10
 _FEW_BEHIND_SLOPE, _FEW_IF_SHORT, _SHORT = 5, 25, 1.25  # by simulation
-_LAGS = np.array([1, 1, 1, 0.75, 0.5, 0.25])  # the share of the covariance that counts, for days 1 to 6 apart
 _CLEAR, _MOST_LEVELS = 0.01, 20
-_BEYOND_CHANCE, _NOTABLE, _GRAVE = 2.58, 1.1, 1.25
 _COMPARED_PER_Z = 6  # a bias of two parts in n is then a third of a standard error, and 95% intervals cover 93.7%
 
 
@@ -48,16 +45,8 @@ def _effective(rows: Observations, among: Flags) -> float:
     return float((count @ weight) ** 2 / (count @ weight**2)) if len(one) else 0.0
 
 
-def series_scale(main: Solution) -> float | None:
-    """The dispersion of a daily series."""
-    layout = main.model.layout
-    return dispersion(layout, main.model.x, main.fit.coef, main.fit.aliased) if isinstance(layout, Series) else None
-
-
 def weight_findings(main: Solution, rows: Observations, design: Design) -> list[Finding]:
     """Warnings that the design's model or variance may not hold."""
-    if design.series:
-        return serial_correlation(main, rows)
     if design.counter_matched:
         return _surrogate(main, rows)
     findings = of_weights(main.model.layout, largest_z(main), rows, design, main)
@@ -192,39 +181,3 @@ def _surrogate(main: Solution, rows: Observations) -> list[Finding]:
         "it to covariates."
     )
     return [Finding(id="surrogate_predicts_outcome", message=message, columns=[study.counter_matched_on])]
-
-
-def serial_correlation(main: Solution, rows: Observations) -> list[Finding]:
-    """The interval's variance takes days to be independent. This one lets neighbouring days covary."""
-    layout, width = main.model.layout, main.model.exposure_width
-    assert isinstance(layout, Series) and rows.time is not None
-    at, scores = ConditionalPoisson(layout, main.model.x).residuals(main.fit.coef)
-    influence = np.zeros((width, len(at)))
-    for row, score in zip(main.fit.model_cov[:, :width], scores, strict=True):
-        influence += row[:, None] * score
-    date = np.floor(rows.time[at] - rows.time.min()).astype(np.int64)
-    key = date if rows.strata is None else rows.strata[at] * (date.max() + 1 + len(_LAGS)) + date
-    order = np.argsort(key, kind="stable")
-    key, date, influence = key[order], date[order], influence[:, order]
-    by_date = np.array([np.bincount(date, one) for one in influence])
-    own, factor = main.fit.cov.diagonal()[:width], 1.0
-    # Within places; then over all places together, which may share an epidemic as they share the weather.
-    for values, day in ((influence, key), (by_date, np.arange(by_date.shape[1]))):
-        variance = np.square(values).sum(axis=1)
-        noise = 2 / 3 * (values**4).sum(axis=1)
-        for step in range(1, min(len(_LAGS) + 1, len(day))):
-            lag = day[step:] - day[:-step]
-            share = np.append(_LAGS, 0)[np.minimum(lag, len(_LAGS) + 1) - 1]
-            products = 2 * share * values[:, step:] * values[:, :-step]
-            variance, noise = variance + products.sum(axis=1), noise + np.square(products).sum(axis=1)
-        clear = variance - own > _BEYOND_CHANCE * np.sqrt(noise)
-        factor = max(factor, np.sqrt(np.max(variance / own, where=clear, initial=1.0)))
-    if factor < _NOTABLE:
-        return []
-    message = (
-        "The numbers of cases on neighbouring days, or in different places on one day, rise and fall together beyond "
-        "what the model explains. The interval does not allow for that, and would be about "
-        f"{wording.number(factor, 2)} times as wide if it did. Adjust for what they share, such as influenza, holidays "
-        "or temperature."
-    )
-    return [Finding(id="serial_correlation", message=message, serious=bool(factor > _GRAVE))]

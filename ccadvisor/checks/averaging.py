@@ -17,6 +17,7 @@ from ccadvisor.analysis.solve import Solution, solve
 from ccadvisor.arrays import Flags, Floats
 from ccadvisor.checks.broken_line import BrokenLine
 from ccadvisor.checks.context import Context
+from ccadvisor.checks.covariates import not_constant
 from ccadvisor.checks.curves import with_score
 from ccadvisor.checks.departure import ALPHA
 from ccadvisor.checks.influence import Scores, scores, variance_by_unit
@@ -125,7 +126,7 @@ def _check(context: Context, estimated: Estimated, ratio: HazardRatioCheck | Non
     fewest = min(exposed.min(), cases.sum() - exposed.sum())
     if fewest < FEWEST_CASES or main.separated[:width].any():
         return None
-    changing = [one.column for one in ratio.covariates if one.departure and one.departure.verdict == "violated"]
+    changing = not_constant(ratio.covariates)
     varying = np.array([at < width or column.name in changing for at, column in enumerate(main.model.columns)])
     if (modified := moved_by_modification(main, rows, standardising=True)) > TOLERANCE:
         raise _UnevenError

@@ -1,6 +1,7 @@
 """Are the covariates' ratios constant? The whole model is fitted in each period."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -54,3 +55,8 @@ def check_covariates(timed: Timed, fits: list[Solution], layout: Layout, toleran
         series = [across(fits, layout, [at]).comparable(len(fits)).times(contrast) for at in own]
         found.append(CovariateCheck(column=name, departure=departure(series, tolerance, family=len(checked))))
     return found
+
+
+def not_constant(covariates: Iterable[CovariateCheck]) -> list[str]:
+    """The columns whose ratios were found to change."""
+    return [one.column for one in covariates if one.departure and one.departure.verdict == "violated"]

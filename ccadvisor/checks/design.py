@@ -6,6 +6,7 @@ import numpy as np
 
 from ccadvisor import wording
 from ccadvisor.advice.design import Design
+from ccadvisor.analysis.time_scale import index_times
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.later_cases import expected_later_cases, tied_share
 from ccadvisor.checks.overlap import overlap_bias
@@ -178,7 +179,7 @@ def _after_onset(rows: Observations, design: Design) -> Iterator[Finding]:
         return
     if design.drawn in ("at_end", "around_onset"):
         return
-    time = rows.set_time if design.drawn == "at_case_times" else rows.time
+    time = index_times(rows, design)
     if late := np.count_nonzero(~rows.case & (time > _onsets(rows, time))):
         role = "follow-up" if design.cohort else "a control"
         message = (

@@ -10,7 +10,7 @@ from ccadvisor.analysis.spline import natural_basis
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import ALPHA
-from ccadvisor.checks.shift import TOLERANCE, shift, variance_added, with_terms, worst
+from ccadvisor.checks.shift import TOLERANCE, shift, with_terms, worst
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.checks.weekday import weekday_finding
 from ccadvisor.data.observations import Observations
@@ -103,7 +103,7 @@ def _pairwise(main: Solution, rows: Observations, persistent: bool) -> Shift | N
     # The cases of one day may share their exposure, as the main variance allows.
     shared = max(main.fit.cov[0, 0] / whole.fit.cov[0, 0], 1.0)
     paired = replace(paired, fit=replace(paired.fit, cov=paired.fit.cov * shared))
-    return shift(main, paired, variance * shared, contrast_of(rows, 0), clear=persistent or None)
+    return shift(main, paired, contrast_of(rows, 0), clear=persistent or None, variance=variance * shared)
 
 
 def _trend(main: Solution, rows: Observations, around: bool) -> Shift | None:
@@ -124,7 +124,7 @@ def _trend(main: Solution, rows: Observations, around: bool) -> Shift | None:
     other, contrast = with_terms(main, basis), contrast_of(rows, 0)
     # Ratios for a shared series are often near 1, where a tenth would hide the whole association.
     scale = max(np.sqrt(main.fit.cov[0, 0]), abs(main.fit.coef[0]) / 4) * contrast
-    found = shift(main, other, variance_added(main, other), contrast, tolerance=min(TOLERANCE, float(np.exp(scale))))
+    found = shift(main, other, contrast, tolerance=min(TOLERANCE, float(np.exp(scale))))
     if found and coarse and found.verdict == "supported":
         return found.model_copy(update={"verdict": "inconclusive"})
     return found

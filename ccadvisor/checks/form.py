@@ -11,14 +11,13 @@ from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
 from ccadvisor.checks.departure import departure
-from ccadvisor.checks.shift import TOLERANCE, shift, variance_added, with_terms, worst
+from ccadvisor.checks.shift import TOLERANCE, shift, with_terms, worst
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.data.observations import Observations
 from ccadvisor.data.quantiles import quantiles
 from ccadvisor.errors import DataError
 from ccadvisor.facts.checks import Departure, FormCheck, Verdict
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
-from ccadvisor.models.layouts import Sets
 
 CLEAR = 0.01
 """The p-value below which a bend is clear. The covariates share it, and the exposure has its own."""
@@ -63,9 +62,7 @@ def _on_a_part(context: Context, main: Solution, columns: list[int]) -> FormChec
     share = _ENOUGH_CASES / min(np.count_nonzero(layout.case), np.count_nonzero(~layout.case) or len(model.x))
     if model.x.size <= _MANY_CELLS or share > 0.5:
         return None
-    unit = layout.sets if isinstance(layout, Sets) else layout.units()[0]
-    chosen = np.flatnonzero((np.random.default_rng(0).random(unit.max() + 1) < share)[unit])
-    check = _check(context, solve(model.take(chosen), main.study, start=main.fit.coef), columns)
+    check = _check(context, solve(model.random_part(share), main.study, start=main.fit.coef), columns)
     if check.bent or (check.shift and check.shift.verdict != "supported"):
         return None
     moved = check.shift and check.shift.model_copy(update={"other": None})
@@ -85,14 +82,14 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
         edges = np.cumsum([len(model.columns), *(bends[index].shape[1] for index in covariates)])
         p_values = [_p_value(curved, slice(start, stop)) for start, stop in zip(edges, edges[1:], strict=False)]
         bent = [index for index, p in zip(covariates, p_values, strict=True) if p < CLEAR / len(covariates)]
-        moved = shift(main, curved, variance_added(main, curved), contrast_of(context.rows, 0), clear=bool(bent))
+        moved = shift(main, curved, contrast_of(context.rows, 0), clear=bool(bent))
         ample = min(weight.sum(), context.rows.weight @ context.rows.case) >= _CASES_FOR_FINER * len(bent)
         if bent and ample and moved and moved.verdict != "violated":  # it may bend more often, as over two seasons
             for index in bent:
                 finer = _knots(model.x[:, index], among, weight, _FINER_KNOTS)
                 bends[index] = natural_basis(model.x[:, index], finer)[:, 1:-1]
             curved = with_terms(main, np.hstack([bends[index] for index in covariates]))
-            moved = shift(main, curved, variance_added(main, curved), contrast_of(context.rows, 0), clear=True)
+            moved = shift(main, curved, contrast_of(context.rows, 0), clear=True)
     if columns[0] == 0:
         grid = np.unique([*quantiles(model.x[among, 0], weight, _GRID), *knots[0]])
         own = _own_bend(with_terms(curved, bends[0]), slice(len(curved.model.columns), None), grid, knots[0])

@@ -1,6 +1,5 @@
 """Is the hazard ratio constant? The main model is refitted with a ratio for the exposure in each period."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,13 +13,13 @@ from ccadvisor.analysis.parts import ByPart, across, within
 from ccadvisor.arrays import Flags, Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
-from ccadvisor.checks.covariates import check_covariates, fit_periods, with_wide_held
+from ccadvisor.checks.covariates import check_covariates, fit_periods, not_constant, with_wide_held
 from ccadvisor.checks.curves import smooth_curves
 from ccadvisor.checks.departure import departure
-from ccadvisor.checks.shift import shift, variance_added, with_terms
+from ccadvisor.checks.shift import shift, with_terms
 from ccadvisor.checks.varying import Timed, contrast_of, over_time, split, timed_model
 from ccadvisor.errors import DataError
-from ccadvisor.facts.checks import CovariateCheck, HazardRatioCheck, RatioSeries, Shift
+from ccadvisor.facts.checks import HazardRatioCheck, RatioSeries, Shift
 from ccadvisor.facts.estimates import Finding
 from ccadvisor.files.limits import MAX_MODEL_COLUMNS
 from ccadvisor.study.study import Study
@@ -39,7 +38,7 @@ def assess_hazard_ratio(context: Context, estimated: Estimated, curves: bool = T
     if timed is None or check is None:
         return Checked("not_checkable", context.obstacle)
     findings = []
-    if changing := _changing(check.covariates):
+    if changing := not_constant(check.covariates):
         freed, moved = _freed(timed, estimated, changing)
         if freed and (again := _check(freed, context, curves)):
             check = again.model_copy(update={"covariates": check.covariates, "varying": check.varying})
@@ -66,7 +65,7 @@ def _freed(timed: Timed, estimated: Estimated, changing: list[str]) -> tuple[Tim
         other = with_terms(main, ((x - x[0])[:, :, None] * basis[:, None, :]).reshape(len(x), -1))
     except DataError:
         return None, None
-    moved = shift(main, other, variance_added(main, other), contrast_of(rows, 0), tolerance=_MOVED)
+    moved = shift(main, other, contrast_of(rows, 0), tolerance=_MOVED)
     if moved is None:
         return None, None
     return replace(timed, model=other.model, start=other.fit.coef), moved if moved.verdict == "violated" else None
@@ -99,7 +98,7 @@ def _check(timed: Timed, context: Context, curves: bool) -> HazardRatioCheck | N
     each, start = (pieces, timed.start) if enough else with_wide_held(pieces, timed.start)
     fits = fit_periods(each, period, len(periods), start, study) if rows.covariates else []
     covariates = check_covariates(timed, fits, pieces.layout, study.hazard_ratio_tolerance)
-    changing = [model.columns[0].name, *_changing(covariates)]
+    changing = [model.columns[0].name, *not_constant(covariates)]
 
     # Held constant, a confounder whose ratio changes would pass its change on to the exposure. So each period has
     # its own fit where there are cases enough; otherwise only the covariates found to change are left free to.
@@ -148,10 +147,6 @@ def _cautions(timed: Timed, context: Context, cuts: Floats, by_level: list[ByPar
         ]
         found.append(cautions_for(part, context.design, model.layout, model.columns[:own], max(z, default=0)))
     return found
-
-
-def _changing(covariates: Iterable[CovariateCheck]) -> list[str]:
-    return [one.column for one in covariates if one.departure and one.departure.verdict == "violated"]
 
 
 def _together(

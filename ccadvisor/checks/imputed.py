@@ -42,7 +42,7 @@ def assess_imputed(context: Context, estimated: Estimated) -> Assessment:
     if rows.exposure.imputed:
         unseen: Checked[Any] = Checked("not_checkable", _NEEDS_EXPOSURE)
         checked |= dict.fromkeys((ids.FOLLOW, ids.COMPETING), unseen)
-        checked[ids.STABLE] = with_series(unseen, context.design) if study.prevalence_series else unseen
+        checked[ids.STABLE] = with_series(unseen, context.design)
         declared, verdict = check_rarity(
             context.design, None, largest, bool(rows.covariates) or rows.strata is not None
         )

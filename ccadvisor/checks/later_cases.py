@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccadvisor.advice.design import Design
+from ccadvisor.analysis.time_scale import index_times
 from ccadvisor.arrays import Floats
 from ccadvisor.data.observations import Observations, combine
 
@@ -13,7 +14,7 @@ def expected_later_cases(rows: Observations, design: Design, log_ratio: float) -
     controls, cases = np.count_nonzero(~rows.case), np.count_nonzero(rows.case)
     if not controls:
         return 0.0
-    time = None if rows.time is None else rows.set_time if design.drawn == "at_case_times" else rows.time
+    time = None if rows.time is None else index_times(rows, design)
     if time is not None and np.isnan(time).any():
         time = None
     estimates = [_from_reuse(rows, time, design)]
@@ -35,8 +36,7 @@ def expected_later_cases(rows: Observations, design: Design, log_ratio: float) -
 
 def tied_share(rows: Observations, design: Design) -> float:
     """The share of those at risk who became cases at a case's own time, from `at_risk` or from the controls' ids."""
-    assert rows.time is not None
-    time = rows.set_time if design.drawn == "at_case_times" else rows.time
+    time = index_times(rows, design)
     moments = np.unique(time[rows.case_rows], return_inverse=True)[1]
     weight, share = rows.weight[rows.case_rows], 0.0
     if np.isnan(time).any() or moments.max() + 1 == weight.sum():

@@ -30,8 +30,8 @@ def overlap_bias(rows: Observations, design: Design) -> Iterator[Finding]:
     shared = repeated and not varies(rows.exposure.values, moment).any()
     if placed == "windows":
         # Fixed windows are the same or have no day in common, so all the sets that hold a day hold the same days.
-        ends = [np.bincount(rows.sets, values).astype(np.intp) for values in (moment, np.ones(len(rows)))]
-        if not shared or varies(combine(*ends)[rows.sets], moment).mean() <= _SLIGHT:
+        sum_and_size = [np.bincount(rows.sets, values).astype(np.intp) for values in (moment, np.ones(len(rows)))]
+        if not shared or varies(combine(*sum_and_size)[rows.sets], moment).mean() <= _SLIGHT:
             return
         stratum = _strata(rows.sets, moment)
         chained = _spans(stratum[moment], rows.time) > _BEYOND * _spans(rows.sets, rows.time).max()

@@ -10,6 +10,7 @@ from ccadvisor.advice.assumptions import STABLE
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.model import model_matrix
 from ccadvisor.analysis.parts import ByPart
+from ccadvisor.analysis.time_scale import index_times
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Checked, Context
@@ -31,15 +32,14 @@ _HOUR = 1 / 24
 
 def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     """From the controls or those at risk if they show it, else from an outside series; the cases may add a hint."""
-    study = context.study
     checked: Checked[PrevalenceCheck] | None = None
     if context.design.series or context.design.counter_matched or context.design.doubted:
         checked = Checked("not_checkable", "The controls are not a random sample of those at risk at each time.")
-        return with_series(checked, context.design) if study.prevalence_series else checked
+        return with_series(checked, context.design)
     if context.design.shows_time and context.rows.time is not None:
         checked = _in_crossover(context) if context.design.self_matched else _over_time(context)
     if checked:
-        return with_series(checked, context.design) if study.prevalence_series else checked
+        return with_series(checked, context.design)
     cause = (
         context.obstacle
         if context.design.shows_time or not context.design.incident
@@ -47,7 +47,7 @@ def assess_prevalence(context: Context) -> Checked[PrevalenceCheck]:
     )
     remedy = " An outside prevalence_series would let it be checked." * context.design.incident
     checked = Checked("not_checkable", cause + remedy)
-    return _with_case_trend(with_series(checked, context.design) if study.prevalence_series else checked, context)
+    return _with_case_trend(with_series(checked, context.design), context)
 
 
 def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
@@ -56,8 +56,7 @@ def _over_time(context: Context) -> Checked[PrevalenceCheck] | None:
     if periods is None:
         return None
     if not context.design.cohort:
-        time = rows.set_time if context.design.drawn == "at_case_times" else rows.time
-        seen = sampled(rows, False, time, periods.cuts)
+        seen = sampled(rows, False, index_times(rows, context.design), periods.cuts)
     elif np.isnan(rows.time).any() or (rows.entry is not None and np.isnan(rows.entry).any()):
         return None
     else:
@@ -101,7 +100,7 @@ def _in_crossover(context: Context) -> Checked[PrevalenceCheck] | None:
         text += " " + (
             evidence.SINGLE_LAG if single and compared == "lags" else evidence.towards_onset(compared, found)
         )
-        if found and found.verdict == verdict != check.departure.verdict:
+        if found and found.verdict == verdict and check.departure.verdict != verdict:
             check = check.model_copy(update={"departure": found, "compared": compared})
     return Checked(verdict, text, check)
 
@@ -114,9 +113,11 @@ def _towards_onset(context: Context, controls: Ints, distance: float, balanced: 
     rows, tolerance = context.rows, context.study.prevalence_tolerance
     assert rows.time is not None
     if context.periods and shared_series(rows, controls):
+        if balanced:
+            return {}
         # A shared series follows the calendar alone, and its own effect also draws onsets to the days when it is high.
-        shifted = None if balanced else at_onsets(rows, rows.time, distance / 2, np.ones(len(rows)))
-        return {} if balanced else {"onsets": _departure(context, shifted, ()) if shifted else None}
+        shifted = at_onsets(rows, rows.time, distance / 2, np.ones(len(rows)))
+        return {"onsets": _departure(context, shifted, ()) if shifted else None}
     clocks = {"onsets": (rows.time, distance / 2)} if context.periods else {}
     hours = np.abs((rows.time - rows.set_time + 0.5) % 1 - 0.5)[controls].mean()
     if context.periods and rows.dates and hours > _HOUR / 2 and np.nanmin(rows.time % 1) < np.nanmax(rows.time % 1):
@@ -145,12 +146,14 @@ def _towards_onset(context: Context, controls: Ints, distance: float, balanced: 
 
 
 def with_series(checked: Checked[PrevalenceCheck], design: Design) -> Checked[PrevalenceCheck]:
-    """The outside series decides where the study's own data do not, and can deny them support."""
+    """Any outside series decides where the study's own data do not, and can deny them support."""
     study = design.study
+    if not study.prevalence_series:
+        return checked
     ratio = float(np.exp(np.ptp(logit(study.prevalence_series))))
     verdict: Verdict = "supported" if ratio <= study.prevalence_tolerance * (1 + 1e-12) else "violated"
     outside = evidence.outside_series(study, ratio)
-    if design.self_matched and not design.series and verdict == "supported" != checked.verdict:
+    if design.self_matched and not design.series and verdict == "supported" and checked.verdict != "supported":
         verdict, outside = "inconclusive", f"{outside} It cannot show a change within a case's own periods."
     if checked.verdict == "not_checkable":
         return Checked(verdict, outside)

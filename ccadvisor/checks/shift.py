@@ -20,7 +20,7 @@ def with_terms(main: Solution, extra: Floats) -> Solution:
     return solve(main.model.adding(extra), main.study, firth=main.fit.firth, start=start)
 
 
-def variance_added(main: Solution, other: Solution) -> Floats:
+def _variance_added(main: Solution, other: Solution) -> Floats:
     """The variance of the change in each of the exposure's coefficients, when `other` is `main` with further terms."""
     added = np.flatnonzero(other.known[len(main.model.columns) :]) + len(main.model.columns)
     cross, own = other.fit.cov[: main.model.exposure_width, added], other.fit.cov[np.ix_(added, added)]
@@ -30,15 +30,19 @@ def variance_added(main: Solution, other: Solution) -> Floats:
 def shift(
     main: Solution,
     other: Solution,
-    variance: Floats,
     contrast: float,
     clear: bool | None = None,
     tolerance: float = TOLERANCE,
+    variance: Floats | None = None,
 ) -> Shift | None:
-    """Violated when beyond the tolerance and `clear`; unless that is given, the change must itself be beyond chance."""
+    """Violated when beyond the tolerance and `clear`; unless that is given, the change must itself be beyond chance.
+
+    The `variance` of the change is needed unless `other` is `main` with further terms.
+    """
     width = main.model.exposure_width
     if not other.known[:width].all():
         return None
+    variance = _variance_added(main, other) if variance is None else variance
     change, error = other.fit.coef[:width] - main.fit.coef[:width], np.sqrt(np.maximum(variance, 0))
     change, error, limit = change * contrast, error * contrast, np.log(tolerance)
     real: Flags = (

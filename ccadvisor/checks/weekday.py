@@ -5,7 +5,7 @@ import numpy as np
 from ccadvisor.analysis.solve import Solution
 from ccadvisor.checks import evidence
 from ccadvisor.checks.context import Context
-from ccadvisor.checks.shift import shift, variance_added, with_terms
+from ccadvisor.checks.shift import shift, with_terms
 from ccadvisor.checks.varying import contrast_of
 from ccadvisor.data.referents import dated
 from ccadvisor.data.sets import varies
@@ -29,7 +29,7 @@ def weekday_finding(context: Context, main: Solution) -> Finding | None:
         other = with_terms(main, main.model.of_rows(weekday)[:, None] == np.arange(1, 7.0))
     except DataError:
         return None
-    moved = shift(main, other, variance_added(main, other), contrast_of(rows, 0), tolerance=_MOVED)
+    moved = shift(main, other, contrast_of(rows, 0), tolerance=_MOVED)
     if moved is None or moved.verdict != "violated":
         return None
     message = (
