@@ -15,7 +15,7 @@ SITUATIONS: dict[Situation, tuple[str, Sampling | None, str]] = {
         "people's exposure changes during follow-up, controls must still be drawn over time and matched on it.",
     ),
     "B": (
-        "a common outcome with a constant rate ratio",
+        "an outcome that is not rare",
         "risk_set",
         "If the exposure acts on everyone alike with a constant hazard ratio, the rate ratio is the same however long "
         "follow-up lasts, while the risk ratio moves towards 1 and the odds ratio away from it.",

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccadvisor.advice.design import Design
 from ccadvisor.analysis.at_risk import UNSEEN, cases_cut_short, joined_later, number_at_risk, spans, while_at_risk
+from ccadvisor.analysis.entrants import entrants_differ
 from ccadvisor.analysis.time_scale import since_entry, starts_at_zero
 from ccadvisor.analysis.timeline import timeline
 from ccadvisor.analysis.withheld import Reason, Withheld, require_equal_chances
@@ -67,7 +68,10 @@ def group_risks(rows: Observations, design: Design, together: bool = False) -> t
     if design.cohort and rows.time is not None and not np.isnan(rows.time).any():
         if (design.study.cohort_size or design.study.control_fraction) and cases_cut_short(rows):
             raise Withheld(Reason.CUT_SHORT)
-        return "kaplan_meier", _kaplan_meier(since_entry(rows, design), design, together)
+        followed = since_entry(rows, design)
+        if followed is not rows and entrants_differ(followed, rows.began):
+            raise Withheld(Reason.ENTRANTS)
+        return "kaplan_meier", _kaplan_meier(followed, design, together)
     if design.whole:
         return "proportion", _proportions(rows, 1.0, 1.0)
     if design.incident and not design.closed:
@@ -89,9 +93,14 @@ def require_complete(rows: Observations, design: Design) -> None:
         raise Withheld(Reason.UNEVEN)
     if joined_later(rows):
         raise Withheld(Reason.JOINED)
+    if design.whole:
+        _require_even_exclusions(rows)
+
+
+def _require_even_exclusions(rows: Observations) -> None:
     cases = rows.weight[rows.case].sum() / rows.cases_kept
     chance = 2 * math.sqrt(rows.others_kept * (1 - rows.others_kept) / cases) + 1 / cases
-    if design.whole and abs(rows.cases_kept - rows.others_kept) > max(UNSEEN * rows.others_kept, chance):
+    if abs(rows.cases_kept - rows.others_kept) > max(UNSEEN * rows.others_kept, chance):
         raise Withheld(Reason.INCOMPLETE)
 
 
@@ -183,6 +192,7 @@ def _kaplan_meier(rows: Observations, design: Design, together: bool) -> list[Gr
         if known := _non_case_fraction(rows, design, ever):
             scale, fraction = 1 / np.where(ever, case_share(rows, design), known), known
         else:
+            _require_even_exclusions(rows)
             used = used & rows.subcohort
     codes, names = rows.groups
     if not np.isin(codes[rows.case], codes[rows.case & used]).all() and rows.subcohort is not None:

@@ -112,6 +112,14 @@ class Reason(Enum):
     EXTREME = "The exposure's ratio is too extreme to work with. Rescale or regroup the exposure."
     MASKED = "The figures are withheld, because they would give away a count that is masked."
     FAILED = "The calculation failed on these data, which may be too sparse or too extreme."
+    CLOCK = (
+        "The ratio compares people of one age, or on one date, who entered at different times and so have different "
+        "risks. Converting it at the average risk would not give the population's ratio."
+    )
+    ENTRANTS = (
+        "Late entrants had other rates than early ones and were followed for a different time, so the follow-up of "
+        "one cannot stand for that of the other."
+    )
     AGES = "Hazards added up over age give a risk over a lifetime, not over the time that people were followed."
     LATE_ENTRY = "People joined as time went on, so hazards added up over the study give no one's risk."
     ENTERED_LATE = "Many people entered after follow-up had begun, so the share who became cases is not a risk."

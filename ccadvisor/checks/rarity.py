@@ -37,7 +37,7 @@ def assess_rarity(context: Context, estimated: Estimated) -> Checked[RarityCheck
         check_rarity,
         design,
         largest=largest_ratio(context.rows, estimated),
-        adjusted=context.rows.strata is not None,
+        adjusted=context.rows.strata is not None or (design.time_scale == "age" and design.estimand == "rate_ratio"),
         fitted=case_risk(context.rows, estimated, design.estimand),
     )
     weighted = design.weighting == "given" and rows.time is None

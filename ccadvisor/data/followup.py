@@ -64,7 +64,7 @@ def _continue(starts: Floats, ends: Floats) -> bool:
         np.minimum(starting, np.searchsorted(ending, at, side="right") - np.searchsorted(ending, at)).sum()
         for at in (ticks - 1, ticks, ticks + 1)
     )
-    return bool(met == len(starts) or met >= _NO_COINCIDENCE + 1.5 * max(earlier, later))
+    return bool(met == len(starts) or met >= max(_NO_COINCIDENCE, len(starts) / 100) + 1.5 * max(earlier, later))
 
 
 def _drop_empty(rows: Observations, study: Study, ledger: Ledger) -> None:

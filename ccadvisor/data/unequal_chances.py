@@ -121,7 +121,7 @@ def _counter_matched(rows: Observations, design: Design, kept: Flags) -> Finding
     message = (
         f"{sign}, so the sets seem to have been counter-matched. The ratio is then biased, and can lie on the wrong "
         "side of 1. Give counter_matched_on, with at_risk counted in each row's level of it."
-        + " If only concordant sets were removed, the ratio stands."
+        + " The ratio stands if concordant sets were removed, or controls differ by design, as spouses do in sex."
         * bool(opposed)
     )
     return Finding(id="undeclared_counter_matching", message=message, columns=opposed)

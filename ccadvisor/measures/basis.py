@@ -64,6 +64,14 @@ class Basis:
         """Whether the main ratio is conditional on anything but time."""
         return len(self.facts.model.predictors) > 1 or self.design.matched or self.facts.model.stratified
 
+    @property
+    def common_clock(self) -> bool:
+        """Whether everyone began together. If not, a rate ratio is adjusted for the age or date at entry."""
+        scale, rows = self.design.time_scale, self.rows
+        if self.design.estimand != "rate_ratio" or scale == "follow_up":
+            return True
+        return scale != "age" and (rows.entry is None or not np.ptp(rows.began))
+
     @cached_property
     def clustered(self) -> bool:
         """Whether variances have to be taken by person."""

@@ -175,6 +175,7 @@ MEASURES = (
         ),
         needs=(
             (lambda b: not b.adjusted, Reason.ADJUSTED),
+            (lambda b: b.common_clock, Reason.CLOCK),
             (lambda b: not b.facts.weighted_average, Reason.CHANGING),
             EQUAL_EXITS,
         ),

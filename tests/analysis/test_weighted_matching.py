@@ -69,6 +69,10 @@ def test_people_at_risk_only_of_another_outcome_reach_its_analysis_alone(start, 
     assert ("cases of 'e'" in warned) == many and "less closely" not in warned
     assert bool(found(facts(sample, **study | {"case": "e"}, **SHARED), "never_eligible")) == many
     assert not found(facts(sample, **study, **SHARED), "never_eligible")
+    both = cc.analyze(sample, cc.Study(**study, **SHARED, analyses={"second": {"case": "e"}}))
+    notes = both.estimates().query("analysis == 'second'").note.dropna()
+    assert notes.str.contains("never have been drawn").any() == ("never have been drawn" in both.results_text()) == many
+    assert both.limitations_text()
 
 
 def test_a_crude_ratio_within_the_matching_strata_is_not_called_unadjusted():

@@ -131,14 +131,22 @@ def attributable_fraction(say: Phrases, found: Fraction) -> Measure:
         f"had everyone been at the reference level ({say.rows.groups[1][0]})",
         needs_risk_ratio(say.basis),
     )
+    if say.design.estimand == "rate_ratio" and not stands_in:
+        meaning = (
+            f"This is the share by which the rate would have been lower {unexposed}."
+            if found.harmful
+            else f"This is the share by which the rate was lower than it would have been {unexposed}."
+        ) + " People who are spared stay at risk, so the share of cases is smaller unless the outcome is rare."
+    elif found.harmful:
+        meaning = f"This is the share of cases that would not have occurred {unexposed}."
+    else:
+        meaning = f"Of the cases that would have occurred {unexposed}, this share was avoided."
     return Measure(
         id="attributable_fraction" if found.harmful else "prevented_fraction",
         title=f"{name} ({say.exposure})",
         values=[percent(name, found.share, found.lower, found.upper)],
         note=sentences(
-            f"This is the share of cases that would not have occurred {unexposed}."
-            if found.harmful
-            else f"Of the cases that would have occurred {unexposed}, this share was avoided.",
+            meaning,
             "It has that meaning only if the association is causal, which the analysis cannot show, and if the cases "
             "in the data represent all cases. It takes the ratio to be the same for everyone.",
             stands_in and f"The {say.name} stands in for the risk ratio, which needs a rare outcome.",
