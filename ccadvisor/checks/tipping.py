@@ -54,7 +54,7 @@ def _point(assumption: str, facts: ResultFacts, design: Design) -> Point | None:
     if assumption == ids.CONFOUNDING and design.estimand in ("rate_ratio", "risk_ratio"):
         return TOLERANCE + math.sqrt(TOLERANCE * (TOLERANCE - 1)), "confounder"
     if assumption in (ids.COMPETING, ids.FOLLOW):
-        return _leaving(design, assumption)
+        return None if facts.verdict(ids.RARE) == "violated" else _leaving(design, assumption)
     if len(logs) < len(ratios) or max(map(abs, logs)) > _STEEPEST:
         return None
     if assumption == ids.RARE:

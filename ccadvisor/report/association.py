@@ -153,7 +153,7 @@ class _Association:
             if lacking := [name for name in self.names if name in named and matched - set(w.study.models[name])]:
                 notes.append(f"Nor is that of {wording.listed(lacking, 'or')}, where a matching factor is left out.")
         notes += [
-            "Spline rows give the fitted ratio at the values shown. Linearity was tested on the original scale."
+            "Spline rows give the fitted ratio at the values shown. The p for non-linearity is on that scale."
         ] * self.bent
         if fits.several:
             gaps = ", excluding records in which it was missing" * (w.study.missing_data != "impute")
