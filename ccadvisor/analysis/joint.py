@@ -82,5 +82,5 @@ def joint_model(rows: Observations, design: Design, column: str) -> Joint:
     else:
         member, exposure = group[known, None] == np.arange(len(groups)), level[known, None] == np.arange(1, len(levels))
         held = member[:, member.any(axis=0)]
-        solution, modifiers = in_whole_sets(build_model(rows, design), rows, design, held, 1.0 * exposure)
+        solution, modifiers = in_whole_sets(build_model(rows, design), rows, design, held, [1.0 * exposure])
     return Joint(rows, solution, levels, groups, cautions_of(solution, rows, design) + lost, modifiers)

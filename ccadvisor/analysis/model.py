@@ -115,6 +115,14 @@ class Model:
         x[:, : len(self.columns)], x[:, len(self.columns) :] = self.x, extra
         return replace(self, x=x, columns=(*self.columns, *[Column(None)] * extra.shape[1]))
 
+    def adding_to_each(self, extras: list[Floats]) -> "Model":
+        """The same, with columns of its own for each of the `completed` models."""
+        made = [one.adding(extra) for one, extra in zip(self.completed(), extras, strict=True)]
+        if not self.copies:
+            return made[0]
+        gapped = replace(self, copies=()).adding(extras[0])
+        return replace(gapped, copies=(gapped.x, *(one.x for one in made)))
+
     @_to_each_copy
     def crossed(
         self, basis: np.ndarray, varying: Flags, mains: bool, moment: Ints | None = None, spare: int = 0

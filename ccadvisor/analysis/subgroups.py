@@ -92,9 +92,9 @@ def subgroup_ratios(rows: Observations, design: Design, factor: Factor) -> Subgr
     if len(codes) * (len(model.columns) + 1) > MAX_MODEL_COLUMNS:
         raise Withheld(Reason.SUBGROUP_TERMS, column=factor.column)
     kept, member = model.take(used), part[used, None] == codes
-    exposure = np.mean([one.x[:, :width] for one in kept.completed()], axis=0)
+    exposures = [one.x[:, :width] for one in kept.completed()]
     crossed = kept.crossed(member, np.ones(len(model.columns), dtype=bool), mains=True)
-    whole, modifiers = in_whole_sets(crossed, rows, design, member, exposure)
+    whole, modifiers = in_whole_sets(crossed, rows, design, member, exposures)
     found = within(whole, slice(width * len(codes)))
     if _contradict(apart.found, found):
         return replace(apart, how="split")

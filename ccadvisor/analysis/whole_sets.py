@@ -32,17 +32,20 @@ class Modifier:
 
 
 def in_whole_sets(
-    model: Model, rows: Observations, design: Design, member: Flags, exposure: Floats
+    model: Model, rows: Observations, design: Design, member: Flags, exposures: list[Floats]
 ) -> tuple[Solution, tuple[Modifier, ...]]:
-    """The fit with those modifiers that matter. `member` has a column for each group, and `exposure` for each term.
+    """The fit with those modifiers that matter. `member` has a column for each group.
 
+    Each completed model has its own of the `exposures`: their mean over imputations would betray which is the case.
     A test of a modifier misses many that bias the ratios. So one that exposure clearly follows is kept untested.
     """
     solution, used = solve(model, design.study), []
-    for modifier, terms, followed in _candidates(model, rows, design, member, exposure):
-        if len(solution.model.columns) + terms.shape[1] > MAX_MODEL_COLUMNS:
+    for by_copy in zip(*(_candidates(model, rows, design, member, one) for one in exposures), strict=True):
+        modifier, terms = by_copy[0][0], [one[1] for one in by_copy]
+        followed = 2 * sum(one[2] for one in by_copy) > len(by_copy)
+        if len(solution.model.columns) + terms[0].shape[1] > MAX_MODEL_COLUMNS:
             continue
-        freer = solve(solution.model.adding(terms), design.study)
+        freer = solve(solution.model.adding_to_each(terms), design.study)
         own = np.flatnonzero(solution.known[: model.exposure_width])
         if (
             not freer.known[own].all()

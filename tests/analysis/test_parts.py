@@ -83,3 +83,20 @@ def test_periods_subtypes_joint_ratios_and_named_models_have_cautions_too():
     small = age_matched(100, 0).assign(place=[f"p{k}" for k in np.random.default_rng(3).integers(0, 18, 300)])
     rows = given(facts(small, **SETS, covariates=["male"], models={"Wide": ["place"]}), "overall")
     assert {row["model"]: row["cautions"] for row in rows} == {"crude": [], "Wide": ["sparse_data"], "adjusted": []}
+
+
+def test_imputed_exposures_do_not_pull_together_subgroups_that_cut_across_pairs():
+    rng, shape = np.random.default_rng(1), (12_000, 2)
+    s = rng.random(shape) < 0.5
+    x = rng.logistic(size=shape) < rng.normal(-1, 0.5, (shape[0], 1))
+    y = np.eye(2, dtype=bool)[(np.log(3) * s * x + rng.gumbel(size=shape)).argmax(axis=1)]
+    data = pd.DataFrame({"set": np.arange(y.size) // 2, "y": y.ravel(), "s": s.ravel(), "x": x.ravel() * 1.0})
+    fields = {"population": "dynamic", "sampling": "risk_set", "case": "y", "exposure": "x", "matched_set": "set"}
+    gapped = data.assign(x=data.x.mask(rng.random(y.size) < 0.3))
+    study = cc.Study(**fields, covariates="s", subgroups="s", missing_data="impute", imputations=5)
+    whole, imputed = (
+        cc.analyze(one, study).estimates().query("kind == 'subgroup' and not reference") for one in (data, gapped)
+    )
+    assert imputed.ratio.iloc[1] / imputed.ratio.iloc[0] == pytest.approx(
+        whole.ratio.iloc[1] / whole.ratio.iloc[0], rel=0.1
+    )
