@@ -81,7 +81,7 @@ class _Association:
     def _exposure(self, forms: list[Models]) -> list[tuple[Text, ...]]:
         """A number takes one row, and among several exposures so does a single comparison."""
         rows: list[tuple[Text, ...]] = []
-        if self.mean and not self.inline and self.sides:
+        if self.mean and not (self.inline or self.grouped) and self.sides:
             rows.append(("Mean (SD)", *cells(self.mean, self.w)))
         for models in forms:
             fit = principal(models)
@@ -152,9 +152,9 @@ class _Association:
             matched = set(w.study.matched_on) & set(w.study.covariates)
             if lacking := [name for name in self.names if name in named and matched - set(w.study.models[name])]:
                 notes.append(f"Nor is that of {wording.listed(lacking, 'or')}, where a matching factor is left out.")
-        notes += [
-            "Spline rows give the fitted ratio at the values shown. The p for non-linearity is on that scale."
-        ] * self.bent
+        if self.bent:
+            notes.append("Spline rows give the fitted ratio at the values shown.")
+            notes.append("The p for non-linearity compares the spline with a line in the untransformed values.")
         if fits.several:
             gaps = ", excluding records in which it was missing" * (w.study.missing_data != "impute")
             notes.append(f"Each exposure was modelled separately{gaps}.")

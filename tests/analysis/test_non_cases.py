@@ -32,7 +32,7 @@ def test_a_further_exposure_is_treated_alike():
     result = cc.analyze(data, cc.Study(**STUDY | {"exposure": "other", "exposures": ["other", "food"]}))
     assert result.estimates().query("exposure == 'food'").q_value.min() > 0.05
     assert "sparse_data" in [one["id"] for one in result.to_dict()["variations"][0]["findings"]]
-    assert "each non-case short of five" in result.methods_text()
+    assert "For food, a group had fewer than five non-cases" in result.methods_text()
 
 
 def test_a_harmless_food_is_blamed_no_more_often_than_the_level():
