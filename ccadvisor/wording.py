@@ -17,6 +17,8 @@ _OVERFLOWED, _UNDERFLOWED = "over 1e+300", "under 1e-300"
 _TIME_UNITS = ("years", "months", "weeks", "days", "hours", "minutes")
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
+YES_OR_NO = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
+
 
 def masked(n: SupportsFloat, below: int | None) -> Count:
     """Hide a count under `below` and round the others to its multiples, so subtraction cannot recover it."""

@@ -112,6 +112,10 @@ class Reason(Enum):
     EXTREME = "The exposure's ratio is too extreme to work with. Rescale or regroup the exposure."
     MASKED = "The figures are withheld, because they would give away a count that is masked."
     FAILED = "The calculation failed on these data, which may be too sparse or too extreme."
+    REVERSED = (
+        "The reference is the exposed level, so it is not clear which way round duration_ratio is meant. Make the "
+        "unexposed level the reference."
+    )
     CLOCK = (
         "The ratio compares people of one age, or on one date, who entered at different times and so have different "
         "risks. Converting it at the average risk would not give the population's ratio."

@@ -210,7 +210,7 @@ def form(check: FormCheck, study: Study, continuous: bool) -> str:
         parts.append(f"With splines for {covariates}, {moved(check.shift, study)}.{_across_two(continuous)}")
     if check.own:
         parts.append(
-            f"Over the middle 90% of {study.label(str(study.exposure))}, its curve departed from a straight line by up "
+            f"In the usual range of {study.label(str(study.exposure))}, its curve departed from a straight line by up "
             f"to {size_of(check.own)}."
         )
     bent = wording.listed(map(study.label, check.bent))

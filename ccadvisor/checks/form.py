@@ -24,6 +24,7 @@ CLEAR = 0.01
 
 _KNOTS, _GRID = np.array([0.05, 0.35, 0.65, 0.95]), np.linspace(0.05, 0.95, 7)
 _FINER_KNOTS, _CASES_FOR_FINER = np.linspace(0.025, 0.975, 8), 200
+_HEAP, _HEAPED = 0.02, 1.5  # a share of the controls, and a multiple of those at the next value
 _MANY_CELLS, _ENOUGH_CASES = 2_000_000, 5_000
 
 
@@ -74,7 +75,8 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
     among = np.flatnonzero(~model.layout.case | context.design.whole)
     weight = model.of_rows(context.rows.weight)[among]
     knots = {index: _knots(model.x[:, index], among, weight) for index in columns}
-    bends = {index: natural_basis(model.x[:, index], at)[:, 1:-1] for index, at in knots.items()}
+    heaps = {index: _heap(model.x[among, index], weight) for index in columns}
+    bends = {index: _bends(model.x[:, index], at, heaps[index]) for index, at in knots.items()}
     covariates = [index for index in columns if index > 0]
     bent, moved, own, curved = [], None, None, main
     if covariates:
@@ -87,15 +89,33 @@ def _check(context: Context, main: Solution, columns: list[int]) -> FormCheck:
         if bent and ample and moved and moved.verdict != "violated":  # it may bend more often, as over two seasons
             for index in bent:
                 finer = _knots(model.x[:, index], among, weight, _FINER_KNOTS)
-                bends[index] = natural_basis(model.x[:, index], finer)[:, 1:-1]
+                bends[index] = _bends(model.x[:, index], finer, heaps[index])
             curved = with_terms(main, np.hstack([bends[index] for index in covariates]))
             moved = shift(main, curved, contrast_of(context.rows, 0), clear=True)
     if columns[0] == 0:
-        grid = np.unique([*quantiles(model.x[among, 0], weight, _GRID), *knots[0]])
-        own = _own_bend(with_terms(curved, bends[0]), slice(len(curved.model.columns), None), grid, knots[0])
+        grid = np.unique([*quantiles(model.x[among, 0], weight, _GRID), *knots[0], *heaps[0]])
+        block = slice(len(curved.model.columns), None)
+        own = _own_bend(with_terms(curved, bends[0]), block, grid, _bends(grid, knots[0], heaps[0]))
         bent = [0] * bool(own and own.p_value < CLEAR) + bent
-    names = [[str(model.columns[index].name) for index in chosen] for chosen in (columns, bent)]
-    return FormCheck(columns=names[0], bent=names[1], shift=moved, own=own)
+    heaped = [index for index in columns if len(heaps[index])]
+    names = [[str(model.columns[index].name) for index in chosen] for chosen in (columns, bent, heaped)]
+    return FormCheck(columns=names[0], bent=names[1], heaped=names[2], shift=moved, own=own)
+
+
+def _heap(values: Floats, weight: Floats) -> Floats:
+    """The lowest value if people are heaped on it, as abstainers are, and else nothing. They may stand apart."""
+    lowest = values == values.min()
+    if weight @ lowest < _HEAP * weight.sum() or len(np.unique(values)) <= len(_FINER_KNOTS):
+        return np.empty(0)
+    first, second = weight @ lowest, weight @ (values == values[~lowest].min())
+    heaped = first > max(_HEAPED * second, second + 3 * np.sqrt(first + second))
+    return values[lowest][: int(heaped)]
+
+
+def _bends(values: Floats, knots: Floats, heap: Floats) -> Floats:
+    """What a spline, with a step at any heap, adds to a straight line."""
+    curve = natural_basis(values, knots)[:, 1:-1]
+    return np.hstack([curve, values[:, None] <= heap]) if len(heap) else curve
 
 
 def _knots(values: Floats, among: Ints, weight: Floats, shares: Floats = _KNOTS) -> Floats:
@@ -112,14 +132,11 @@ def _p_value(solution: Solution, block: slice) -> float:
     return solution.p_of_bend(known) if len(known) else 1.0
 
 
-def _own_bend(solution: Solution, block: slice, grid: Floats, knots: Floats) -> Departure | None:
+def _own_bend(solution: Solution, block: slice, grid: Floats, basis: Floats) -> Departure | None:
     """The largest ratio between two points of the curve, once the nearest straight line is taken away."""
     if not solution.known[block].all():
         return None
-    basis, line = (
-        natural_basis(grid, knots)[:, 1:-1],
-        np.column_stack([np.ones(len(grid)), (grid - grid[0]) / np.ptp(grid)]),
-    )
+    line = np.column_stack([np.ones(len(grid)), (grid - grid[0]) / np.ptp(grid)])
     basis = basis - line @ np.linalg.lstsq(line, basis, rcond=None)[0]
     cov = basis @ solution.fit.cov[block, block] @ basis.T
     found = departure([ByPart(basis @ solution.fit.coef[block], cov, np.ones(len(grid), dtype=bool))], TOLERANCE)

@@ -182,7 +182,8 @@ class FormCheck(Record):
     """`bent` names the columns that clearly bend. `shift` is what splines of the covariates do to the exposure's ratio,
     and `own` the largest gap between a continuous exposure's curve and a straight line.
 
-    A large study is checked on a `share` of its rows, unless those show a bend.
+    A large study is checked on a `share` of its rows, unless those show a bend. The curves of the `heaped` columns have
+    a step at the lowest value.
     """
 
     columns: tuple[str, ...]
@@ -190,6 +191,7 @@ class FormCheck(Record):
     shift: Shift | None
     own: Departure | None
     share: float = 1.0
+    heaped: tuple[str, ...] = ()
 
 
 class ReferentCheck(Record):

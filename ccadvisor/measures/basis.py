@@ -20,6 +20,7 @@ from ccadvisor.data.observations import Observations, by_level
 from ccadvisor.facts.estimates import Estimate, Term
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.study.study import Study
+from ccadvisor.wording import YES_OR_NO
 
 LARGEST_RATIO = 1e6
 _Made = TypeVar("_Made")
@@ -44,6 +45,11 @@ class Basis:
     @property
     def binary(self) -> bool:
         return self.rows.exposure.kind == "binary"
+
+    @property
+    def exposed_is_reference(self) -> bool:
+        """Whether 'no' is compared with 'yes', so that a figure declared for the exposed may mean either level."""
+        return tuple(name.casefold() for name in reversed(self.rows.groups[1])) in YES_OR_NO
 
     @property
     def continuous(self) -> bool:

@@ -189,6 +189,7 @@ MEASURES = (
         title="Incidence rate ratio from prevalent cases",
         asked=lambda b: b.study.duration_ratio,
         design=((lambda b: not b.design.incident, Reason.INCIDENT), BINARY),
+        needs=((lambda b: not b.exposed_is_reference, Reason.REVERSED),),
         rows="rows",
         imputed="anything",
         compute=conversions.incidence_ratio,

@@ -11,7 +11,7 @@ from ccadvisor.advice.assumptions import CATALOGUE
 from ccadvisor.facts.ratios import ADJUSTED, CAUTIONS, CRUDE, MAIN, Ratio
 from ccadvisor.facts.result import ResultFacts
 from ccadvisor.report.rows import sides
-from ccadvisor.report.words import YES_OR_NO, Words
+from ccadvisor.report.words import Words
 from ccadvisor.study.forms import shape_of
 
 Fit = list[Ratio]
@@ -166,7 +166,7 @@ def contrast(row: Ratio, fit: Fit, brief: bool = False) -> str:
     reference = next((one.level for one in fit if one.reference), None)
     if row.level is None or reference is None:
         return row.level or row.per or ""
-    if brief and len(fit) == 2 and (reference.casefold(), row.level.casefold()) in YES_OR_NO:
+    if brief and len(fit) == 2 and (reference.casefold(), row.level.casefold()) in wording.YES_OR_NO:
         return ""
     return f"{row.level} versus {reference}"
 

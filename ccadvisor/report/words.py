@@ -25,7 +25,6 @@ from ccadvisor.study.forms import Shape, shape_of
 NOT_SHOWN = "not shown"  # a cell whose figure is masked
 
 _NOT_A_DISEASE = ("status", "event", "outcome", "group", "disease")
-YES_OR_NO = {("no", "yes"), ("n", "y"), ("0", "1"), ("false", "true"), ("absent", "present")}
 
 
 class Words:
@@ -146,7 +145,7 @@ class Words:
         assert self.result is not None
         levels = self.result.model.predictors[0].levels
         both_ways = (levels, levels[::-1])
-        return next((pair[1] for pair in both_ways if tuple(map(str.casefold, pair)) in YES_OR_NO), None)
+        return next((pair[1] for pair in both_ways if tuple(map(str.casefold, pair)) in wording.YES_OR_NO), None)
 
     @property
     def exposure_shape(self) -> Shape | None:

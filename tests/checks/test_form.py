@@ -69,3 +69,15 @@ def test_a_confounder_with_two_seasons_is_followed_by_a_finer_spline():
     result = analyse(pd.DataFrame({"month": month, "x": x, "case": case}), sampling="cumulative", covariates="month")
     assert result.terms[0].ratio > 1.4 and result.verdict(FORM) == "violated"
     assert result.checks.form.shift.other.ratio == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("exposure", ["x", "intake"])
+def test_abstainers_who_stand_apart_are_given_a_step(exposure):
+    rng = np.random.default_rng(1)
+    abstains = rng.random(6000) < 0.1
+    intake = ~abstains * np.maximum(rng.gamma(0.7, 20, 6000).round(1), 0.1)
+    x, case = rng.logistic(size=(2, 6000)) < [2 * abstains - 1.3, 0.8 * abstains - 1]
+    data = pd.DataFrame({"intake": intake, "x": x, "case": case})
+    result = analyse(data, sampling="cumulative", exposure=exposure, covariates=["intake"] * (exposure == "x"))
+    assert result.verdict(FORM) == "violated" and result.checks.form.heaped == ("intake",)
+    assert exposure != "x" or result.checks.form.shift.other.lower < 1 < result.terms[0].lower

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from derived import close, numbers, of_sample, of_table, refused
+from reference.measures_simulation import measures
 
 
 def test_effectiveness_is_one_minus_the_ratio_with_its_limits_swapped():
@@ -43,3 +45,13 @@ def test_incidence_ratio_divides_the_prevalence_odds_ratio(sampling):
     found = of_table(80, 20, 50, 50, cases="prevalent", duration_ratio=2, sampling=sampling)["incidence_ratio"]
     assert numbers(found)[:2] == close([2, 2 / np.exp(1.959964 * np.sqrt(1 / 20 + 1 / 80 + 2 / 50))])
     assert "steady_state" in found["inherits"] and "equal_duration" not in found["inherits"]
+
+
+def test_durations_are_not_applied_when_the_exposed_are_the_reference():
+    table = pd.DataFrame({"case": [1, 1, 0, 0], "x": ["yes", "no"] * 2, "n": [400, 600, 200, 800]})
+    fields = {"population": "dynamic", "sampling": "density", "cases": "prevalent", "count": "n", "duration_ratio": 2}
+    usual, reversed_ = (
+        measures(table, case="case", exposure="x", reference={"x": level}, **fields)["incidence_ratio"]
+        for level in ("no", "yes")
+    )
+    assert usual["values"][0]["value"] == pytest.approx(4 / 3) and refused(reversed_, "which way round")

@@ -136,7 +136,7 @@ def attributable_fraction(say: Phrases, found: Fraction) -> Measure:
             f"This is the share by which the rate would have been lower {unexposed}."
             if found.harmful
             else f"This is the share by which the rate was lower than it would have been {unexposed}."
-        ) + " People who are spared stay at risk, so the share of cases is smaller unless the outcome is rare."
+        ) + " People who are spared stay at risk, so the share of cases can be smaller unless the outcome is rare."
     elif found.harmful:
         meaning = f"This is the share of cases that would not have occurred {unexposed}."
     else:

@@ -69,6 +69,7 @@ def corrected_ratio(say: Phrases, found: Corrected) -> Measure:
     kind = f"Mantel-Haenszel odds ratio over {over}" if over else "crude odds ratio"
     source = f" {cite('mantel1959')}" * bool(over)
     assumed = f"a sensitivity of {_accuracy(study.sensitivity)} and a specificity of {_accuracy(study.specificity)}"
+    assumed += f" for the level ‘{say.rows.groups[1][1]}’" * say.basis.exposed_is_reference
     return Measure(
         id="misclassification",
         title=say.titled("Correction for misclassified exposure"),
