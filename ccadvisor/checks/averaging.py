@@ -75,18 +75,18 @@ class _Level:
     gap_variance: float
     df: float
 
-    def doubting(self, missed: Floats, variance: Floats) -> "_Level":
+    def doubting(self, missed: Floats, variance: Floats, uneven: Floats) -> "_Level":
         """Allowing for the shares of the expected number that the line `missed`, by set and then by periods."""
         if (np.abs(missed) > np.maximum(_CLEAR * np.sqrt(variance), _MATERIAL)).any():
             raise _UnevenError
         # Small sets differ much by chance, even where exposure is the same throughout and nothing could matter.
-        beyond_chance = missed[0] ** 2 - _DOUBTFUL**2 * variance[0]
+        beyond_chance = np.max(missed**2 - _DOUBTFUL**2 * variance)
         # Where exposure is uneven, a change of the ratio could hide in the periods even if none is seen.
-        by_periods = max(np.max(missed[1:] ** 2), np.max(variance[1:]))
+        hidden = np.max(uneven * np.maximum(missed**2, variance))
         return replace(
             self,
-            standardised_variance=self.standardised_variance + max(missed[0] ** 2, by_periods),
-            gap_variance=self.gap_variance + max(beyond_chance, by_periods),
+            standardised_variance=self.standardised_variance + max(np.max(missed**2), hidden),
+            gap_variance=self.gap_variance + max(beyond_chance, hidden),
         )
 
     def reach(self, tail: float) -> float:
@@ -197,8 +197,9 @@ def _levels(main: Solution, timed: Timed, varying: Flags, knots: int) -> list[_L
         # One score in place of the covariates hides their uncertainty. It cancels in the gap, but not in the ratio.
         hidden = max(main.fit.model_cov[at, at] / cov[at, at], 1.0)
         one = replace(one, standardised_variance=one.standardised_variance * hidden)
-        number, variance = np.transpose(missed[at])
-        levels.append(one.doubting(number / expected.number, variance * main.design_effect(at) / expected.number**2))
+        number, variance, uneven = np.transpose(missed[at])
+        variance = variance * main.design_effect(at) / expected.number**2
+        levels.append(one.doubting(number / expected.number, variance, uneven))
     return levels
 
 

@@ -39,7 +39,7 @@ def _conclusion(departure: Departure) -> str:
         return "The data cannot tell whether the true departure is within the tolerance."
     if departure.verdict == "supported":
         return "The whole interval is within the tolerance."
-    return f"That exceeds the tolerance, and chance is an unlikely explanation ({wording.p_value(departure.p_value)})."
+    return f"That exceeds the tolerance, and some difference is clear ({wording.p_value(departure.p_value)})."
 
 
 def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
@@ -55,7 +55,7 @@ def hazard_ratio(check: HazardRatioCheck, design: Design, windows: bool) -> str:
         f"Between {wording.spelt(len(check.periods))} periods of {design.time_name} the ratio{across} differed by "
         f"up to {size_of(check.departure)}. {_conclusion(check.departure)}"
         + " Each set counts in the period that holds the middle of its days." * windows
-        + " A change with time since exposure, such as waning, may go unseen unless exposure begins at this scale's 0."
+        + " A change with time since exposure, such as waning, may go unseen unless this scale starts at exposure."
     )
 
 

@@ -1,11 +1,12 @@
 """Signs that one broken line in time cannot stand for the ratio in the check of averaging."""
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from ccadvisor.analysis.at_risk import number_at_risk
 from ccadvisor.arrays import Floats, Ints
 from ccadvisor.checks.broken_line import BrokenLine
+from ccadvisor.checks.departure import ALPHA
 from ccadvisor.checks.varying import Timed
 from ccadvisor.data.observations import Observations, combine
 from ccadvisor.data.quantiles import quantiles
@@ -17,13 +18,15 @@ _CASES_PER_BIN, _MOST_BINS = 30, 24
 _CLEAR, _SWING = 3.0, 0.5  # standard errors, and a change in the log odds of exposure
 _UNEVEN = 0.01  # a p-value
 _CASES_PER_PERIOD, _MOST_PERIODS = 8, 50
+_BEYOND_CHANCE = 1.5  # times the variance between periods that their sets alone would bring
 _NOTHING = 1e-9
 
 
 def missed_cases(
     layout: Layout, groups: list[Ints], line: BrokenLine, x: Floats, ratio: Floats, fitted: Floats, errors: Floats
-) -> list[tuple[float, float]]:
-    """How far the expected number moves if ratios may leave the line, and the variance of that if they do not.
+) -> list[tuple[float, float, float]]:
+    """How far the expected number moves if ratios may leave the line, the variance of that if they do not, and the
+    share of this variance that comes from uneven exposure and not from the chance make-up of small sets.
 
     First each set has a ratio of its own; then each short period; then each period of each of the `groups`. Periods
     also speak for their sets that are wholly exposed. In a cohort the sets are a stratum's slices of follow-up.
@@ -41,15 +44,35 @@ def missed_cases(
     information = own * (whole - own) / np.maximum(whole, _NOTHING)
     parts = [information, totals(sets, x * errors, size), totals(sets, exposed / ratio, size), cases]
     parts.append(totals(sets, exposed * place, size))
-    moves, when = [_move(line.size, *parts)], parts[-1] / np.maximum(cases, _NOTHING) / (line.size - 1)
+    copies = np.ones(size)
+    if isinstance(layout, Sets) and layout.set_count is not None:
+        copies[sets] = layout.set_count
+    moves = [(*_move(line.size, *parts), 0.0)]
+    when = totals(sets, spread * place, size) / np.maximum(whole, _NOTHING) / (line.size - 1)
     for of_rows in (None, *groups):
         group, each = np.zeros(size, dtype=np.intp), _CASES_PER_PERIOD
         if of_rows is not None:
             group[sets], each = of_rows, _CASES_PER_BIN
         periods = int(np.clip(fitted.sum() / (group.max() + 1) // each, 1, _MOST_PERIODS))
         cell = group * periods + np.minimum(when * periods, periods - 1).astype(np.intp)
-        moves.append(_move(line.size, *(totals(cell, part, cell.max() + 1) for part in parts)))
+        cells = [totals(cell, part, cell.max() + 1) for part in parts]
+        missed, variance = _move(line.size, *cells)
+        inverse = np.where(cells[0] > _NOTHING, 1 / np.maximum(cells[0], _NOTHING), 0)[cell]
+        by_chance = np.square(parts[2] - cells[2][cell] * inverse * information) @ (inverse / copies)
+        uneven = max(1 - _BEYOND_CHANCE * float(by_chance) / max(variance, _NOTHING), 0.0)
+        moves.append((missed, variance, 1.0 if _differs(cell, own, whole, copies) else uneven))
     return moves
+
+
+def _differs(cell: Ints, exposed: Floats, everyone: Floats, copies: Floats) -> bool:
+    """Whether the sets' exposed shares differ between cells, by analysis of variance. Pairs show it best so."""
+    sizes, size = totals(cell, everyone, cell.max() + 1), copies @ (everyone > _NOTHING)
+    shares, cells = np.bincount(cell, exposed) / np.maximum(sizes, _NOTHING), np.count_nonzero(sizes > _NOTHING)
+    within = np.square(exposed - shares[cell] * everyone) @ (1 / np.maximum(everyone, _NOTHING))
+    if cells < 2 or size <= cells or within < _NOTHING:
+        return False
+    between = sizes @ np.square(shares - exposed.sum() / sizes.sum())
+    return bool(fdtrc(cells - 1, size - cells, between / (cells - 1) / within * (size - cells)) < ALPHA)
 
 
 def _move(

@@ -176,7 +176,7 @@ def test_a_ratio_for_each_set_counts_the_odds_of_exposure_at_the_unexposed_cases
     x, case = np.array([1, 0, 0, 1, 0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 0.0]), np.isin(np.arange(15), [0, 4, 8, 10, 12])
     layout, fitted = Sets(case=case, sets=np.arange(15) // 3), np.full(15, 1 / 3)
     line = BrokenLine.of(np.zeros(15), 2)
-    (missed, _), _ = missed_cases(layout, [], line, x, np.ones(15), fitted, case - fitted)
+    (missed, *_), _ = missed_cases(layout, [], line, x, np.ones(15), fitted, case - fitted)
     steps = np.array([1.5, 1.5, 3, 1.5, 3])
     assert missed == pytest.approx(0.5 + 2 + 0.5 - 2 + steps.mean() * (2 - 7 / 3))
 
@@ -189,3 +189,12 @@ def test_a_brief_shift_in_both_the_ratio_and_exposure_is_never_called_harmless()
         x[:, :1] = rng.random((200, 1)) < np.where(brief, 0.8, 3 / 7)
         data = pd.DataFrame({"set": np.arange(1000) // 5, "t": np.repeat(t, 5), "x": x.ravel(), "n": 1})
         assert (averaging(data.assign(y=data.index % 5 == 0)) or {}).get("verdict") != "supported"
+
+
+def test_pairs_with_steady_exposure_can_show_that_averaging_does_not_matter():
+    verdicts = []
+    for rng in map(np.random.default_rng, range(10)):
+        x = rng.random((400, 2)) < [0.5, 1 / 3]
+        data = pd.DataFrame({"set": np.arange(800) // 2, "t": np.repeat(rng.random(400), 2), "x": x.ravel(), "n": 1})
+        verdicts.append(averaging(data.assign(y=data.index % 2 == 0))["verdict"])
+    assert verdicts.count("supported") >= 6
