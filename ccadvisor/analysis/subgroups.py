@@ -115,7 +115,10 @@ def subgroups_of(estimated: Estimated, rows: Observations, design: Design, facto
 
 
 def _follows_onset(rows: Observations, group: Ints) -> bool:
-    return rows.sets is not None and not varies(group, rows.sets).any() and cuts_windows(rows, group)
+    if rows.sets is None:
+        return False
+    kept = np.flatnonzero(np.bincount(rows.sets, rows.case)[rows.sets])  # a set without its case has no onset
+    return not varies(group[kept], rows.sets[kept]).any() and cuts_windows(rows.take(kept), group[kept])
 
 
 def _p_value(solution: Solution, index: int) -> float | None:

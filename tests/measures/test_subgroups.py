@@ -6,6 +6,8 @@ from reference.measures_simulation import measures
 from simulation_assumptions import regions
 from studies import facts
 
+import ccadvisor as cc
+
 
 def test_an_unmatched_factor_keeps_the_sets_as_clogit_does():
     found = of_sample("wilms_nested", subgroups="stage", time=None, time_scale=None)["subgroups"]
@@ -76,3 +78,24 @@ def test_no_ratio_against_a_reference_that_a_subgroup_or_a_period_lacks(matching
     for covariates in ([], ["z"]):
         check = facts(late, **fields, time="t", period_breaks=[299, 599], covariates=covariates)["checks"]
         assert [series["by_period"][2] for series in check["hazard_ratio"]["series"]] == [None, None]
+
+
+def test_rows_of_sets_already_left_out_are_not_counted_again():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"set": np.arange(600) // 3, "case": np.arange(600) % 3 == 0, "x": rng.random(600) < 0.4})
+    data = data.assign(g=np.where(data.index % 5 == 0, None, rng.choice(["a", "b"], 600)))
+    data["x"] = data.x.mask(data.case & (data.set < 50))  # which leaves these sets without a case
+    fields = {"population": "fixed", "sampling": "risk_set", "matched_set": "set", "subgroups": "g"}
+    text = cc.analyze(data, cc.Study(case="case", exposure="x", **fields)).results_text()
+    assert "left out 90 observations with no value of g, and any set" in text
+
+
+def test_sets_whose_case_was_not_kept_do_not_make_a_season_seem_to_cut_windows():
+    rng, days = np.random.default_rng(1), pd.date_range("2018-01-01", "2019-12-31")
+    series = pd.DataFrame({"t": days, "x": rng.normal(size=len(days)), "warm": days.month.isin(range(4, 10))})
+    series["window"] = days.year * 1000 + days.month * 10 + days.dayofweek
+    onsets = series.sample(600, replace=True, random_state=1)[["t", "window"]].rename(columns={"t": "onset"})
+    data = onsets.assign(set=range(600)).merge(series).assign(case=lambda d: d.t == d.onset)
+    fields = {"population": "dynamic", "sampling": "case_crossover", "matched_set": "set", "time": "t"}
+    study = cc.Study(case="case", exposure="x", subgroups="warm", keep={"x": {"below": 1}}, **fields)
+    assert cc.analyze(data, study).estimates().query("kind == 'subgroup'").ratio.notna().sum() == 2

@@ -45,9 +45,12 @@ def subgroups(say: Phrases, found: Subgroups, factor: Factor) -> Measure:
     counts = np.transpose(
         [np.bincount(factor.groups[0] + 1, rows.counted(factor) * s, len(names) + 1) for s in (rows.case, ~rows.case)]
     )
+    analysed = say.basis.analysed
+    column = next(one for one in analysed.subgroups if one.column == factor.column)
+    lacking = float(analysed.counted(column) @ (column.groups[0] < 0))
+    broken = ", and any set that was then without a case or a control" * (analysed.sets is not None)
     left_out = (
-        counts[0].sum()
-        and f"This analysis left out {say.counted(counts[0].sum(), 'observation')} with no value of {name}."
+        lacking and f"This analysis left out {say.counted(lacking, 'observation')} with no value of {name}{broken}."
     )
     if "missing_by_outcome" in cautions_on_missing(rows, say.design, factor):
         left_out = sentences(left_out, CAUTIONS["missing_by_outcome"])
