@@ -11,6 +11,13 @@ TIED, VERY_TIED = 0.03, 0.08
 """Values of `prentice_ties`. A ratio of 3 is biased by about half of that share."""
 
 
+def _followed(rows: Observations) -> Floats:
+    """The time since each row's person entered, at most what their rows cover: episodes may be all they have."""
+    assert rows.time is not None and rows.entry is not None
+    covered = np.bincount(rows.people, np.nan_to_num(rows.time - rows.entry))[rows.people]
+    return np.minimum(rows.time - rows.began, covered)
+
+
 def cases_cut_short(rows: Observations) -> bool:
     """Whether the cases outside a subcohort lack their early follow-up, so that their first row is not their entry.
 
@@ -26,7 +33,7 @@ def cases_cut_short(rows: Observations) -> bool:
         return bool(np.average(rows.began[outside] > starts[0], weights=rows.weight[outside]) > UNSEEN)
     if not inside.any():
         return False
-    followed = rows.time - rows.began
+    followed = _followed(rows)
     short, whole = (np.average(followed[side], weights=rows.weight[side]) for side in (outside, inside))
     spread = np.average((followed[outside] - short) ** 2, weights=rows.weight[outside])
     return bool(whole - short > 4 * np.sqrt(spread * (1 / rows.weight[outside].sum() + 1 / rows.weight[inside].sum())))
@@ -43,7 +50,7 @@ def joined_later(rows: Observations) -> bool:
     late, weight = rows.began[outside] > np.fmax.reduce(rows.began[rows.subcohort]), rows.weight[outside]
     if not weight[late].sum() > max(UNSEEN * weight.sum(), 5 * weight.sum() / rows.weight[rows.subcohort].sum(), 4):
         return False
-    followed = rows.time - rows.began
+    followed = _followed(rows)
     return bool(np.nanquantile(followed[outside], 0.9) > np.nanmax(followed[rows.subcohort]) / 4)
 
 

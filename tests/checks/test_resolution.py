@@ -191,3 +191,18 @@ def test_the_periods_allow_for_staggered_waves_even_where_the_overall_ratio_hard
     result = analyse(cells, **TESTED, covariates="site", categorical="site", count="count")
     assert not found(result)["covariate_not_proportional"].serious
     assert [one.ratio for one in result.checks.hazard_ratio.series[0].by_period] == pytest.approx([0.3] * 3, rel=0.08)
+
+
+def test_episodes_entered_just_before_their_event_are_not_late_joiners():
+    rng, n = np.random.default_rng(1), 900
+    ends = np.sort(rng.uniform(0, 365, (n, 4)), axis=1) + rng.uniform(0, 100, (n, 1))
+    data = pd.DataFrame({"entry": ends[:, :3].ravel(), "t": ends[:, 1:].ravel(), "id": np.repeat(np.arange(n), 3)})
+    data = data.assign(
+        case=data.index % 3 < 2, x=data.id % 2, sub=(data.id % 5 == 0) & (data.id.map(pd.Series(ends[:, 0])) < 150)
+    )
+    data = data[data.case | data["sub"]].assign(entry=lambda d: d.entry.where(d["sub"], np.maximum(d.entry, d.t - 0.5)))
+    fields = {"entry": "entry", "person": "id", "recurrent": True, "time_scale": "calendar", "cohort_size": n}
+    result = analyse(data, **SUBCOHORT | fields)
+    assert "cases_joined_later" not in found(result) and "absolute_risks" not in [
+        m.id for m in result.measures if m.values
+    ]
