@@ -53,7 +53,7 @@ CATALOGUE = {
     ),
     FOLLOW: Entry(
         "Complete follow-up",
-        "Exposure is fixed at the start of follow-up, and loss to follow-up is unrelated to it.",
+        "Exposure is fixed at the start of follow-up, and any loss is unrelated to exposure and to the outcome.",
         "A risk belongs to a group that is defined at the start and followed to the end.",
         "Report losses by exposure group. If they are heavy or unequal, estimate a rate ratio from follow-up times.",
     ),

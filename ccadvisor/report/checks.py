@@ -12,6 +12,13 @@ from ccadvisor.report.words import NOT_SHOWN, Words
 
 _AMONG = {"controls": "controls", "at_risk": "those at risk", "subcohort": "the subcohort at risk", "cases": "cases"}
 _MOST_PANELS = 6
+_LACK_OF_FIT = (
+    "The intervals of the ratio standardised over time allow for lack of fit. Let d be the relative change in the "
+    "expected number when each short period, set or stratum has a ratio of its own, v its variance, and u the share "
+    "of v due to uneven exposure. With h = u × max(d², v), we added max(d², h) to the variance of the log "
+    "standardised ratio, and max(d² − 9v, h) to that of its comparison with the overall estimate, taking the largest "
+    "over the ways of dividing the data."
+)
 
 
 def check_blocks(result: ResultFacts, w: Words) -> list[Block]:
@@ -70,6 +77,7 @@ def ratio_figure(result: ResultFacts, w: Words) -> Figure:
 def _hazard_ratio(result: ResultFacts, check: HazardRatioCheck, w: Words) -> list[Block]:
     """Ratios that changed are in the journal's part."""
     blocks: list[Block] = [] if result.weighted_average else [period_table(result, w), ratio_figure(result, w)]
+    blocks += [Paragraph(_LACK_OF_FIT, "note")] * bool(result.checks.averaging)
     if check.covariates:
         rows = tuple((wording.capitalised(w.study.label(c.column)), *_departure(c.departure)) for c in check.covariates)
         note = (
