@@ -15,6 +15,8 @@ CAUTIONS = {
     "heavy_weights": "A few people carried much of the weight, so the confidence interval may be too narrow.",
     "fine_strata": "The strata held few sampled non-cases each, which can bias a weighted ratio away from 1.",
     "never_eligible": "Many of those at risk could never have been drawn, which can bias the ratio.",
+    "term_not_estimable": "The exposure overlaps with a covariate, so its ratio is not fully adjusted for it and may "
+    "be that of another comparison.",
     "serial_correlation": "The numbers of cases were correlated between days, so the interval is probably too narrow.",
     "surrogate_predicts_outcome": "The factor used for counter-matching predicted the outcome and was not adjusted "
     "for, so the ratio may differ from that in the whole cohort.",

@@ -156,3 +156,15 @@ def test_curves_that_are_not_drawn_are_counted(monkeypatch, tmp_path):
     fields = {"case": "case", "exposures": ["a", "b"], "forms": {"a": "spline", "b": "spline"}}
     cc.analyze(data, cc.Study(population="fixed", sampling="cumulative", **fields)).save(tmp_path / "report.html")
     assert "Of 2 curves the first 1 are drawn" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_further_exposure_that_repeats_a_covariate_is_cautioned_in_its_row():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {"case": rng.random(600) < 0.5, "x": rng.random(600) < 0.5, "smoking": rng.choice([*"abc"], 600)}
+    )
+    fields = {"case": "case", "exposures": ["x", "current"], "covariates": "smoking"}
+    study = cc.Study(population="fixed", sampling="cumulative", **fields)
+    rows = cc.analyze(data.assign(current=data.smoking == "c"), study).estimates()
+    rows = rows.query("model == 'adjusted' and not reference")
+    assert rows.note.fillna("").str.contains("overlaps with a covariate").tolist() == [False, True]
