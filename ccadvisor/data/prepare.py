@@ -225,7 +225,7 @@ def _drop_missing(
     if not ledger.kept.any():
         raise DataError(f"Every row has a missing value, in {by_column}. Fill them in, or leave those columns out.")
     message = (
-        f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate is biased if "
+        f"Left out {ledger.counted(dropped, 'row')} with missing values in {by_column}. The estimate can be biased if "
         f"being missing depends on {biasing_missingness(design.estimator)}."
     )
     message += {

@@ -25,6 +25,7 @@ INTERVALS = {"profile": "profile-likelihood", "wald": "Wald", "exact": "exact"}
 _WARNINGS = CAUTIONS | {
     "matching_factor_ignored": "A matching factor was left out, which biases the ratio.",
 }
+_WIDENED = "The confidence interval and p-value allow for few non-cases in a group (see Methods)."
 _OTHER_WARNING = "A warning applies: see the notes on the further estimates."
 
 
@@ -122,13 +123,16 @@ class Notes:
         notes += [finding.message for finding in one.findings if finding.id == "other_estimand"]
         serious = [finding.id for finding in one.findings if finding.serious and finding.id != "other_estimand"]
         notes += dict.fromkeys(_WARNINGS.get(key, _OTHER_WARNING) for key in serious)
+        notes += [_WIDENED for finding in one.findings if finding.id == "few_non_cases"]
         return "".join(map(self.mark, notes))
 
     def _of_main(self, row: Ratio) -> str:
         if (row.analysis, row.exposure, row.kind) != (MAIN, self._fits.primary, "overall"):
             return ""
         serious = dict.fromkeys(finding.id for finding in self._fits.result.findings if finding.serious)
-        return "".join(self.mark(_WARNINGS[key]) for key in serious if key in _WARNINGS)
+        notes = [_WARNINGS[key] for key in serious if key in _WARNINGS]
+        notes += [_WIDENED for finding in self._fits.result.findings if finding.id == "few_non_cases"]
+        return "".join(map(self.mark, notes))
 
     def adjustment(self, row: Ratio, usual: Sequence[str]) -> str:
         """A mark if the row's model did not hold the `usual` covariates. None can hold its own exposure or group."""

@@ -32,6 +32,7 @@ def test_a_further_exposure_is_treated_alike():
     result = cc.analyze(data, cc.Study(**STUDY | {"exposure": "other", "exposures": ["other", "food"]}))
     assert result.estimates().query("exposure == 'food'").q_value.min() > 0.05
     assert "sparse_data" in [one["id"] for one in result.to_dict()["variations"][0]["findings"]]
+    assert "allow for few non-cases" in " ".join(str(result).split())
     assert "For food, a group had fewer than five non-cases" in result.methods_text()
 
 
