@@ -15,4 +15,4 @@ def test_a_stored_result_has_its_tidy_table(path):
     assert overall[overall.model == "crude"].ratio.iloc[0] == facts["terms"][0]["crude"]["ratio"]
     assert sorted(table[table.kind == "period"].ratio.dropna()) == sorted(result.by_period().ratio.dropna())
     subgroups = [value["value"] for m in facts["measures"] if m["id"] == "subgroups" for value in m["values"]]
-    assert sorted(table[table.kind == "subgroup"].ratio) == sorted(subgroups)
+    assert sorted(table[(table.kind == "subgroup") & ~table.reference].ratio) == sorted(subgroups)
