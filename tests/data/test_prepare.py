@@ -26,8 +26,8 @@ def test_each_row_is_counted_under_its_first_reason():
     assert left_out(result) == {"zero_count": 2, "missing_values": 2, "incomplete_sets": 2}
     assert (result["counts"]["rows_read"], result["counts"]["rows_used"]) == (180, 174)
     assert result["counts"]["missing"] == [
-        {"column": "smoking", "rows": 2, "cases": 1, "controls": 1},
-        {"column": "age", "rows": 1, "cases": 0, "controls": 1},
+        {"column": "smoking", "rows": 2, "cases": 1, "controls": 1, "uncounted": False},
+        {"column": "age", "rows": 1, "cases": 0, "controls": 1, "uncounted": False},
     ]
     by_hand = facts(data.drop([0, 1, 2, 4, 7, 10]), **MATCHED, covariates=["age"])
     assert result["terms"][0]["coef"] == pytest.approx(by_hand["terms"][0]["coef"])

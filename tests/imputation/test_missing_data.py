@@ -152,7 +152,9 @@ def test_a_category_is_a_level_like_any_other(rng):
     assert result.summary().coef.to_numpy() == pytest.approx(theirs.summary().coef.to_numpy())
     assert result.summary().level.dropna().tolist() == ["1", "missing"]
     assert "can bias" in result.limitations_text()
-    assert f"{data.z.isna().sum()} records with missing values of z" in result.results_text()
+    lacking = data[data.z.isna()]
+    told = f"{len(lacking)} records (including {lacking.y.sum()} cases) with missing values of z"
+    assert told in result.results_text()
 
 
 @pytest.mark.parametrize(
