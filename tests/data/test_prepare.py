@@ -32,7 +32,7 @@ def test_each_row_is_counted_under_its_first_reason():
     by_hand = facts(data.drop([0, 1, 2, 4, 7, 10]), **MATCHED, covariates=["age"])
     assert result["terms"][0]["coef"] == pytest.approx(by_hand["terms"][0]["coef"])
     text = cc.analyze(data, study).results_text()
-    assert "2 records with missing values (smoking, 2; age, 1)" in text and "without a case" in text
+    assert "2 records (including 1 case) with missing values (smoking, 2; age, 1)" in text and "without a case" in text
 
 
 def test_a_missing_value_that_the_model_does_not_need_drops_nothing():
