@@ -20,9 +20,7 @@ def entrants_differ(rows: Observations, began: Floats) -> bool:
     if not (rows.case.any() and weight.any()):
         return False
     late = began > quantiles(began, weight, np.array([0.5]))[0]
-    ends = np.full(rows.people.max() + 1, -np.inf)
-    np.maximum.at(ends, rows.people, rows.time)
-    left = ~rows.case & (rows.time == ends[rows.people]) & (rows.time < rows.time[rows.case].max())
+    left = ~rows.case & (rows.time == rows.ended) & (rows.time < rows.time[rows.case].max())
     return all(_differs(rows, weight, late, event) for event in (rows.case, left & (weight > 0)))
 
 

@@ -154,9 +154,7 @@ def check_losses(rows: Observations, design: Design) -> Losses:
 def _spells(rows: Observations) -> tuple[Floats, Floats, Flags]:
     """Each row's start and end, and whether it is that person's last."""
     assert rows.time is not None
-    ends = np.full(rows.people.max() + 1, -np.inf)
-    np.maximum.at(ends, rows.people, rows.time)
-    last = rows.time == ends[rows.people]
+    last = rows.time == rows.ended
     if rows.entry is None:
         return np.full(len(rows), -np.inf), rows.time, last
     return np.where(rows.entry == 0, -np.inf, rows.entry), rows.time, last

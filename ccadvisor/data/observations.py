@@ -271,6 +271,14 @@ class Observations:
         np.fmin.at(first, self.people, self.entry)
         return first[self.people]
 
+    @property
+    def ended(self) -> Floats:
+        """When each row's person was last seen."""
+        assert self.time is not None
+        last = np.full(self.people.max() + 1, -np.inf)
+        np.maximum.at(last, self.people, self.time)
+        return last[self.people]
+
     @cached_property
     def repeats_people(self) -> bool:
         """Whether anyone has more than one row."""

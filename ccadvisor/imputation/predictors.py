@@ -216,9 +216,7 @@ def _entry_and_exit(rows: Observations) -> Floats:
     assert rows.time is not None
     if rows.entry is None or np.ptp(rows.began) == 0:
         return np.empty((0, len(rows)))
-    last = np.full(rows.people.max() + 1, -np.inf)
-    np.maximum.at(last, rows.people, rows.time)
-    times = [time for time in (rows.began, last[rows.people]) if np.ptp(time) > 0]
+    times = [time for time in (rows.began, rows.ended) if np.ptp(time) > 0]
     return centred(np.vstack([time_spline(rows, time, copies=4).T for time in times]))
 
 
